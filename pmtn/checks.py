@@ -12,6 +12,8 @@ from pmtn.errors import TooLargeError
 
 Array = NDArray[Any]
 
+BYTES_PER_SITE_STATE = 3000  # a site's operators and a few of its tensors
+
 
 def _scalar(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
@@ -88,7 +90,9 @@ def increasing(name: str, values: Any) -> Array:
     wrong = np.flatnonzero(np.diff(array) <= 0)
     if wrong.size:
         i = wrong[0]
-        raise ValueError(f"{name} must be increasing, got {array[i]:g} then {array[i + 1]:g} at index {i + 1}")
+        raise ValueError(
+            f"{name} must be increasing, got {array[i]:g} then {array[i + 1]:g} at index {i + 1}"
+        )
     return array
 
 

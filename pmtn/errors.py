@@ -16,7 +16,12 @@ class InstabilityError(RuntimeError):
 
 
 class CheckpointError(Exception):
-    """A file cannot be read or written, or does not match what it is used with."""
+    """A file cannot be read or written, or does not match what it is used with.
+
+    If only the last write of a finished run failed, `result` holds its answer.
+    """
+
+    result: object = None
 
 
 class TooLargeError(ValueError, MemoryError):

@@ -1,0 +1,108 @@
+"""The modes that the solver takes for an environment at any stage."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pmtn.baths.dissipatons import Dissipatons
+from pmtn.baths.exponents import Exponents
+from pmtn.baths.fitting import imaginary_at_zero, spectrum_of
+from pmtn.baths.fitting.measures import Dynamical
+from pmtn.baths.fitting.samples import Samples
+from pmtn.baths.fitting.search import MOST_TERMS, fewest_terms
+from pmtn.baths.pseudomodes import Pseudomodes
+
+_FEW_LADDERS = 6  # so few are kept as given, with their per-mode currents
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a run asks of a bath's expansion.
+
+    Attributes
+    ----------
+    horizon, frequency
+        The length of the run, and the highest frequency at which the system probes the bath.
+    strength
+        About the square of the spread of the coupling operator's eigenvalues.
+    tol
+        The error allowed in the system's state.
+    pseudomodes, terminator
+        Whether the modes must be pseudomodes, and whether a terminator may be added.
+    """
+
+    horizon: float
+    frequency: float
+    strength: float
+    tol: float
+    pseudomodes: bool = False
+    terminator: bool = True
+
+
+def choose_modes(environment: Any, target: Target) -> tuple[Dissipatons | Pseudomodes, float]:
+    """The modes, and the estimated error in the state from what was approximated here."""
+    if isinstance(environment, Dissipatons):
+        return environment, 0.0
+    if isinstance(environment, Pseudomodes):
+        return _regularized(environment, target)
+    given = isinstance(environment, Exponents)
+    exponents, error = environment, 0.0
+    if not given or (not target.pseudomodes and len(environment.dissipatons()) > _FEW_LADDERS):
+        most = len(environment.dissipatons()) - 1 if given else MOST_TERMS
+        fit = fewest_terms(_measure(environment, target), target.tol, most, spectrum_of(environment))
+        if not given or fit.error <= target.tol:
+            terminator = fit.terminator + environment.terminator
+            exponents = Exponents(fit.amplitudes, fit.rates, terminator=terminator, beta=environment.beta)
+            error = fit.error
+    if not target.pseudomodes:
+        return exponents.dissipatons(), error
+    modes, regularization_error = _regularized(exponents.pseudomodes(), target)
+    return modes, error + regularization_error
+
+
+def expansion_error(environment: Any, modes: Dissipatons | Pseudomodes, target: Target) -> float:
+    """The same estimate for modes that were chosen earlier, perhaps for a shorter run."""
+    if isinstance(environment, Dissipatons | Pseudomodes):
+        return 0.0  # a regularization's error hardly depends on the horizon
+    measure = _measure(environment, target)
+    if isinstance(modes, Pseudomodes):
+        measure = replace(measure, start=None)
+        amplitudes, rates = modes._terms()
+        amplitudes, rates = amplitudes[amplitudes != 0], rates[amplitudes != 0]
+    else:
+        amplitudes, rates = modes.amplitudes, modes.rates
+    return measure.error(amplitudes, rates, modes.terminator - environment.terminator)
+
+
+@lru_cache(maxsize=4)
+def _samples(environment: Any, horizon: float) -> Samples:
+    return Samples.of(environment.correlation, horizon, 1 / environment._frequency_scale)
+
+
+def _measure(environment: Any, target: Target) -> Dynamical:
+    samples = _samples(environment, target.horizon)
+    start = 1e-2 * samples.time_scale * environment._singular_at_zero
+    strength = max(target.strength, np.finfo(float).tiny ** 0.25)
+    at_zero = imaginary_at_zero(samples)
+    return Dynamical(
+        samples, target.frequency, strength, target.terminator, start if target.strength else None, at_zero
+    )
+
+
+def _regularized(modes: Pseudomodes, target: Target) -> tuple[Pseudomodes, float]:
+    """A terminator takes back the regularizing term's integrated weight, so its effect falls as 1/W²."""
+    if modes._open_regularization is None:
+        return modes, 0.0
+    amplitudes, rates = modes._open_regularization
+    exponents = Exponents(amplitudes, rates, beta=modes.beta, error=modes.error)
+    effect = target.strength * np.abs(amplitudes).max() * (1 + target.frequency * target.horizon / 4)
+    rate = max(
+        np.sqrt(effect / target.tol), 10 * abs(rates[np.abs(amplitudes.imag).argmax()]), 10 * target.frequency
+    )
+    regularized = exponents.pseudomodes(list(modes.cutoffs), regularization=rate)
+    added = regularized.correlation(0.0) - amplitudes.sum()
+    terminator = modes.terminator - added / rate
+    result = Pseudomodes(list(regularized), terminator=terminator, beta=modes.beta, error=modes.error)
+    return result, float(effect / rate**2)

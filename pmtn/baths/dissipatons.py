@@ -1,0 +1,88 @@
+"""One ladder per decay rate: the hierarchical equations of motion."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks
+from pmtn.checks import Array
+from pmtn.baths.stage import Expansion, checked_cutoffs, checked_terms, describe_cutoffs, sum_of_exponentials
+
+_SAME_RATE = 1e-13
+
+
+class Dissipatons(Expansion):
+    """The ladders of C(t) = sum a exp(-rate t): one for each distinct rate of C or of its conjugate.
+
+    Parameters
+    ----------
+    cutoff
+        The number of levels kept: one integer, or one per term or ladder. None leaves it to the solver.
+        Terms whose amplitudes nearly cancel are cut together, by their total level.
+    depth
+        A limit on the total level of all ladders, as in HEOM. They then form a single site.
+    terminator, error, beta
+        As for `Exponents`.
+
+    Attributes
+    ----------
+    rates, amplitudes, conjugate_amplitudes
+        For each ladder, its rate and that rate's amplitude in C and in C*.
+    """
+
+    def __init__(
+        self,
+        amplitudes: Any,
+        rates: Any,
+        cutoff: Any = None,
+        *,
+        depth: int | None = None,
+        terminator: complex = 0.0,
+        error: float | None = None,
+        beta: float | None = None,
+    ) -> None:
+        super().__init__(terminator, error, beta)
+        amplitudes, rates = checked_terms(amplitudes, rates)
+        self.rates, ladder_of = _closed_under_conjugation(rates)
+        self._partners = np.array(
+            [np.abs(self.rates - rate.conjugate()).argmin() for rate in self.rates], dtype=int
+        )
+        self.amplitudes = np.zeros(len(self.rates), dtype=complex)
+        np.add.at(self.amplitudes, ladder_of, amplitudes)
+        self.conjugate_amplitudes = self.amplitudes[self._partners].conj()
+        if isinstance(cutoff, Iterable) and np.ndim(cutoff) and len(list(cutoff)) == len(rates) != len(self):
+            per_term = dict(zip(ladder_of, cutoff, strict=True))
+            cutoff = [per_term.get(k, per_term.get(partner)) for k, partner in enumerate(self._partners)]
+        self.cutoffs = tuple(checked_cutoffs(cutoff, len(self)))
+        self.depth = None if depth is None else checks.integer("depth", depth, 0)
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    @property
+    def _frequency_scale(self) -> float:
+        return float(np.abs(self.rates).max(initial=0)) or 1.0
+
+    def _correlation(self, times: Array) -> Array:
+        return sum_of_exponentials(self.amplitudes, self.rates, times)
+
+    def __repr__(self) -> str:
+        depth = [] if self.depth is None else [f"depth {self.depth}"]
+        return self._summary(f"{len(self)} ladders", describe_cutoffs(self.cutoffs), *depth)
+
+
+def _closed_under_conjugation(rates: Array) -> tuple[Array, Array]:
+    """The distinct rates in their order, a missing conjugate after its partner; and each term's place there."""
+    distinct, places, count = np.empty(2 * len(rates), dtype=complex), [], 0
+    for rate in rates:
+        slack = _SAME_RATE * abs(rate)
+        rate = rate.real if abs(rate.imag) <= slack else rate
+        same, mirror = (np.flatnonzero(np.abs(distinct[:count] - r) <= slack) for r in (rate, np.conj(rate)))
+        places.append(same[0] if same.size else count)
+        if not same.size:
+            alone = not (np.abs(rates - np.conj(rate)) <= slack).any()
+            added = [distinct[mirror[0]].conj()] if mirror.size else [rate, np.conj(rate)][: 1 + alone]
+            distinct[count : count + len(added)] = added
+            count += len(added)
+    return distinct[:count], np.array(places, dtype=int)

@@ -1,0 +1,195 @@
+"""Physical environments: the base class, sums, and a given correlation function."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks
+from pmtn.checks import Array
+from pmtn.baths import fitting
+from pmtn.baths.exponents import Exponents
+from pmtn.baths.stage import Stage
+
+
+def inverse_temperature(beta: Any, temperature: Any) -> float:
+    if (beta is None) == (temperature is None):
+        raise ValueError(
+            f"give exactly one of beta and temperature, got beta={beta!r} and temperature={temperature!r}"
+        )
+    if beta is not None:
+        return checks.positive("beta", beta, allow_infinite=True)
+    temperature = checks.positive("temperature", temperature, allow_zero=True)
+    return 1 / temperature if temperature else math.inf
+
+
+def on_array(name: str, function: Callable[[Any], Any], points: Array) -> Array:
+    """A user's function on an array, one point at a time if it takes scalars only. Failures give NaN."""
+
+    def at(point: float) -> Any:
+        try:
+            return function(point)
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(points))
+        except (TypeError, ValueError, IndexError, ArithmeticError):
+            values = np.zeros(())
+        if values.shape != points.shape:
+            values = np.array([at(point) for point in points.tolist()])
+    if values.shape != points.shape or values.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must return one number, got {values.ravel()[:1]!r}")
+    return values
+
+
+class Environment(Stage):
+    """A bath as physics gives it."""
+
+    @property
+    def temperature(self) -> float | None:
+        return None if self.beta is None else 1 / self.beta
+
+    def _no_spectrum(self) -> ValueError:
+        return ValueError(f"{self!r} is known by its correlation function alone, and has no spectral density")
+
+    def spectral_density(self, omega: Any) -> Any:
+        """J(omega), which is 0 at negative frequencies."""
+        raise self._no_spectrum()
+
+    def power_spectrum(self, omega: Any) -> Any:
+        """The Fourier transform of C(t): 2 J (n + 1) at positive frequencies, 2 J n at negative ones."""
+        raise self._no_spectrum()
+
+    def _rotating_parts(self) -> "tuple[Environment, Environment | None]":
+        """The parts of C(t) with positive frequencies (emission) and negative ones (absorption)."""
+        raise self._no_spectrum()
+
+    def _series(self, k: int, terminator: bool, pade: bool) -> Exponents:
+        raise ValueError(
+            f"{self!r} has no Matsubara or Padé expansion; use .fit(t_max), or leave it to the solver"
+        )
+
+    def matsubara(self, k: int, terminator: bool = False) -> Exponents:
+        """The leading terms and `k` Matsubara terms; with `terminator`, the rest as a Markovian term.
+
+        The result's `error` is that of its power spectrum up to twice the bath's own frequency.
+        """
+        return self._series(checks.integer("k", k, 0), bool(terminator), pade=False)
+
+    def pade(self, k: int, terminator: bool = False) -> Exponents:
+        """As `matsubara`, from the [k-1/k] Padé approximant of the Bose function, which converges much faster."""
+        return self._series(checks.integer("k", k, 0), bool(terminator), pade=True)
+
+    def fit(self, t_max: float, tol: float = 1e-4) -> Exponents:
+        """The fewest exponents found that stay within `tol` times the largest |C| on [0, t_max]."""
+        fit = fitting.fit(self, checks.positive("t_max", t_max), checks.tolerance("tol", tol))
+        return Exponents(
+            fit.amplitudes,
+            fit.rates,
+            terminator=fit.terminator + self.terminator,
+            error=fit.error,
+            beta=self.beta,
+        )
+
+    def __add__(self, other: Any) -> "Environment":
+        return Sum([self, other]) if isinstance(other, Environment | Exponents) else NotImplemented
+
+    def __radd__(self, other: Any) -> "Environment":
+        if isinstance(other, Exponents):
+            return Sum([other, self])
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+
+class Sum(Environment):
+    """Independent environments that act through one coupling."""
+
+    def __init__(self, parts: Iterable[Any]) -> None:
+        self.parts = tuple(p for part in parts for p in (part.parts if isinstance(part, Sum) else [part]))
+        betas = {part.beta for part in self.parts}
+        self.beta = betas.pop() if len(betas) == 1 else None
+        self.terminator = sum(part.terminator for part in self.parts)
+        self._has_spectrum = all(part._has_spectrum for part in self.parts)
+
+    @property
+    def _singular_at_zero(self) -> bool:  # type: ignore[override]
+        return any(part._singular_at_zero for part in self.parts)
+
+    @property
+    def _frequency_scale(self) -> float:
+        return max(part._frequency_scale for part in self.parts)
+
+    def _correlation(self, times: Array) -> Array:
+        return np.sum([part._correlation(times) for part in self.parts], axis=0)
+
+    def _each(self, method: str, *arguments: Any) -> list[Any]:
+        if not self._has_spectrum:
+            raise self._no_spectrum()
+        return [getattr(part, method)(*arguments) for part in self.parts]
+
+    def spectral_density(self, omega: Any) -> Any:
+        return sum(self._each("spectral_density", omega))
+
+    def power_spectrum(self, omega: Any) -> Any:
+        return sum(self._each("power_spectrum", omega))
+
+    def _rotating_parts(self) -> tuple[Environment, Environment | None]:
+        emission, absorption = zip(*self._each("_rotating_parts"), strict=True)
+        return Sum(emission), Sum(filter(None, absorption)) if any(absorption) else None
+
+    def _series(self, k: int, terminator: bool, pade: bool) -> Exponents:
+        parts = (p if isinstance(p, Exponents) else p._series(k, terminator, pade) for p in self.parts)
+        total = reduce(Exponents.__add__, parts)
+        # Parts at one temperature share their Matsubara rates, which come last.
+        amplitudes: dict[complex, complex] = {}
+        for amplitude, rate in zip(total.amplitudes, total.rates, strict=True):
+            amplitudes[rate] = amplitudes.pop(rate, 0) + amplitude
+        return Exponents(list(amplitudes.values()), list(amplitudes), **total._carried)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+class CorrelationFunction(Environment):
+    """A bath given by `c(t)` for t >= 0. A temperature is optional, and serves entropy production only."""
+
+    def __init__(
+        self, c: Callable[[Any], Any], *, beta: float | None = None, temperature: float | None = None
+    ) -> None:
+        if not callable(c):
+            raise TypeError(f"c must be a function of time, got {c!r}")
+        self.c = c
+        self.beta = None if beta is None and temperature is None else inverse_temperature(beta, temperature)
+
+    def _correlation(self, times: Array) -> Array:
+        values = on_array("c", self.c, times).astype(complex)
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"c must be finite, got {values[~np.isfinite(values)][0]} at t = {times[~np.isfinite(values)][0]:g}"
+            )
+        return values
+
+    @cached_property
+    def _frequency_scale(self) -> float:
+        """One over the first time at which C changes much, searched upwards since c may end somewhere."""
+        for exponent in range(-100, 100, 4):
+            times = 2.0 ** np.arange(exponent, exponent + 5)
+            values = on_array("c", self.c, times)
+            with np.errstate(invalid="ignore"):
+                changing = np.flatnonzero(np.abs(np.diff(values)) > 0.3 * np.abs(values[:-1]))
+            if (
+                changing.size and np.abs(np.diff(np.log(np.abs(values) + 1e-300), 2)).max() > 1e-3
+            ):  # not a mere power
+                return float(1 / times[changing[0] + 1])
+        return 2.0**-100
+
+    @cached_property
+    def _singular_at_zero(self) -> bool:  # type: ignore[override]
+        early, later = np.abs(on_array("c", self.c, np.array([1e-9, 1e-6]) / self._frequency_scale))
+        return bool(early > 1.01 * later)
+
+    def __repr__(self) -> str:
+        return f"CorrelationFunction({getattr(self.c, '__name__', 'c')})"

@@ -1,0 +1,102 @@
+"""A correlation function as a sum of exponentials."""
+
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks
+from pmtn.checks import Array
+from pmtn.baths import dictionary, fitting
+from pmtn.baths.dissipatons import Dissipatons
+from pmtn.baths.pseudomodes import Pseudomode, Pseudomodes
+from pmtn.baths.stage import Expansion, checked_cutoffs, checked_terms, sum_of_exponentials
+
+
+class Exponents(Expansion):
+    """C(t) = sum of amplitudes * exp(-rates * t), for t >= 0.
+
+    Parameters
+    ----------
+    amplitudes, rates
+        Complex numbers; each rate has a positive real part.
+    terminator
+        The sum of amplitude/rate over dropped fast terms, which then act as a Markovian term.
+    error
+        The relative error against what this approximates.
+    beta
+        The inverse temperature, which entropy production needs.
+    """
+
+    def __init__(
+        self,
+        amplitudes: Any,
+        rates: Any,
+        *,
+        terminator: complex = 0.0,
+        error: float | None = None,
+        beta: float | None = None,
+    ) -> None:
+        super().__init__(terminator, error, beta)
+        self.amplitudes, self.rates = checked_terms(amplitudes, rates)
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    def __add__(self, other: Any) -> "Exponents":
+        if not isinstance(other, Exponents):
+            return NotImplemented
+        amplitudes, rates = np.append(self.amplitudes, other.amplitudes), np.append(self.rates, other.rates)
+        return Exponents(amplitudes, rates, **self._carried_with(other))
+
+    def __radd__(self, other: Any) -> "Exponents":
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    @property
+    def _frequency_scale(self) -> float:
+        return float(np.abs(self.rates).max(initial=0)) or 1.0
+
+    def _correlation(self, times: Array) -> Array:
+        return sum_of_exponentials(self.amplitudes, self.rates, times)
+
+    def compress(self, tol: float) -> "Exponents":
+        """The fewest exponents that stay within `tol` times the largest |C|, at all times.
+
+        The result's `error` is that of the compression alone. If no fewer terms will do, it has the same ones.
+        """
+        fit = fitting.compress(self.amplitudes, self.rates, checks.tolerance("tol", tol))
+        return Exponents(fit.amplitudes, fit.rates, **self._carried | {"error": fit.error})
+
+    def pseudomodes(self, cutoff: Any = None, regularization: float | None = None) -> Pseudomodes:
+        """Equivalent pseudomodes, which negativity and mutual information need.
+
+        Parameters
+        ----------
+        cutoff
+            The number of Fock levels kept: one integer, or one per mode. None leaves it to the solver.
+        regularization
+            If C(0) is not real, a term with this large rate W is added to make it so; the error falls as
+            1/W. None leaves it to the solver.
+        """
+        is_open = regularization is None and dictionary.needs_regularization(self.amplitudes)
+        rate = (
+            1e3 * self._frequency_scale
+            if regularization is None
+            else checks.positive("regularization", regularization)
+        )
+        parameters = dictionary.pseudomode_parameters(self.amplitudes, self.rates, rate)
+        cutoffs = checked_cutoffs(cutoff, len(parameters), squared=True)
+        modes = Pseudomodes(
+            [Pseudomode(*p, c) for p, c in zip(parameters, cutoffs, strict=True)], **self._carried
+        )
+        modes._open_regularization = (self.amplitudes, self.rates) if is_open else None
+        return modes
+
+    def dissipatons(self, cutoff: Any = None, *, depth: int | None = None) -> Dissipatons:
+        """The same terms, none compressed, as ladders; see `Dissipatons`."""
+        return Dissipatons(self.amplitudes, self.rates, cutoff, depth=depth, **self._carried)
+
+    def __repr__(self) -> str:
+        sizes = np.abs(self.rates)
+        return self._summary(
+            f"{len(self)} terms", *([f"rates {sizes.min():.3g} to {sizes.max():.3g}"] if len(self) else [])
+        )

@@ -1,0 +1,91 @@
+"""A correlation function resolved on panels, from its fastest time scale to the end of a window."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from pmtn.checks import Array
+
+_ORDER = 16
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+_TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))
+_RESOLUTION = 1e-10
+_SHORTEST = 1e-9  # of the bath's own time
+_MOST_PANELS = 6000
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """C at the Gauss nodes of the panels between `edges`; `values` has a row per panel."""
+
+    edges: Array
+    values: Array
+    time_scale: float
+
+    @classmethod
+    def of(cls, correlation: Callable[[Array], Array], end: float, time_scale: float) -> "Samples":
+        time_scale = min(time_scale, end)
+        edges = np.union1d(
+            np.linspace(0, end, 9), time_scale * 3.0 ** np.arange(np.log(end / time_scale / 8) / np.log(3))
+        )
+        starts, ends, largest = edges[:-1], edges[1:], 0.0
+        done_starts: list[Array] = []
+        done_values = []
+        while len(starts):
+            times = starts[:, None] + np.outer(ends - starts, _NODES + 1) / 2
+            values = np.asarray(correlation(times.ravel()), dtype=complex).reshape(times.shape)
+            largest = max(largest, np.abs(values).max())
+            unresolved = np.abs(values @ _TO_COEFFICIENTS[-2:].T).max(axis=1) > _RESOLUTION * largest
+            unresolved &= ends - starts > np.where(starts == 0, _SHORTEST * time_scale, 1e-6 * starts)
+            unresolved &= sum(map(len, done_starts)) + 2 * len(starts) < _MOST_PANELS
+            done_starts.append(starts[~unresolved])
+            done_values.append(values[~unresolved])
+            starts, ends = starts[unresolved], ends[unresolved]
+            cuts = np.where(starts == 0, ends / 3, (starts + ends) / 2)
+            starts, ends = np.concatenate([starts, cuts]), np.concatenate([cuts, ends])
+        starts = np.concatenate(done_starts)
+        order = np.argsort(starts)
+        return cls(np.append(starts[order], end), np.concatenate(done_values)[order], time_scale)
+
+    @property
+    def end(self) -> float:
+        return float(self.edges[-1])
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def times(self) -> Array:
+        return self.edges[:-1, None] + np.outer(self.widths, _NODES + 1) / 2
+
+    @property
+    def weights(self) -> Array:
+        return np.outer(self.widths, _WEIGHTS) / 2
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        return _TO_COEFFICIENTS @ self.values.T
+
+    @cached_property
+    def integral(self) -> Array:
+        """The integral of C from 0 to each node."""
+        within = (
+            legendre.legval(_NODES, legendre.legint(self._coefficients, lbnd=-1)) * self.widths[:, None] / 2
+        )
+        totals = self._coefficients[0] * self.widths
+        return within + (np.cumsum(totals) - totals)[:, None]
+
+    def with_slope(self, times: Array) -> tuple[Array, Array]:
+        """C and dC/dt at any times of the window."""
+        panel = np.clip(np.searchsorted(self.edges, times) - 1, 0, len(self.widths) - 1)
+        x = 2 * (times - self.edges[panel]) / self.widths[panel] - 1
+        basis = legendre.legvander(x, _ORDER - 1)
+        slopes = legendre.legder(self._coefficients) * 2 / self.widths
+        return (
+            np.einsum("tk,tk->t", basis, self._coefficients.T[panel]),
+            np.einsum("tk,tk->t", basis[:, :-1], slopes.T[panel]),
+        )

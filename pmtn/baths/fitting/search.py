@@ -1,0 +1,53 @@
+"""The fewest exponentials that meet a tolerance."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pmtn.baths.fitting.measures import Dynamical, Fit, Pointwise
+from pmtn.baths.fitting.rates import Esprit, aaa_rates
+from pmtn.checks import Array
+
+MOST_TERMS = 120
+_GRIDS = (48, 128, 400)
+_PATIENCE = 12  # orders without a gain, after which a finer grid is tried
+
+
+def fewest_terms(
+    measure: Pointwise | Dynamical,
+    tol: float,
+    most: int = MOST_TERMS,
+    power_spectrum: Callable[[Array], Array] | None = None,
+) -> Fit:
+    """The first fit within `tol`, or else the best one found."""
+    best = measure.best(np.zeros(0, dtype=complex))
+    for family in _families(measure, most, power_spectrum):
+        if best.error <= tol:
+            break
+        record, waited = np.inf, 0
+        for candidates in family:
+            fit = min((measure.best(rates) for rates in candidates), key=lambda fit: fit.error)
+            best = min(best, fit, key=lambda fit: fit.error)
+            record, waited = (fit.error, 0) if fit.error < 0.7 * record else (record, waited + 1)
+            if best.error <= tol or waited > _PATIENCE * (1 + 3 * (record > 0.1)):
+                break
+    return best
+
+
+def _families(
+    measure: Pointwise | Dynamical, most: int, power_spectrum: Callable[[Array], Array] | None
+) -> Iterator[Iterator[list[Array]]]:
+    """Sequences of growing order, each step with a few sets of rates; the cheapest sequence first."""
+
+    def by_esprit(points: int) -> Iterator[list[Array]]:
+        esprit = Esprit(measure.samples, points)
+        finders = [esprit.rates(weighting) for weighting in measure.weightings()]
+        for order in range(1, min(most, points // 3) + 1):
+            candidates = [rates for find in finders if (rates := find(order)) is not None]
+            if not candidates:
+                return
+            yield candidates
+
+    yield from map(by_esprit, _GRIDS)
+    if power_spectrum is not None:
+        yield ([rates] for rates in aaa_rates(power_spectrum, measure.samples))

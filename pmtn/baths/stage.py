@@ -1,0 +1,132 @@
+"""What the three stages share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks, extras
+from pmtn.checks import Array
+
+_CHUNK = 2**20
+
+
+class Stage:
+    """Anything with a correlation function."""
+
+    beta: float | None = None
+    terminator = 0j
+    _singular_at_zero = False  # Re C diverges as t -> 0
+    _has_spectrum = False
+
+    @property
+    def _frequency_scale(self) -> float:
+        """A typical frequency, so that no threshold has to be absolute."""
+        raise NotImplementedError
+
+    def _correlation(self, times: Array) -> Array:
+        """On a flat array of times, none negative."""
+        raise NotImplementedError
+
+    def correlation(self, t: Any) -> Any:
+        """C(t) = <X(t) X(0)>, for a time or an array of times; C(-t) is the conjugate of C(t)."""
+        times = checks.number_array("t", t, real=True)
+        values = self._correlation(np.abs(times).ravel()).reshape(times.shape)
+        return np.where(times < 0, values.conj(), values)[()]
+
+    def plot(self, times: Any = None, *, against: "Stage | None" = None, ax: Any = None) -> Any:
+        """Re C and Im C, with those of `against`, such as the environment that was fitted, as dashes."""
+        if times is None:
+            grid = np.geomspace(0.1, 300, 200) / (self if against is None else against)._frequency_scale
+            sizes = np.abs(self.correlation(grid))
+            times = np.linspace(0, grid[sizes >= 0.02 * sizes.max()][-1], 601)[1:]
+        ax = extras.axes(ax)
+        for stage, style, suffix in [(self, "-", "")] + (
+            [(against, "--", " (compared)")] if against is not None else []
+        ):
+            values = stage.correlation(times)
+            ax.plot(times, values.real, style, label="Re C" + suffix)
+            ax.plot(times, values.imag, style, label="Im C" + suffix)
+        ax.set(xlabel="time", ylabel="C(t)")
+        ax.legend()
+        return ax
+
+
+class Expansion(Stage):
+    """A finite sum of exponentials, in any of its forms.
+
+    Attributes
+    ----------
+    terminator
+        The integral of the dropped fast terms, which act as a Markovian term; not part of `correlation`.
+    error
+        The relative error against what this approximates, or None if it was given as it is.
+    beta
+        The inverse temperature, if known.
+    """
+
+    def __init__(self, terminator: complex, error: float | None, beta: float | None) -> None:
+        self.terminator = checks.complex_number("terminator", terminator)
+        self.error = None if error is None else checks.positive("error", error, allow_zero=True)
+        self.beta = None if beta is None else checks.positive("beta", beta, allow_infinite=True)
+
+    @property
+    def _carried(self) -> dict[str, Any]:
+        return {"terminator": self.terminator, "error": self.error, "beta": self.beta}
+
+    def _carried_with(self, other: "Expansion") -> dict[str, Any]:
+        errors = [error for error in (self.error, other.error) if error is not None]
+        beta = self.beta if self.beta == other.beta else None
+        return {
+            "terminator": self.terminator + other.terminator,
+            "error": max(errors, default=None),
+            "beta": beta,
+        }
+
+    def _summary(self, *facts: str) -> str:
+        facts += (f"terminator {np.real_if_close(self.terminator):.3g}",) if self.terminator else ()
+        facts += (f"error {self.error:.1e}",) if self.error else ()
+        return f"{type(self).__name__}({', '.join(facts)})"
+
+
+def checked_terms(amplitudes: Any, rates: Any) -> tuple[Array, Array]:
+    a, nu = (
+        np.atleast_1d(checks.number_array(*pair)) for pair in (("amplitudes", amplitudes), ("rates", rates))
+    )
+    if a.ndim != 1 or a.shape != nu.shape:
+        raise ValueError(
+            f"amplitudes and rates must be sequences of one length, got shapes {a.shape} and {nu.shape}"
+        )
+    if (nu.real <= 0).any():
+        raise ValueError(f"rates must have positive real parts, got {nu[nu.real <= 0][0]}")
+    a.flags.writeable = nu.flags.writeable = False
+    return a, nu
+
+
+def sum_of_exponentials(amplitudes: Array, rates: Array, times: Array) -> Array:
+    chunks = np.array_split(times, 1 + len(times) * len(rates) // _CHUNK)
+    return np.concatenate([np.exp(-np.outer(chunk, rates)) @ amplitudes for chunk in chunks])
+
+
+def checked_cutoffs(cutoff: Any, count: int, squared: bool = False) -> list[int | None]:
+    given = list(cutoff) if isinstance(cutoff, Iterable) and np.ndim(cutoff) else [cutoff] * count
+    if len(given) != count:
+        raise ValueError(f"cutoff must be one integer or {count}, one per mode, got {len(given)}")
+    return [None if levels is None else checked_cutoff(levels, squared) for levels in given]
+
+
+def checked_cutoff(levels: Any, squared: bool = False) -> int:
+    number = checks.real_number("cutoff", levels)
+    size = number ** (1 + squared) * checks.BYTES_PER_SITE_STATE
+    checks.fits_in_memory(f"a mode with the cutoff {number:g}", size, "lower cutoff, or leave it open")
+    if not squared and number > 2**14:
+        raise ValueError(
+            f"cutoff must be at most {2**14}, got {number:g}, which would need {size / 1e9:.3g} GB of memory"
+        )
+    return checks.integer("cutoff", levels, 1)
+
+
+def describe_cutoffs(cutoffs: tuple[int | None, ...]) -> str:
+    if len(set(cutoffs)) > 1:
+        return f"cutoffs {list(cutoffs)}" if len(cutoffs) <= 8 else "various cutoffs"
+    return f"cutoff {cutoffs[0]}" if cutoffs and cutoffs[0] else "cutoffs open"

@@ -1,0 +1,120 @@
+"""Two columns of numbers from a text file, however it was saved."""
+
+import codecs
+import io
+import math
+import os
+import re
+from array import array
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks
+from pmtn.checks import Array
+
+LARGEST_FILE = 50_000_000
+_LONGEST_LINE = 10_000
+
+_COMMENT = re.compile(r"#|//|^\s*[%!]|\s[%!]\s*[^\W\d]")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_FIELD_IN_CSV = re.compile(r'(?:^|,)\s*(?:"([^"]*)"|([^,]*))')
+_LOOK_ALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None}
+)
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array]:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a path, got {path!r}")
+    if columns is not None and np.shape(columns) != (2,):
+        raise ValueError(f"columns must be two column numbers, got {columns!r}")
+    chosen = [checks.integer("columns", column, 0) for column in ((0, 1) if columns is None else columns)]
+    numbers, line_numbers, width, marks = array("d"), array("l"), 0, {}
+    for number, line in _lines(path):
+        fields = _fields(line)
+        where = f"{path}, line {number}"
+        is_data = len(fields) > max(chosen) and all(_NUMBER.fullmatch(fields[column]) for column in chosen)
+        if not is_data:
+            # A title may hold numbers, but one that looks like a damaged row must not be skipped.
+            damaged = len(fields) == 2 and _NUMBER.fullmatch(fields[0]) and fields[1] not in ("K", "mK")
+            if width or damaged:
+                raise ValueError(
+                    f"{where}: expected a frequency and a value, got {line[:80]!r}; if it is a comment, start it with #"
+                )
+            continue
+        if (columns is None and len(fields) > 2) or len(fields) != (width or len(fields)):
+            raise ValueError(
+                f"{where}: found {len(fields)} columns in {line[:80]!r}. Choose two with `columns`; "
+                "decimal commas need semicolons or tabs between the columns"
+            )
+        width = len(fields)
+        for field in (fields[column] for column in chosen):
+            marks |= {mark: number for mark in ".," if mark in field}
+            numbers.append(float(field.replace(",", ".").lower().replace("d", "e")))
+            if not 0 <= numbers[-1] < math.inf:
+                raise ValueError(
+                    f"{where}: frequencies and values must be finite and not negative, got {field}"
+                )
+        if len(marks) > 1:
+            raise ValueError(
+                f"{where}: decimal points and commas are mixed (see line {min(marks.values())}); remove thousands separators"
+            )
+        line_numbers.append(number)
+    if len(line_numbers) < 2:
+        raise ValueError(
+            f"{path} must have at least two rows of a frequency and a value, got {len(line_numbers)}"
+        )
+    omega, j = np.array(numbers).reshape(-1, 2).T
+    order = np.argsort(omega, kind="stable")
+    if (repeated := np.flatnonzero(np.diff(omega[order]) == 0)).size:
+        first, second = (line_numbers[i] for i in order[repeated[0] : repeated[0] + 2])
+        raise ValueError(f"{path}, line {second}: the frequency of line {first} comes again")
+    return omega, j
+
+
+def _lines(path: Any) -> Iterator[tuple[int, str]]:
+    """The numbered lines that hold more than a comment."""
+    with open(path, "rb") as file:
+        data = b"" if os.fstat(file.fileno()).st_size > LARGEST_FILE else file.read(LARGEST_FILE + 1)
+        if max(len(data), os.fstat(file.fileno()).st_size) > LARGEST_FILE:
+            raise ValueError(
+                f"path must be a file of at most {LARGEST_FILE // 10**6} MB, but {path} is larger; thin the table"
+            )
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"\x93NUMPY", b"\x1f\x8b")):
+        raise ValueError(
+            f"path must be a text file, but {path} is a workbook or another binary file; save it as CSV"
+        )
+    for number, line in enumerate(io.StringIO(_decoded(data).translate(_LOOK_ALIKES), newline=None), 1):
+        line = _COMMENT.split(line, maxsplit=1)[0].strip()
+        if len(line) > _LONGEST_LINE:
+            raise ValueError(f"{path}, line {number}: too long for a row; the table must be in columns")
+        if line.strip(',;| \t"'):
+            yield number, line
+
+
+def _decoded(data: bytes) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    # Numbers are ASCII in every code page, so only titles can suffer from a wrong guess.
+    return data.decode(encoding or "utf-8", errors="replace")
+
+
+def _fields(line: str) -> list[str]:
+    separator = next((mark for mark in ";\t|" if mark in line), None)
+    if separator is None and "," in line and not re.search(r"[\d\"]\s+[\d\"+.-]", line):
+        fields = [quoted or plain for quoted, plain in _FIELD_IN_CSV.findall(line)]
+    else:
+        fields = re.split(r"\t+", line) if separator == "\t" else line.split(separator)
+    fields = [field.strip(" \t\"'").rstrip(",") for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields[next((i for i, field in enumerate(fields) if field), 0) :]

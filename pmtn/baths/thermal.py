@@ -1,0 +1,120 @@
+"""Environments that are a spectral density at a temperature."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks
+from pmtn.checks import Array
+from pmtn.baths.environment import Environment, inverse_temperature
+from pmtn.baths.quadrature import FourierIntegral, Panels
+
+# In units of the bath's own frequency: low enough for J ~ w^0.1 at T > 0, high enough for a tail ~ 1/w.
+_LOWEST, _HIGHEST = 1e-120, 1e18
+
+
+class Thermal(Environment):
+    beta: float
+    _has_spectrum = True
+
+    def __init__(self, beta: float | None, temperature: float | None) -> None:
+        self.beta = inverse_temperature(beta, temperature)
+
+    def _density(self, omegas: Array) -> Array:
+        """J on a flat array of positive frequencies."""
+        raise NotImplementedError
+
+    def _special_frequencies(self) -> Array:
+        """Where panels should meet: kinks, edges and peaks."""
+        return np.zeros(0)
+
+    def _checkpoints(self) -> Array:
+        return np.array([self._frequency_scale])
+
+    def _occupation(self, omegas: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return 1 / np.expm1(self.beta * omegas)
+
+    def spectral_density(self, omega: Any) -> Any:
+        omegas = checks.number_array("omega", omega, real=True)
+        values = np.zeros(omegas.shape)
+        values[omegas > 0] = self._density(omegas[omegas > 0])
+        return values[()]
+
+    def power_spectrum(self, omega: Any) -> Any:
+        omegas = checks.number_array("omega", omega, real=True)
+        sizes = np.maximum(np.abs(omegas), 1e-30 * self._frequency_scale)
+        return (2 * self.spectral_density(sizes) * (self._occupation(sizes) + (omegas >= 0)))[()]
+
+    @cached_property
+    def _integral(self) -> FourierIntegral:
+        """Of J (n + 1) and of J n, in units of the bath's own frequency."""
+        unit = self._frequency_scale
+
+        def emission_and_absorption(x: Array) -> Array:
+            density, n = self._density(unit * x) * unit / np.pi, self._occupation(unit * x)
+            return np.stack([density * (n + 1), density * n], axis=1)
+
+        special = self._special_frequencies() / unit
+        edges = np.union1d(
+            3.0 ** np.arange(*np.round(np.log([_LOWEST, _HIGHEST]) / np.log(3))), special[special > _LOWEST]
+        )
+        panels = Panels.of(emission_and_absorption, edges, self._checkpoints() / unit)
+        if (
+            len(panels.starts)
+            and panels.starts[0] == edges[0]
+            and panels.coefficients[0, 0, 0] * edges[0] > 1e-7 * panels.weight
+        ):
+            raise ValueError(
+                f"j must vanish at zero frequency, at least like omega^0.1, or else C(t) of {self!r} diverges"
+            )
+        return FourierIntegral(panels)
+
+    @cached_property
+    def _singular_at_zero(self) -> bool:  # type: ignore[override]
+        omegas = self._frequency_scale * np.array([1, 1e12])
+        near, far = omegas * self._density(omegas)
+        return bool(far > 1e-5 * near)
+
+    def _parts(self, times: Array) -> Array:
+        if not self._singular_at_zero:
+            return self._integral(times * self._frequency_scale)
+        # Im C jumps at 0, and is taken from the right.
+        parts = self._integral(np.maximum(times * self._frequency_scale, 1e-10))
+        parts.real[times == 0, 0] = math.inf
+        return parts
+
+    def _correlation(self, times: Array) -> Array:
+        emission, absorption = self._parts(times).T
+        return emission + absorption.conj()
+
+    def _rotating_parts(self) -> tuple[Environment, Environment | None]:
+        return RotatingPart(self, +1), RotatingPart(self, -1) if self.beta < math.inf else None
+
+    def _summary(self, *names: str) -> str:
+        values = [f"{name}={getattr(self, name):g}" for name in (*names, "temperature")]
+        return f"{type(self).__name__}({', '.join(values)})"
+
+
+class RotatingPart(Environment):
+    """The emission (`sign` +1) or the absorption (-1) of a thermal environment."""
+
+    def __init__(self, source: Thermal, sign: int) -> None:
+        self.source, self.sign, self.beta = source, sign, source.beta
+
+    @property
+    def _singular_at_zero(self) -> bool:  # type: ignore[override]
+        return self.sign > 0 and self.source._singular_at_zero
+
+    @property
+    def _frequency_scale(self) -> float:
+        return self.source._frequency_scale
+
+    def _correlation(self, times: Array) -> Array:
+        parts = self.source._parts(times)
+        return parts[:, 0] if self.sign > 0 else parts[:, 1].conj()
+
+    def __repr__(self) -> str:
+        return f"{'emission' if self.sign > 0 else 'absorption'} of {self.source!r}"

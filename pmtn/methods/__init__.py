@@ -1,0 +1,1 @@
+"""Small steppers behind one interface."""

@@ -1,0 +1,118 @@
+"""Steppers made from a kernel of order 2: with the user's step, or adaptive and extrapolated to order 4."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from pmtn.errors import InstabilityError
+from pmtn.methods.stepper import Flow, Step, next_end
+from pmtn.network.joint import Chain
+from pmtn.network.truncation import Truncation
+
+_PROBE_EVERY = 16
+_NOISE = 1e-7  # of a distance found from overlaps
+
+
+class Kernel(Protocol):
+    order: int
+
+    def __call__(self, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> Chain: ...
+
+
+@dataclass(frozen=True)
+class _Doubling:
+    """One step taken whole and in two halves. `distance` is their relative difference."""
+
+    whole: Chain
+    middle: Chain
+    halved: Chain
+    distance: float
+    truncation: Truncation
+
+    @classmethod
+    def of(
+        cls, kernel: Kernel, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation
+    ) -> "_Doubling":
+        middle = kernel(chain, flow, t, dt / 2, truncation)
+        halved = kernel(middle, flow, t + dt / 2, dt / 2, truncation)
+        whole = kernel(chain, flow, t, dt, replace(truncation))
+        square = whole.norm() ** 2 + halved.norm() ** 2 - 2 * whole.overlap(halved).real
+        distance = np.sqrt(max(square, 0)) / (halved.norm() or 1)
+        # What truncation explains, no shorter step would remove.
+        distance = max(distance - 2 * np.sqrt(truncation.discarded) - _NOISE, 0.0)
+        return cls(whole, middle, halved, float(distance), truncation)
+
+
+@dataclass(frozen=True)
+class FixedSteps:
+    """Steps of at most `dt`. Now and then one is also taken in halves, to watch the error."""
+
+    kernel: Kernel
+    dt: float
+    truncation: Callable[[Chain], Truncation]
+
+    def step(
+        self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
+    ) -> Step:
+        end = next_end(t, min(output, stop), self.dt)
+        dt, truncation, error = end - t, self.truncation(state), 0.0
+        result = self.kernel(state, flow, t, dt, truncation)
+        if count < 2 or count % _PROBE_EVERY == _PROBE_EVERY // 2:
+            spare = self.truncation(state)
+            halved = self.kernel(self.kernel(state, flow, t, dt / 2, spare), flow, t + dt / 2, dt / 2, spare)
+            error = np.abs(result.moments()[0] - halved.moments()[0]).max() * (
+                1 if count < 2 else _PROBE_EVERY
+            )
+        return Step(
+            end,
+            result,
+            self.dt,
+            lambda _: [(t, dt / 2, state), (end, dt / 2, result)],
+            error=float(error),
+            discarded=truncation.discarded,
+            capped=truncation.capped,
+        )
+
+
+@dataclass(frozen=True)
+class Extrapolated:
+    """Each step is taken whole and in halves; their difference sets the length and is then removed.
+
+    `longest` bounds the step, since with weak coupling the difference is small even where the step is
+    too long to extrapolate.
+    """
+
+    kernel: Kernel
+    step_tol: float
+    longest: float
+    truncation: Callable[[Chain], Truncation]
+
+    def step(
+        self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
+    ) -> Step:
+        limit = self.longest if flow.piece.constant else min(self.longest, flow.piece.longest_step(t) / 2)
+        while True:
+            end = next_end(t, min(output, stop), min(proposal, limit))
+            dt = end - t
+            doubling = _Doubling.of(self.kernel, state, flow, t, dt, self.truncation(state))
+            factor = (self.step_tol / max(doubling.distance, 1e-300)) ** (1 / (self.kernel.order + 1))
+            if factor >= 0.85:
+                break
+            proposal = max(0.85 * factor, 0.2) * dt
+            if proposal < 4 * np.spacing(abs(t)):
+                raise InstabilityError(f"the step shrank to nothing at t = {t:g}; is the drive finite there?")
+        # Each new length needs new gates, so it changes only for a real gain.
+        if factor < 1:
+            proposal = 0.85 * factor * dt
+        elif factor > 1.35:
+            proposal = max(proposal, min(0.9 * factor, 3) * dt)
+        gain, truncation = 2**self.kernel.order, doubling.truncation
+        result = Chain.combination(
+            [gain / (gain - 1), -1 / (gain - 1)], [doubling.halved, doubling.whole], truncation
+        )
+        nodes = [(t, dt / 6, state), (t + dt / 2, 2 * dt / 3, doubling.middle), (end, dt / 6, result)]
+        return Step(
+            end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped
+        )

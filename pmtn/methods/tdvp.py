@@ -1,0 +1,170 @@
+"""One-site TDVP for a non-Hermitian generator, with bond expansion.
+
+An environment is a stack of matrices (out, in) on a bond. Its first is the generator of that side alone.
+The others belong to the coupling terms: the system's operator on the left, the sum of the sites' on the
+right. The system's own leg serves as the first left bond, so it needs no update of its own.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from pmtn.checks import Array
+from pmtn.methods.stepper import Flow
+from pmtn.network import mps
+from pmtn.network.joint import Chain
+from pmtn.network.krylov import exponential
+from pmtn.network.site import Site
+from pmtn.network.truncation import Truncation, svd
+
+_LARGEST_DECAY = 12.0  # of rate * step: bonds evolve backwards, which amplifies errors by exp(half of it)
+_EXPANSION_ROUNDS = 2
+
+
+@cache
+def _plan(subscripts: str, *shapes: tuple[int, ...]) -> Any:
+    import opt_einsum
+
+    return opt_einsum.contract_expression(subscripts, *shapes)
+
+
+def _contract(subscripts: str, *tensors: Array) -> Array:
+    return _plan(subscripts, *(tensor.shape for tensor in tensors))(*tensors)
+
+
+class _Local:
+    """A site's generator and coupling operators, stacked like an environment."""
+
+    def __init__(self, site: Site) -> None:
+        self.rows = [0, *(1 + term for term in site.operators)]
+        operators = [site.generator, *site.operators.values()]
+        self._stacked = scipy.sparse.vstack(operators, format="csr")
+        if site.dimension <= 64:
+            self._stacked = self._stacked.toarray()
+        self.decay = float(np.abs(site.generator.diagonal().real).max())
+
+    def with_right(self, theta: Array, right: Array) -> Array:
+        """Each operator of this site plus the right side, on theta: legs (stack, left, site, right)."""
+        left, dimension, bond = theta.shape
+        if isinstance(self._stacked, np.ndarray):
+            own = (self._stacked @ theta).reshape(left, -1, dimension, bond).transpose(1, 0, 2, 3)
+        else:
+            own = self._stacked @ theta.transpose(1, 0, 2).reshape(dimension, -1)
+            own = own.reshape(-1, dimension, left, bond).transpose(0, 2, 1, 3)
+        result = (theta.reshape(-1, bond) @ right.transpose(0, 2, 1)).reshape(-1, *theta.shape)
+        result = result.astype(np.result_type(result, own), copy=False)
+        result[self.rows] += own
+        return result
+
+
+def _close(left: Array, applied: Array, theta: Array) -> Array:
+    """The whole generator on theta, from the right side's operators `applied` to it."""
+    alone = applied[0].astype(np.result_type(left, applied))
+    applied[0] = theta
+    return alone + (
+        left.transpose(1, 0, 2).reshape(left.shape[1], -1) @ applied.reshape(-1, theta[0].size)
+    ).reshape(theta.shape)
+
+
+def _site_action(left: Array, local: _Local, right: Array, theta: Array) -> Array:
+    return _close(left, local.with_right(theta, right), theta)
+
+
+def _bond_action(left: Array, right: Array, matrix: Array) -> Array:
+    return _close(left, matrix @ right.transpose(0, 2, 1), matrix)
+
+
+def _extend_left(left: Array, local: _Local, tensor: Array) -> Array:
+    nothing = np.zeros((len(left), tensor.shape[2], tensor.shape[2]))
+    done = _contract("ldr,lds->rs", tensor.conj(), _site_action(left, local, nothing, tensor))
+    return np.concatenate([done[None], _contract("ldr,jlm,mds->jrs", tensor.conj(), left[1:], tensor)])
+
+
+def _extend_right(right: Array, local: _Local, tensor: Array) -> Array:
+    return _contract("ldr,jmdr->jlm", tensor.conj(), local.with_right(tensor, right))
+
+
+class TDVPKernel:
+    """A step of order 2: expand the bonds, sweep right and back, and cut what stayed empty."""
+
+    order = 2
+
+    def __init__(self) -> None:
+        self._locals: dict[Site, _Local] = {}
+
+    def __call__(self, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> Chain:
+        if not chain.sites:
+            return chain.acted(scipy.linalg.expm(dt * flow.terms(t + dt / 2).free))
+        self._locals = {site: self._locals.get(site) or _Local(site) for site in chain.sites}
+        sites = list(self._locals.values())
+        decay = max(site.decay for site in sites)
+        count = max(math.ceil(dt * decay / _LARGEST_DECAY), 1)
+        h = dt / count
+        tol = max(min(truncation.tol, 1e-6) / 10 * math.exp(-h * decay / 2), 1e-14)
+        system, first, *others = chain.tensors
+        tensors = [mps.absorb_left(system[0], first), *others]
+        for i in range(count):
+            terms = flow.terms(t + (i + 0.5) * h)
+            boundary = np.array([terms.free, *terms.couplings.terms])
+            tensors, rights = _expand(tensors, sites, h * np.array([1, *terms.couplings.norms]), truncation)
+            tensors = _sweeps(tensors, sites, boundary, rights, h, tol)
+        size = len(tensors[0])
+        return Chain.of(chain.sites, mps.compressed([np.eye(size)[None], *tensors], truncation))
+
+
+def _expand(
+    tensors: list[Array], sites: Sequence[_Local], reach: Array, truncation: Truncation
+) -> tuple[list[Array], list[Array]]:
+    """Add to each right basis the directions that the step will excite; also gives the right environments."""
+    tensors, rights = mps.left_canonical(tensors), [np.zeros((len(reach), 1, 1))]
+    for i in range(len(tensors) - 1, 0, -1):
+        centre = tensors[i]
+        matrix, shape = centre.reshape(len(centre), -1), centre.shape[1:]
+        basis = np.ascontiguousarray(truncation.split(matrix.T)[0].T)
+        smallest, rows = 0.1 * max(truncation.tol, 1e-13) * np.linalg.norm(matrix), centre
+        most = min(2 * len(basis) + 8, matrix.shape[1])
+        for _ in range(_EXPANSION_ROUNDS):
+            images = reach[:, None] * sites[i].with_right(rows, rights[-1]).reshape(len(reach), -1)
+            images = images.reshape(-1, matrix.shape[1])
+            _, weights, directions = svd(images - images @ basis.conj().T @ basis)
+            count = min(np.count_nonzero(weights > smallest), most - len(basis))
+            if count <= 0:
+                break
+            rows = (weights[:count, None] * directions[:count]).reshape(-1, *shape)
+            basis = np.linalg.qr(np.concatenate([basis, directions[:count]]).T)[0].T
+        tensors[i] = basis.reshape(-1, *shape)
+        tensors[i - 1] = mps.absorb_right(tensors[i - 1], matrix @ basis.conj().T)
+        rights.append(_extend_right(rights[-1], sites[i], tensors[i]))
+    return tensors, rights[::-1]
+
+
+def _sweeps(
+    tensors: list[Array], sites: Sequence[_Local], boundary: Array, rights: list[Array], dt: float, tol: float
+) -> list[Array]:
+    lefts, last = [boundary], len(tensors) - 1
+
+    def evolve_site(i: int, duration: float) -> Array:
+        return exponential(partial(_site_action, lefts[i], sites[i], rights[i]), tensors[i], duration, tol)
+
+    def rewind_bond(i: int, matrix: Array) -> Array:
+        return exponential(partial(_bond_action, lefts[i + 1], rights[i]), matrix, -dt / 2, tol)
+
+    for i in range(last):
+        theta = evolve_site(i, dt / 2)
+        isometry, bond = np.linalg.qr(theta.reshape(-1, theta.shape[2]))
+        tensors[i] = isometry.reshape(*theta.shape[:2], -1)
+        lefts.append(_extend_left(lefts[i], sites[i], tensors[i]))
+        tensors[i + 1] = mps.absorb_left(rewind_bond(i, bond), tensors[i + 1])
+    for i in range(last, 0, -1):
+        theta = evolve_site(i, dt if i == last else dt / 2)
+        isometry, bond = np.linalg.qr(theta.reshape(len(theta), -1).T)
+        tensors[i] = isometry.T.reshape(-1, *theta.shape[1:])
+        rights[i - 1] = _extend_right(rights[i], sites[i], tensors[i])
+        tensors[i - 1] = mps.absorb_right(tensors[i - 1], rewind_bond(i - 1, bond.T))
+    tensors[0] = evolve_site(0, dt / 2 if last else dt)
+    return tensors

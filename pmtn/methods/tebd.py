@@ -1,0 +1,76 @@
+"""TEBD with a travelling system site."""
+
+from collections.abc import Sequence
+
+import scipy.linalg
+
+from pmtn.checks import Array
+from pmtn.methods.gates import Gate, make_gate
+from pmtn.methods.stepper import Flow
+from pmtn.network import mps
+from pmtn.network.joint import Chain
+from pmtn.network.site import Site
+from pmtn.network.system import Couplings
+from pmtn.network.truncation import Truncation
+
+_CACHED_STEPS = 4
+
+
+class TEBDKernel:
+    """A step of order 2: the system moves to the far end and back, acting alone before, between and after.
+
+    The sequence is a palindrome, so the order holds for couplings that do not commute, too.
+    """
+
+    order = 2
+
+    def __init__(self) -> None:
+        self._gates: dict[tuple[Couplings, float], dict[Site, Gate]] = {}
+        self._system: dict[tuple[object, float], Array] = {}
+
+    def __call__(self, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> Chain:
+        dt = float(f"{dt:.11e}")  # steps that differ by round-off share their gates
+        tensors = list(chain.tensors)
+        for half, sites in enumerate((chain.sites, chain.sites[::-1])):
+            start = t + half * dt / 2
+            gates = self._gates_for(sites, flow.terms(start + dt / 4).couplings, dt / 2, truncation.tol)
+            tensors[0] = self._alone(flow, start, dt / 4) @ tensors[0]
+            tensors = _sweep(tensors, gates, truncation)
+            tensors[-1] = self._alone(flow, start + dt / 4, dt / 4) @ tensors[-1]
+            tensors = mps.mirrored(tensors)
+        return Chain.of(chain.sites, tensors)
+
+    def _alone(self, flow: Flow, t: float, dt: float) -> Array:
+        terms = flow.terms(t + dt / 2)
+        propagator = self._system.pop((terms, dt), None)
+        if propagator is None:
+            propagator = scipy.linalg.expm(dt * terms.free)
+        _remember(self._system, (terms, dt), propagator)
+        return propagator
+
+    def _gates_for(self, sites: Sequence[Site], couplings: Couplings, dt: float, tol: float) -> list[Gate]:
+        known = self._gates.pop((couplings, dt), {})
+        gates = {
+            site: known.get(site) or make_gate(site, couplings, dt, max(tol / 100, 1e-14)) for site in sites
+        }
+        _remember(self._gates, (couplings, dt), gates)
+        return list(gates.values())
+
+
+def _remember(cache: dict, key: object, value: object) -> None:
+    cache[key] = value
+    if len(cache) > _CACHED_STEPS:
+        del cache[next(iter(cache))]
+
+
+def _sweep(tensors: list[Array], gates: Sequence[Gate], truncation: Truncation) -> list[Array]:
+    """Move the system from the first place to the last, through each site's gate."""
+    system, passed = tensors[0], []
+    for tensor, gate in zip(tensors[1:], gates, strict=True):
+        (left, size, _), (_, dimension, right) = system.shape, tensor.shape
+        theta = system.reshape(left * size, -1) @ tensor.reshape(-1, dimension * right)
+        theta = gate(theta.reshape(left, size, dimension, right))
+        isometry, rest = truncation.split(theta.reshape(left * dimension, size * right))
+        passed.append(isometry.reshape(left, dimension, -1))
+        system = rest.reshape(-1, size, right)
+    return [*passed, system]

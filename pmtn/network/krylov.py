@@ -1,0 +1,104 @@
+"""The exponential of a non-Hermitian operator on a vector, by Arnoldi's method with error control."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from pmtn.checks import Array
+from pmtn.errors import InstabilityError
+
+Action = Callable[[Array], Array]
+
+LARGEST_BASIS = 30
+
+
+class Propagator:
+    """exp(t A) v for t from 0 to `reach`: all of `duration` (of either sign), or as much as one basis covers.
+
+    The error, relative to |v|, is at most `tol` times the share of `duration` that is reached.
+    """
+
+    def __init__(
+        self, action: Action, vector: Array, duration: float, tol: float, first_check: int = 4
+    ) -> None:
+        self._shape = vector.shape
+        self._norm = float(np.linalg.norm(vector))
+        self._duration, self._tol = duration, tol
+        self.reach = duration
+        self._known: tuple[float, Array] | None = None
+        if not np.isfinite(self._norm):
+            raise InstabilityError("the state is no longer finite; change the cutoffs, or leave them open")
+        first = vector / (self._norm or 1.0)
+        image = action(first).ravel()
+        most = min(LARGEST_BASIS, vector.size)
+        basis = np.empty((most, vector.size), dtype=np.result_type(first, image))
+        hessenberg = np.zeros((most + 1, most + 1), dtype=basis.dtype)
+        basis[0] = first.ravel()
+        for size in range(1, most + 1):
+            known = basis[:size]
+            overlaps = (known @ image.conj()).conj()
+            image = image - overlaps @ known
+            rest = np.sqrt(np.vdot(image, image).real)
+            hessenberg[:size, size - 1], hessenberg[size, size - 1] = overlaps, rest
+            self._basis, self._hessenberg = known, hessenberg[: size + 1, : size + 1]
+            due = size == most or (size >= first_check and (size - first_check) % (2 + size // 8) == 0)
+            if rest * abs(duration) <= 1e-3 * tol or (due and self._excess(duration) <= 1):
+                return
+            if size < most:
+                basis[size] = image / rest
+                image = action(basis[size].reshape(self._shape)).ravel()
+        self._shorten()
+
+    @property
+    def size(self) -> int:
+        return len(self._basis)
+
+    def _coefficients(self, t: float) -> Array:
+        """The solution in the basis and, in the last place, the integrated residual."""
+        with np.errstate(all="ignore"):
+            return scipy.linalg.expm(t * self._hessenberg)[:, 0]
+
+    def _excess(self, t: float) -> float:
+        """The error at `t` over what is allowed there."""
+        with np.errstate(all="ignore"):
+            half = scipy.linalg.expm(t / 2 * self._hessenberg)
+            end = half @ half[:, 0]
+        self._known = t, end
+        error = max(abs(end[-1]), abs(half[-1, 0]))
+        return float(error / max(self._tol * t / self._duration, 1e-15)) if np.isfinite(error) else np.inf
+
+    def _shorten(self) -> None:
+        good, bad = 0.0, self._duration
+        guess = np.sign(bad) * min(abs(bad) / 1.2, 40 / np.abs(self._hessenberg).max())
+        while not good or abs(bad) > 1.15 * abs(good):
+            if self._excess(guess) <= 1:
+                good = guess
+            else:
+                bad = guess
+            guess = np.sign(bad) * min(np.sqrt(good * bad), 2 * abs(good)) if good else bad / 2
+        self.reach = float(good)
+
+    def _combine(self, coefficients: Array) -> Array:
+        return ((self._norm * coefficients[: self.size]) @ self._basis).reshape(self._shape)
+
+    def at(self, t: float) -> Array:
+        return self._combine(self._known[1] if self._known and self._known[0] == t else self._coefficients(t))
+
+    def mean(self, t: float) -> Array:
+        """The average of the solution from 0 to `t`."""
+        augmented = t * self._hessenberg
+        augmented[-1] = 0
+        augmented[0, -1] = 1
+        return self._combine(scipy.linalg.expm(augmented)[:, -1])
+
+
+def exponential(action: Action, vector: Array, duration: float, tol: float) -> Array:
+    """exp(duration A) v, in as many substeps as the tolerance needs."""
+    left = duration
+    while True:
+        propagator = Propagator(action, vector, left, tol * left / duration)
+        vector = propagator.at(propagator.reach)
+        if propagator.reach == left:
+            return vector
+        left -= propagator.reach

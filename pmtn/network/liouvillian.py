@@ -1,0 +1,82 @@
+"""The generator L_system + sum over sites of (L_site + sum over terms of S ⊗ O), as an MPO or a sparse matrix."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from pmtn.checks import Array
+from pmtn.network.site import Site, Sparse
+from pmtn.network.system import Couplings
+
+
+@dataclass(frozen=True, eq=False)
+class SystemTerms:
+    """All that acts on the system at one time."""
+
+    free: Array
+    couplings: Couplings
+
+
+def mpo_tensors(free: Array, terms: Sequence[Array], sites: Sequence[Site]) -> list[Array]:
+    """Tensors with legs (left, right, out, in).
+
+    A bond carries "done", "nothing yet" and each term that a later site completes, so it has at
+    most 2 + 2 * channels values, however many sites there are.
+    """
+    done, waiting = -1, -2
+    bonds: list[list[int]] = [[done]]
+    for site in reversed(sites):
+        bonds.insert(0, sorted({*bonds[0], waiting, *site.operators}))
+    blocks = [{(waiting, done): free, **{(waiting, term): terms[term] for term in bonds[0] if term >= 0}}]
+    for site in sites:
+        own = {waiting: site.generator, **site.operators}
+        blocks.append({(term, done): operator.toarray() for term, operator in own.items()})
+    tensors = []
+    for lefts, rights, block in zip([[waiting], *bonds], bonds, blocks, strict=False):
+        size = len(block[waiting, done])
+        tensor = np.zeros((len(lefts), len(rights), size, size), dtype=complex)
+        for label in set(lefts) & set(rights):
+            tensor[lefts.index(label), rights.index(label)] = np.eye(size)
+        for (left, right), matrix in block.items():
+            tensor[lefts.index(left), rights.index(right)] = matrix
+        tensors.append(tensor)
+    return tensors
+
+
+def site_operators(sites: Sequence[Site]) -> tuple[Sparse, dict[int, Sparse]]:
+    """The free generator and each term's operator on the product of all sites."""
+    if len(sites) == 1:
+        return sites[0].generator, sites[0].operators
+    dimensions = [site.dimension for site in sites]
+    total = math.prod(dimensions)
+    generator, operators = scipy.sparse.csr_array((total, total)), {}
+    for i, site in enumerate(sites):
+        before, after = (
+            scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :])
+        )
+        for term, operator in [(None, site.generator), *site.operators.items()]:
+            wide = scipy.sparse.kron(scipy.sparse.kron(before, operator, "coo"), after, "csr")
+            if term is None:
+                generator = generator + wide
+            else:
+                operators[term] = operators.get(term, 0) + wide
+    return generator, operators
+
+
+def kronecker_sum(pairs: Sequence[tuple[Sparse, Array]]) -> Sparse:
+    """The sum of O ⊗ S over the pairs (O sparse, S dense), without S's round-off."""
+    size = len(pairs[0][1])
+    entries, rows, columns = [], [], []
+    for operator, system in pairs:
+        i, j = (index.astype(np.int32) for index in np.nonzero(np.abs(system) > 1e-15 * np.abs(system).max()))
+        row = np.repeat(np.arange(operator.shape[0], dtype=np.int32), np.diff(operator.indptr))
+        entries.append(np.outer(operator.data, system[i, j]).ravel())
+        rows.append(np.add.outer(row * size, i).ravel())
+        columns.append(np.add.outer(operator.indices * size, j).ravel())
+    total = pairs[0][0].shape[0] * size
+    return scipy.sparse.csr_array(
+        (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape=(total, total)
+    )

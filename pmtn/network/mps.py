@@ -1,0 +1,96 @@
+"""Small functions on the tensors of a matrix product state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.network.truncation import Truncation
+
+
+def absorb_left(matrix: Array, tensor: Array) -> Array:
+    """`matrix` on the left leg."""
+    return (matrix @ tensor.reshape(len(tensor), -1)).reshape(len(matrix), *tensor.shape[1:])
+
+
+def absorb_right(tensor: Array, matrix: Array) -> Array:
+    """`matrix` on the right leg."""
+    return (tensor.reshape(-1, len(matrix)) @ matrix).reshape(*tensor.shape[:-1], -1)
+
+
+def left_canonical(tensors: Sequence[Array], truncation: Truncation | None = None) -> list[Array]:
+    """The same state with its weight in the last tensor. Truncating needs a right-canonical input."""
+    result = list(tensors)
+    for i in range(len(result) - 1):
+        left, physical, right = result[i].shape
+        matrix = result[i].reshape(left * physical, right)
+        isometry, rest = truncation.split(matrix) if truncation else np.linalg.qr(matrix)
+        result[i], result[i + 1] = isometry.reshape(left, physical, -1), absorb_left(rest, result[i + 1])
+    return result
+
+
+def mirrored(tensors: Sequence[Array]) -> list[Array]:
+    return [np.ascontiguousarray(tensor.T) for tensor in reversed(tensors)]
+
+
+def right_canonical(tensors: Sequence[Array], truncation: Truncation | None = None) -> list[Array]:
+    """The same state with its weight in the first tensor. Truncating needs a left-canonical input."""
+    return mirrored(left_canonical(mirrored(tensors), truncation))
+
+
+def compressed(tensors: Sequence[Array], truncation: Truncation) -> list[Array]:
+    return right_canonical(left_canonical(tensors), truncation)
+
+
+def linear_combination(weights: Sequence[complex], states: Sequence[Sequence[Array]]) -> list[Array]:
+    """The sum as one MPS whose bonds are the sums of the bonds."""
+    firsts = [weight * state[0] for weight, state in zip(weights, states, strict=True)]
+    if len(states[0]) == 1:
+        return [np.sum(firsts, axis=0)]
+    result = [np.concatenate(firsts, axis=2)]
+    for blocks in list(zip(*states, strict=True))[1:-1]:
+        shape = sum(b.shape[0] for b in blocks), blocks[0].shape[1], sum(b.shape[2] for b in blocks)
+        tensor, left, right = np.zeros(shape, dtype=np.result_type(*blocks)), 0, 0
+        for block in blocks:
+            tensor[left : left + block.shape[0], :, right : right + block.shape[2]] = block
+            left, right = left + block.shape[0], right + block.shape[2]
+        result.append(tensor)
+    return [*result, np.concatenate([state[-1] for state in states], axis=0)]
+
+
+def overlap(bra: Sequence[Array], ket: Sequence[Array]) -> complex:
+    environment = np.ones((1, 1))
+    for a, b in zip(bra, ket, strict=True):
+        environment = a.reshape(-1, a.shape[2]).conj().T @ absorb_left(environment, b).reshape(-1, b.shape[2])
+    return complex(environment[0, 0])
+
+
+def from_dense(tensor: Array, truncation: Truncation) -> list[Array]:
+    """Split a tensor with legs (left, physical, ..., physical, right) into one per physical leg."""
+    tensors = []
+    while tensor.ndim > 3:
+        isometry, rest = truncation.split(tensor.reshape(tensor.shape[0] * tensor.shape[1], -1))
+        tensors.append(isometry.reshape(*tensor.shape[:2], -1))
+        tensor = rest.reshape(-1, *tensor.shape[2:])
+    return [*tensors, tensor]
+
+
+def from_occupations(tensor: Array, occupations: Array, truncation: Truncation) -> list[Array]:
+    """Split a site whose basis states are the rows of `occupations` into one tensor per column."""
+    tensors = []
+    for _ in range(occupations.shape[1] - 1):
+        tails, tail_of = np.unique(occupations[:, 1:], axis=0, return_inverse=True)
+        levels = occupations[:, 0].max() + 1
+        spread = np.zeros((len(tensor), levels, len(tails), tensor.shape[2]), dtype=tensor.dtype)
+        spread[:, occupations[:, 0], tail_of.ravel()] = tensor
+        head, tensor = from_dense(spread, truncation)
+        tensors.append(head)
+        occupations = tails
+    return [*tensors, embedded(tensor, occupations[:, 0], occupations.max() + 1, axis=1)]
+
+
+def embedded(tensor: Array, places: Array, dimension: int, axis: int) -> Array:
+    """`tensor` with its entries along `axis` moved to `places` of a longer axis."""
+    result = np.zeros((*tensor.shape[:axis], dimension, *tensor.shape[axis + 1 :]), dtype=tensor.dtype)
+    result[(slice(None),) * axis + (places,)] = tensor
+    return result

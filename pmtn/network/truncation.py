@@ -1,0 +1,74 @@
+"""The one place where bonds are cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from pmtn.checks import Array
+from pmtn.errors import InstabilityError
+
+ROUND_OFF = 1e-14
+_GRAM_LIMIT = 3e-7  # a Gram matrix resolves singular values only down to the root of the precision
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        _require_finite(matrix)
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def _require_finite(matrix: Array) -> None:
+    if not np.isfinite(matrix).all():
+        raise InstabilityError("the state is no longer finite; change the cutoffs, or leave them open")
+
+
+@dataclass
+class Truncation:
+    """Cuts singular values below `tol` times the largest, and keeps account of what it cut.
+
+    `discarded` sums the relative squared weight; `capped` is the largest relative singular value
+    that only `max_bond` removed.
+    """
+
+    tol: float = ROUND_OFF
+    max_bond: int | None = None
+    discarded: float = 0.0
+    capped: float = 0.0
+
+    def split(self, matrix: Array) -> tuple[Array, Array]:
+        """An isometry and a remainder whose product approximates `matrix`."""
+        if self.tol >= _GRAM_LIMIT and min(matrix.shape) >= 8:
+            try:
+                return self._split_by_gram(matrix)
+            except np.linalg.LinAlgError:
+                pass
+        left, values, right = svd(matrix)
+        rank = self._rank(values)
+        return left[:, :rank], values[:rank, None] * right[:rank]
+
+    def _split_by_gram(self, matrix: Array) -> tuple[Array, Array]:
+        adjoint, wide = matrix.conj().T, matrix.shape[0] <= matrix.shape[1]
+        squares, vectors = np.linalg.eigh(matrix @ adjoint if wide else adjoint @ matrix)
+        if not squares[-1] > 0:
+            raise np.linalg.LinAlgError
+        values = np.sqrt(np.maximum(squares[::-1], 0))
+        rank = self._rank(values)
+        kept = np.ascontiguousarray(vectors[:, : -rank - 1 : -1])
+        if wide:
+            return kept, kept.conj().T @ matrix
+        return matrix @ (kept / values[:rank]), values[:rank, None] * kept.conj().T
+
+    def _rank(self, values: Array) -> int:
+        if not values[0] > 0:
+            _require_finite(values)
+            return 1
+        relative = values / values[0]
+        rank = max(int(np.count_nonzero(relative > max(self.tol, ROUND_OFF))), 1)
+        if self.max_bond is not None and rank > self.max_bond:
+            rank = self.max_bond
+            self.capped = max(self.capped, float(relative[rank]))
+        self.discarded += float(relative[rank:] @ relative[rank:] / (relative @ relative))
+        return rank

@@ -1,0 +1,113 @@
+"""Trace norm, negativity and mutual information of system and modes, without the dense matrix.
+
+These are unchanged by isometries on the modes' ket and bra spaces. So the modes are merged, from the far
+end, into one block that keeps only its leading directions, and more are kept until the value settles.
+Tensors have the legs (left, ket, bra, right).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pmtn import checks
+from pmtn.checks import Array
+from pmtn.errors import warn_accuracy
+from pmtn.network import mps
+
+_FIRST_RANK = 8
+_LARGEST_MATRIX = 2048
+_NEGLIGIBLE = 1e-15  # of a Gram matrix's largest eigenvalue
+
+
+def _leading(gram: Array, rank: int) -> tuple[Array, bool]:
+    """Up to `rank` leading eigenvectors, and whether they are all that matter."""
+    values, vectors = np.linalg.eigh(gram)
+    needed = max(int(np.count_nonzero(values > _NEGLIGIBLE * values[-1])), 1)
+    return vectors[:, -min(rank, needed) :], needed <= rank
+
+
+def _condensed(tensors: Sequence[Array], rank: int, shared: bool) -> tuple[Array, bool]:
+    """The state with the legs (system ket, modes ket, system bra, modes bra), and whether it is exact.
+
+    `tensors` are left-canonical, so a block's own Gram matrices carry the weight of the rest.
+    """
+    block, exact = np.ones((1, 1, 1)), True  # (bond, ket, bra)
+    for tensor in tensors[:0:-1]:
+        bond, size = len(tensor), tensor.shape[1]
+        checks.fits_in_memory("the modes' block", 64 * bond * size**2 * block[0].size, "lower the cutoffs")
+        block = np.tensordot(tensor, block, 1).transpose(0, 1, 3, 2, 4)
+        block = block.reshape(bond, size * block.shape[2], -1)
+        if max(block.shape[1:]) > rank:
+            kets = block.transpose(1, 0, 2).reshape(block.shape[1], -1)
+            bras = block.reshape(-1, block.shape[2])
+            ket_gram, bra_gram = kets @ kets.conj().T, bras.conj().T @ bras
+            if shared:  # eigenvalues need one subspace for both sides
+                ket_basis, complete = bra_basis, _ = _leading(ket_gram + bra_gram, rank)
+            else:
+                (ket_basis, ket_complete), (bra_basis, complete) = (
+                    _leading(ket_gram, rank),
+                    _leading(bra_gram, rank),
+                )
+                complete &= ket_complete
+            block, exact = ket_basis.conj().T @ block @ bra_basis, exact and complete
+    return np.tensordot(tensors[0][0], block, 1).transpose(0, 2, 1, 3), exact
+
+
+def _settled(
+    name: str, tensors: Sequence[Array], measure: Callable[[Array], complex], shared: bool, tol: float
+) -> complex:
+    flat = mps.left_canonical([tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in tensors])
+    tensors = [t.reshape(len(t), *old.shape[1:3], -1) for t, old in zip(flat, tensors, strict=True)]
+    dimension, modes = tensors[0].shape[1], math.prod(tensor.shape[1] for tensor in tensors[1:])
+    rank, previous, change = modes if modes <= 4 * _FIRST_RANK else _FIRST_RANK, None, np.inf
+    while True:
+        state, exact = _condensed(tensors, rank, shared)
+        value = measure(state)
+        change = np.inf if previous is None else abs(value - previous)
+        if exact or change <= tol:
+            return value
+        previous, rank = value, rank * 3 // 2 + 2
+        if rank * dimension > _LARGEST_MATRIX and np.isfinite(change):
+            warn_accuracy(
+                f"the {name} did not settle: its last change was {change:.1e}, and tol is {tol:.1e}"
+            )
+            return value
+
+
+def _matrix(state: Array) -> Array:
+    return state.reshape(state.shape[0] * state.shape[1], -1)
+
+
+def _trace_norm(state: Array) -> float:
+    return float(np.linalg.svd(_matrix(state), compute_uv=False).sum())
+
+
+def entropy(matrix: Array) -> complex:
+    """-sum e ln e over the complex eigenvalues, with the principal logarithm."""
+    values = np.linalg.eigvals(matrix).astype(complex)
+    values = values[values != 0]
+    # Round-off must not choose the side of the branch cut for a negative eigenvalue.
+    values = np.where(np.abs(values.imag) < 1e-14, values.real, values)
+    return complex(-np.sum(values * np.log(values)))
+
+
+def trace_norm(tensors: Sequence[Array], tol: float) -> float:
+    return _settled("trace norm", tensors, _trace_norm, False, tol).real
+
+
+def negativity(tensors: Sequence[Array], tol: float) -> float:
+    return _settled(
+        "negativity", tensors, lambda s: (_trace_norm(s.transpose(2, 1, 0, 3)) - 1) / 2, False, tol
+    ).real
+
+
+def mutual_information(tensors: Sequence[Array], tol: float) -> complex:
+    def measure(state: Array) -> complex:
+        return (
+            entropy(np.einsum("imjm->ij", state))
+            + entropy(np.einsum("imin->mn", state))
+            - entropy(_matrix(state))
+        )
+
+    return _settled("mutual information", tensors, measure, True, tol)

@@ -1,0 +1,131 @@
+"""Energies and currents, all linear in a state's moments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.model import Snapshot
+from pmtn.network.site import Site
+from pmtn.network.system import Couplings, hermitian_basis, to_matrices
+from pmtn.sites.ladders import Ladders
+from pmtn.sites.wiring import Terms, Wiring
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The three in the middle have one entry per bath. `lindblad_power` is what the Lindblad terms feed in."""
+
+    energy: complex
+    power: complex
+    lindblad_power: complex
+    interaction_energy: Array
+    system_heat_current: Array
+    heat_current: Array
+    mode_currents: Array
+
+
+def _covectors(operators: Sequence[Array]) -> Array:
+    """Rows a with a . x = tr[A rho]."""
+    size = operators[0].size
+    return np.array(operators).transpose(0, 2, 1).reshape(-1, size) @ hermitian_basis(len(operators[0]))
+
+
+def mode_slots(wiring: Wiring) -> Array:
+    """Where each link's modes start in a list of all modes, and where the list ends."""
+    return np.cumsum([0, *(len(modes) for modes in wiring.modes)])
+
+
+class Meter:
+    def __init__(self, wiring: Wiring, sites: Sequence[Site], bath_count: int) -> None:
+        self._wiring = wiring
+        labels = [("trace",), *(label for site in sites for label in site.probe_labels)]
+        baths = np.array([a.bath for a in wiring.attachments for _ in a.channels], dtype=int)
+        slots = mode_slots(wiring)
+        self._bath_of_channel = np.eye(bath_count)[:, baths]
+        self._bath_of_mode = np.eye(bath_count)[
+            :, np.repeat([a.bath for a in wiring.attachments], np.diff(slots)).astype(int)
+        ]
+        self._fields = np.array(
+            [[label == ("x", c) for label in labels] for c in range(len(baths))], dtype=float
+        )
+        self._fields = self._fields.reshape(len(baths), len(labels))
+        flows = [
+            (row, slots[label[1]] + label[2], label[3])
+            for row, label in enumerate(labels)
+            if label[0] == "flow"
+        ]
+        self._flows = np.array(flows, dtype=int).reshape(-1, 3).T
+        self._tops = np.array([row for row, label in enumerate(labels) if label[0] == "top"], dtype=int)
+        self.fock_modes = [labels[row][1:] for row in self._tops]
+        # Dissipatons lack the regularizing mode, whose current is i (C(0) - C(0)*) <Q Q>.
+        offsets = [
+            (slots[block.link] + mode, block.channels[a], block.channels[b], 1j * value)
+            for site in sites
+            if isinstance(site.recipe, Ladders)
+            for block in site.recipe.blocks
+            for mode, share in zip(block.modes, block.shares, strict=True)
+            for (a, b), value in np.ndenumerate(share @ block.left.T - block.right @ share.T)
+        ]
+        self._offset_places = np.array([offset[:3] for offset in offsets], dtype=int).reshape(-1, 3).T
+        self._offset_values = np.array([offset[3] for offset in offsets])
+
+    def top_levels(self, moments: Array) -> tuple[Array, Array]:
+        """For each Fock mode: the weight of its top level, and that extrapolated to the first missing one."""
+        top, below = (np.linalg.norm(moments[self._tops + shift], axis=1) for shift in (0, 1))
+        return top, top * np.minimum(top / np.maximum(below, 1e-300), 1)
+
+    def read(self, moments: Array, terms: Terms, change: Snapshot | None) -> Reading:
+        """`change` holds the time derivatives of the operators, if they have any."""
+        now, vector = terms.snapshot, moments[0]
+        covectors = _covectors([now.hamiltonian, *now.channels])
+        energy, couplings = covectors[0], covectors[1:]
+        commutators = terms.couplings.terms[::2]
+        slow = self._fields @ moments
+        fields = slow.astype(complex)
+        for channel, field in terms.fast_fields.items():
+            fields[channel] += field @ vector
+        pushes = np.array([s @ field for s, field in zip(commutators, fields, strict=True)]).reshape(
+            fields.shape
+        )
+
+        def total_energy(superoperator: Array) -> complex:
+            return energy @ superoperator @ vector + np.sum(couplings @ superoperator * slow)
+
+        terminated = np.zeros(len(couplings), dtype=complex)
+        if terms.fast_fields:
+            slope = terms.free @ vector + sum(s @ field for s, field in zip(commutators, slow, strict=True))
+            moving = (
+                self._wiring.fast_fields(Couplings(change.channels))
+                if change and np.any(change.channels)
+                else {}
+            )
+            for c, field in terms.fast_fields.items():
+                stored = field @ slope + (moving[c] @ vector if moving else 0)
+                terminated[c] = -total_energy(commutators[c] @ field) - couplings[c] @ stored
+        power = 0j
+        if change is not None:
+            rates = _covectors([change.hamiltonian, *change.channels])
+            power = rates[0] @ vector + np.sum(rates[1:] * fields)
+        mode_currents = self._mode_currents(moments, couplings, now)
+        return Reading(
+            energy=energy @ vector,
+            power=power,
+            lindblad_power=0j if terms.lindblad is None else total_energy(terms.lindblad),
+            interaction_energy=self._bath_of_channel @ np.sum(couplings * fields, axis=1),
+            system_heat_current=-self._bath_of_channel @ (pushes @ energy),
+            heat_current=self._bath_of_mode @ mode_currents + self._bath_of_channel @ terminated,
+            mode_currents=mode_currents,
+        )
+
+    def _mode_currents(self, moments: Array, couplings: Array, now: Snapshot) -> Array:
+        currents = np.zeros(self._bath_of_mode.shape[1], dtype=complex)
+        rows, slots, channels = self._flows
+        np.add.at(currents, slots, np.sum(couplings[channels] * moments[rows], axis=1))
+        if len(self._offset_values):
+            operators = np.array(now.channels)
+            products = np.einsum("aij,bji->ab", operators, operators @ to_matrices(moments[0]))
+            slots, first, second = self._offset_places
+            np.add.at(currents, slots, self._offset_values * products[first, second])
+        return currents

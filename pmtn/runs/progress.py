@@ -1,0 +1,110 @@
+"""How far a run has come. A checkpoint is these records, written between two steps."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.methods.choices import Method
+from pmtn.model import Model
+from pmtn.network.joint import Joint
+from pmtn.observables.state import State
+from pmtn.runs.plan import Plan
+from pmtn.runs.settings import Settings
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Running indicators of error.
+
+    `step_error` is the part of the time error that no comparison of passes sees. `fixed_leak` and
+    `open_leak` integrate the leak (see `sites.growth`) of the sites that the user fixed and of those that
+    memory kept from growing. `discarded` and `capped` are as in `Truncation`.
+    """
+
+    steps: int = 0
+    shortest_step: float = math.inf
+    longest_step: float = 0.0
+    step_error: float = 0.0
+    discarded: float = 0.0
+    capped: float = 0.0
+    fixed_leak: float = 0.0
+    open_leak: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cursor:
+    """The place of a pass between two steps. `integrals` holds each bath's heat, then the Lindblad terms' work."""
+
+    time: float
+    joint: Joint
+    proposal: float
+    watch: Watch
+    integrals: Array
+
+
+@dataclass(eq=False)
+class Pass:
+    """The plan carried out with one set of settings.
+
+    `records` has a row per output, of which `filled` are done. A `trial` pass is only there to be
+    compared with, and skips the observers.
+    """
+
+    settings: Settings
+    trial: bool
+    leg: int = 0
+    filled: int = 0
+    cursor: Cursor | None = None
+    trunk: Joint | None = None
+    settling_error: float = 0.0
+    records: dict[str, Array] = field(default_factory=dict)
+    observed: dict[str, list[Any]] = field(default_factory=dict)
+    state: State | None = None
+
+    def append(self, row: dict[str, Any], observed: dict[str, Any], capacity: int) -> None:
+        for name, value in row.items():
+            column = self.records.get(name, np.zeros((0, *np.shape(value)), dtype=np.result_type(value)))
+            if len(column) < capacity:
+                room = np.zeros((capacity - len(column), *column.shape[1:]), dtype=column.dtype)
+                column = self.records[name] = np.concatenate([column, room])
+            column[self.filled] = value
+        for name, value in observed.items():
+            self.observed.setdefault(name, []).append(value)
+        self.filled += 1
+
+    def column(self, name: str) -> Array:
+        return self.records[name][: self.filled]
+
+
+@dataclass(eq=False)
+class Run:
+    """A plan with the state of its accuracy control.
+
+    `current` is the pass whose answer is returned, `previous` the next coarser one, and `audit` one with
+    smaller bonds, made if `max_bond` cut into `current`. `differences` lists how far each pass was from the
+    one before. With `repeat`, the settings of `current` are given. `fingerprint` identifies
+    the model, on a span of time, once the run has been saved.
+    """
+
+    model: Model
+    plan: Plan
+    tol: float
+    method: Method | None
+    observers: dict[str, Any]
+    hermitian: bool = True
+    pseudomodes: bool = False
+    repeat: Settings | None = None
+    current: Pass | None = None
+    previous: Pass | None = None
+    audit: Pass | None = None
+    differences: list[float] = field(default_factory=list)
+    finished: bool = False
+    error_estimate: float = math.inf
+    current_error: float = math.inf
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    blow_ups: int = 0
+    fingerprint: tuple[tuple[float, float], dict[str, Array]] | None = None

@@ -1,0 +1,1 @@
+"""From modes to the sites of a network."""

@@ -1,0 +1,175 @@
+"""From one number, the precision, to all settings of a pass.
+
+The factors here are calibrated (see examples/benchmarks/calibration.py) so that each source of error
+stays at or below the precision. They only have to be roughly right, since passes are compared.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pmtn.baths.automatic import Target, choose_modes, expansion_error
+from pmtn.baths.pseudomodes import Pseudomodes
+from pmtn.methods.choices import TEBD, Exact, Method, TensorMethod
+from pmtn.model import Attachment, Model
+from pmtn.network.joint import Dense
+from pmtn.network.system import Couplings
+from pmtn.runs.fingerprint import bath_fingerprint
+from pmtn.runs.progress import Run
+from pmtn.runs.settings import Scales, Settings
+from pmtn.schedule import Schedule
+from pmtn.sites import layout
+from pmtn.sites.blocks import Block
+from pmtn.sites.fock import Fock
+from pmtn.sites.wiring import Modes, Wiring
+
+_EXPANSION = 1.0
+_LEVELS = 10.0
+_SINGULAR_VALUES = 0.05
+_STEP = 1.0
+_LONGEST_STEP = 20.0
+_EXACT_STEP = 0.01
+_EXACT_WHEN_ALL_IS_FIXED = 1e-9  # costs little, and then nothing else limits the accuracy
+
+_LARGEST_PRODUCT = 6000  # states of the fixed sites, up to which the whole vector beats a chain
+_STIFFEST = 3000.0  # fastest rate times the horizon, per step that a chain would need
+
+
+def scales_of(schedule: Schedule, horizon: float) -> Scales:
+    spreads = [np.ptp(np.linalg.eigvalsh(now.hamiltonian)) for now in schedule.snapshots]
+    dampings = [
+        sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in now.lindblad) for now in schedule.snapshots
+    ]
+    frequency = float(max(spreads) + schedule.frequency + max(dampings))
+    norms = np.max([Couplings(now.channels).norms for now in schedule.snapshots], axis=0)
+    return Scales(horizon or 1 / (frequency or 1.0), frequency, norms)
+
+
+def _target(run: Run, attachment: Attachment, scales: Scales, precision: float) -> Target:
+    link = attachment.link
+    commuting, anticommuting = (
+        max(scales.norms[2 * c + side] for c in attachment.channels) for side in (0, 1)
+    )
+    strength = commuting * max(commuting, anticommuting / 2) * len(attachment.channels) ** 2
+    return Target(
+        horizon=scales.horizon * (1 + link.anomalous),
+        frequency=scales.frequency,
+        strength=float(strength * abs(link.weight) * link.stretch),
+        tol=_EXPANSION * precision / math.sqrt(len(run.model._attachments)),
+        pseudomodes=run.pseudomodes,
+        terminator=not link.anomalous,
+    )
+
+
+def _choose_modes(run: Run, scales: Scales, precision: float) -> tuple[tuple[Modes, ...], float]:
+    chosen: dict[tuple[int, Target], tuple[Modes, float]] = {}  # several baths often share an environment
+    all_modes, errors = [], []
+    for attachment in run.model._attachments:
+        link, target = attachment.link, _target(run, attachment, scales, precision)
+        if run.pseudomodes and (link.anomalous or link.stretch != 1):
+            raise ValueError(
+                "a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`"
+            )
+        key = id(link.environment), target
+        if key not in chosen:
+            chosen[key] = choose_modes(link.environment, target)
+        modes, error = chosen[key]
+        if (
+            isinstance(modes, Pseudomodes)
+            and not link.is_real
+            and not isinstance(link.environment, Pseudomodes)
+        ):
+            modes = _at_zero_temperature(modes)
+        all_modes.append(modes)
+        errors.append(error)
+    return tuple(all_modes), math.hypot(*errors)
+
+
+def _at_zero_temperature(modes: Pseudomodes) -> Pseudomodes:
+    """The same C(t) from modes with N = 0, since a filled mode would absorb through the conjugate coupling."""
+    halves = [
+        replace(mode, omega=sign * mode.omega, n=0, lam2=weight * mode.lam2)
+        for mode in modes
+        for sign, weight in ((1, mode.n + 1), (-1, mode.n))
+        if weight
+    ]
+    return Pseudomodes(halves, terminator=modes.terminator, beta=modes.beta)
+
+
+def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
+    """The expansion error of modes that were chosen for another horizon."""
+    errors = [
+        expansion_error(attachment.link.environment, part, _target(run, attachment, scales, run.tol))
+        for attachment, part in zip(run.model._attachments, modes, strict=True)
+    ]
+    return math.hypot(*errors)
+
+
+def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales) -> Method:
+    if run.plan.initial is not None:
+        return Exact() if isinstance(run.plan.initial._joint, Dense) else TEBD()
+    product, rates = 1, [0.0]
+    for part in parts:
+        if isinstance(part, Fock):
+            product *= math.prod(part.cutoffs) ** 2
+            rates += [abs(mode.gamma) for mode in part.pseudomodes]
+        else:
+            product *= 1 if isinstance(part, Block) else len(part.occupations)
+            rates += [
+                np.abs(block.decay).max() for block in ([part] if isinstance(part, Block) else part.blocks)
+            ]
+    if any(isinstance(part, Block) for part in parts):
+        product *= 20 + sum(part.size for part in parts if isinstance(part, Block))
+    steps = len(run.plan.legs[-1].times) + 5 * scales.frequency * scales.horizon
+    stiff = max(rates) * scales.horizon > _STIFFEST * steps / (20 if run.model._drives else 1)
+    return TEBD() if product > _LARGEST_PRODUCT or stiff else Exact()
+
+
+def choose_settings(run: Run, scales: Scales, precision: float, method: Method | None) -> Settings:
+    initial = run.plan.initial
+    if initial is None:
+        modes, error = _choose_modes(run, scales, precision)
+    else:
+        modes = initial._wiring.modes
+        error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial._provenance.age))
+    parts = layout.parts_of(Wiring.of(run.model._attachments, modes), scales.norms)
+    method = method or _fastest_method(run, parts, scales)
+    # Errors of single steps add up over a long run.
+    per_period = precision / max(scales.frequency * scales.horizon / 20, 1)
+    if isinstance(method, Exact):
+        step_tol, longest = _EXACT_STEP * precision, math.inf
+        if not error and not any(isinstance(part, Block) for part in parts):
+            step_tol = min(step_tol, _EXACT_WHEN_ALL_IS_FIXED)
+    else:
+        if method.svd_tol is None:
+            method = replace(method, svd_tol=_SINGULAR_VALUES * per_period)
+        step_tol = _STEP * per_period**0.75
+        longest = _LONGEST_STEP * per_period**0.25 / scales.frequency if scales.frequency else math.inf
+    levels, baths = _LEVELS * precision, bath_fingerprint(run.model._attachments)
+    return Settings(
+        method, modes, precision, error, levels, step_tol, longest, scales, run.method, run.pseudomodes, baths
+    )
+
+
+def leaves_anything_open(run: Run, settings: Settings) -> bool:
+    """Whether a finer pass would differ from this one by more than a negligible step error."""
+    if run.plan.settles or (settings.expansion_error and run.plan.initial is None):
+        return True
+    parts = layout.parts_of(Wiring.of(run.model._attachments, settings.modes), settings.scales.norms)
+    if any(isinstance(part, Block) for part in parts):
+        return True
+    if isinstance(settings.method, Exact):
+        return False
+    return not isinstance(run.method, TensorMethod) or run.method.dt is None or run.method.svd_tol is None
+
+
+def settling_time(model: Model, scales: Scales) -> float:
+    """A time that is long against the system's periods and the memory of its baths."""
+    times = [1 / scales.frequency] if scales.frequency else []
+    for attachment in model._attachments:
+        part = attachment.link.environment
+        grid = np.geomspace(0.1, 1e4, 200) / part._frequency_scale
+        if (sizes := np.abs(part.correlation(grid))).any():
+            times.append(grid[sizes >= 0.05 * sizes.max()][-1] / 3)
+    return 30 * max(times, default=1.0)

@@ -1,0 +1,124 @@
+"""How a run went."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmtn import extras
+from pmtn.checks import Array
+from pmtn.runs.progress import Pass, Run
+from pmtn.runs.settings import Settings
+from pmtn.sites.fock import Fock
+from pmtn.solvers import verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """The arrays have one entry per time.
+
+    Attributes
+    ----------
+    bond_dimensions
+        The largest bond; 0 for `Exact`.
+    discarded_weight
+        The summed relative squared singular values dropped so far.
+    top_level_weight
+        The largest weight in the top level of a pseudomode with a fixed cutoff.
+    norm
+        The 2-norm of the joint vector, whose growth shows an unstable truncation.
+    trace_drift, hermiticity_defect, lowest_eigenvalue
+        Of the reduced state.
+    cutoffs
+        For each bath and mode, the number of levels kept at the end. For a pseudomode whose cutoff was
+        open these are levels of its damping basis.
+    site_dimensions
+        The size of each site at the end.
+    heat_current_error
+        The estimated error of the heat currents.
+    """
+
+    times: Array
+    bond_dimensions: Array
+    discarded_weight: Array
+    top_level_weight: Array
+    norm: Array
+    trace_drift: Array
+    hermiticity_defect: Array
+    lowest_eigenvalue: Array
+    settings: Settings
+    cutoffs: tuple[tuple[int, ...], ...]
+    site_dimensions: tuple[int, ...]
+    steps: int
+    shortest_step: float
+    longest_step: float
+    passes: int
+    seconds: float
+    heat_current_error: float
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, run: Run, rows: slice, times: Array) -> "Diagnostics":
+        work = run.current
+        assert work is not None and work.cursor is not None
+        states, watch = work.column("states")[rows], work.cursor.watch
+        return cls(
+            times=times,
+            bond_dimensions=work.column("bond_dimension")[rows],
+            discarded_weight=work.column("discarded_weight")[rows],
+            top_level_weight=work.column("top_level_weight")[rows].max(axis=1, initial=0),
+            norm=work.column("norm")[rows],
+            trace_drift=verdict.trace_drift(run, work)[rows],
+            hermiticity_defect=verdict.hermiticity_defect(states),
+            lowest_eigenvalue=verdict.lowest_eigenvalue(states),
+            settings=work.settings,
+            cutoffs=_cutoffs(work, len(run.model.baths)),
+            site_dimensions=tuple(site.dimension for site in work.cursor.joint.sites),
+            steps=watch.steps,
+            shortest_step=watch.shortest_step,
+            longest_step=watch.longest_step,
+            passes=1 + (run.previous is not None) + len(run.differences),
+            seconds=run.seconds,
+            heat_current_error=run.current_error,
+            warnings=tuple(run.warnings),
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """The error indicators and the bond dimension against time, on two axes."""
+        top, bottom = ax = extras.axes(ax, rows=2)
+        for name in ("discarded_weight", "top_level_weight", "trace_drift", "hermiticity_defect"):
+            top.semilogy(self.times, np.maximum(getattr(self, name), 1e-17), label=name.replace("_", " "))
+        top.set(ylabel="indicator")
+        top.legend()
+        bottom.plot(self.times, self.bond_dimensions)
+        bottom.set(xlabel="time", ylabel="bond dimension")
+        return ax
+
+    def __repr__(self) -> str:
+        rows = {
+            "settings": self.settings,
+            "work": f"{self.passes} passes in {self.seconds:.3g} s; {self.steps} steps in the last",
+            "sites": f"{len(self.site_dimensions)}, of dimension up to {max(self.site_dimensions, default=0)}",
+            "largest bond": self.bond_dimensions.max(initial=0),
+            "discarded weight": f"{self.discarded_weight.max(initial=0):.1e}",
+            "top-level weight": f"{self.top_level_weight.max(initial=0):.1e}",
+            "trace drift": f"{self.trace_drift.max(initial=0):.1e}",
+            "lowest eigenvalue": f"{self.lowest_eigenvalue.min(initial=1):.2g}",
+        }
+        return "\n".join(["Diagnostics", *(f"  {name:18} {value}" for name, value in rows.items())])
+
+
+def _cutoffs(work: Pass, bath_count: int) -> tuple[tuple[int, ...], ...]:
+    assert work.cursor is not None and work.state is not None
+    levels = [[1] * len(modes) for modes in work.settings.modes]
+    for site in work.cursor.joint.sites:
+        recipe = site.recipe
+        if isinstance(recipe, Fock):
+            for mode, cutoff in zip(recipe.modes, recipe.cutoffs, strict=True):
+                levels[recipe.link][mode] = cutoff
+        else:
+            for block, highest in zip(recipe.blocks, recipe.shells.max(axis=0), strict=True):
+                for mode in block.modes:
+                    levels[block.link][mode] = int(highest) + 1
+    links = list(zip(work.state._wiring.attachments, levels, strict=True))
+    return tuple(tuple(n for a, own in links if a.bath == bath for n in own) for bath in range(bath_count))

@@ -1,0 +1,123 @@
+"""Time evolution."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks
+from pmtn.checks import Array
+from pmtn.errors import NeedsPseudomodesError
+from pmtn.methods.choices import Method
+from pmtn.model import Model
+from pmtn.observables.state import State
+from pmtn.runs.plan import Leg, Plan
+from pmtn.runs.progress import Run
+from pmtn.runs.settings import Settings
+from pmtn.schedule import survey
+from pmtn.solvers import running
+from pmtn.solvers.choosing import error_of_modes, scales_of
+from pmtn.solvers.result import Result
+
+Observers = Mapping[str, Callable[[State], Any]]
+
+
+def evolve(
+    model: Model,
+    rho0: Any,
+    times: Any,
+    *,
+    tol: float = 1e-4,
+    method: Method | None = None,
+    observe: Observers | None = None,
+    checkpoint: Any = None,
+    checkpoint_every: float = 60.0,
+    progress: bool | None = None,
+    overwrite: bool = False,
+    settings: Settings | None = None,
+) -> Result:
+    """Evolve a system with its baths, choosing all that was left open so as to reach `tol`.
+
+    Parameters
+    ----------
+    model
+        The system and its baths.
+    rho0
+        The system's density matrix or ket at `times[0]`, when each bath is in its initial state; or a
+        `State` at that time from an earlier run with the same baths, or a steady state.
+    times
+        Increasing output times, spaced in any way.
+    tol
+        The largest absolute error wanted in any element of the reduced density matrix.
+    method
+        `TEBD()`, `TDVP()` or `Exact()`. None picks the fastest.
+    observe
+        {name: f}, with f(state) evaluated at every time and found as `result[name]`.
+    checkpoint, checkpoint_every, overwrite
+        An HDF5 file to keep the run in, the seconds between writes, and whether it may exist already.
+    progress
+        Whether to show a bar. None shows one on a terminal or in a notebook when the run is long.
+    settings
+        `result.settings` of an earlier run of this model, to repeat it.
+    """
+    running.require_model(model)
+    times = checks.increasing("times", times)
+    observers = checked_observers(observe)
+    if isinstance(rho0, State):
+        run = _continuation(
+            running.new_run(model, Plan("evolve", (Leg(times),), rho0), tol, method, observers), rho0
+        )
+    else:
+        plan = Plan("evolve", (Leg(times, running.initial_matrix(model, rho0, times[0])),))
+        run = running.new_run(model, plan, tol, method, observers)
+    if settings is not None:
+        _repeat(run, settings)
+    return running.carry_out(run, checkpoint, checkpoint_every, progress, overwrite)
+
+
+def checked_observers(observe: Any) -> dict[str, Any]:
+    if observe is None:
+        return {}
+    if not isinstance(observe, Mapping) or not all(
+        isinstance(k, str) and callable(f) and not hasattr(f, "dims") for k, f in observe.items()
+    ):
+        raise TypeError(f"observe must be a dict from names to functions of a State, got {observe!r}")
+    return dict(observe)
+
+
+def _repeat(run: Run, settings: Any) -> None:
+    if not isinstance(settings, Settings):
+        raise TypeError(f"settings must be the `settings` of a result, got {settings!r}")
+    if run.method is not None or run.plan.initial is not None:
+        raise ValueError(
+            "settings already hold the method and the modes, so leave out method and give rho0 as a matrix"
+        )
+    if not settings._belong_to(run.model):
+        raise ValueError("settings must come from a run with the same baths")
+    run.repeat, run.method, run.pseudomodes = settings, settings.asked, settings.pseudomodes
+
+
+def _continuation(run: Run, state: State) -> Run:
+    """`run` as it is, or from the very beginning if that is known and the state's modes will not do."""
+    times, provenance = run.plan.legs[0].times, state._provenance
+    if math.isfinite(state.time) and not math.isclose(
+        state.time, times[0], abs_tol=1e-12 * np.ptp(times), rel_tol=1e-12
+    ):
+        raise ValueError(f"times must start at the time of rho0, {state.time:g}, got {times[0]:g}")
+    running.require_same_baths(run.model, state, times[0])
+    if provenance.model is run.model and provenance.start is not None and not _will_do(run, state, times):
+        past = np.unique([state.time - provenance.age, times[0]])
+        return replace(run, plan=Plan("evolve", (Leg(past, provenance.start), Leg(times))))
+    return run
+
+
+def _will_do(run: Run, state: State, times: Array) -> bool:
+    try:
+        for observer in run.observers.values():
+            observer(state)
+    except NeedsPseudomodesError:
+        return False
+    scales = scales_of(survey(run.model, times[0], times[-1]), np.ptp(times) + state._provenance.age)
+    return max(error_of_modes(run, state._wiring.modes, scales), state.error_estimate) <= 0.7 * run.tol

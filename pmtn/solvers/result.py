@@ -1,0 +1,191 @@
+"""What `evolve` returns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks, extras
+from pmtn.checks import Array
+from pmtn.errors import warn_accuracy
+from pmtn.observables.meter import mode_slots
+from pmtn.observables.state import State, expectation
+from pmtn.runs.progress import Run
+from pmtn.runs.settings import Settings
+from pmtn.solvers import verdict
+from pmtn.solvers.diagnostics import Diagnostics
+from pmtn.storage.checkpoints import run_bytes
+from pmtn.storage.files import write_new
+
+
+class Result:
+    """The outcome of a run, or as much of it as a checkpoint holds.
+
+    Attributes
+    ----------
+    times, states
+        The output times and the system's density matrix at each (times x d x d).
+    error_estimate
+        The estimated largest error of an element of `states`, from all that the solver chose. It is
+        infinite in a checkpoint of the first pass, which has nothing to be compared with yet.
+    finished
+        False for the checkpoint of a run that was still going on.
+    """
+
+    def __init__(self, run: Run) -> None:
+        assert run.current is not None
+        self._run, self._pass = run, run.current
+        self._rows = slice(int(run.plan.offsets[-2]), None)
+        self.states: Array = self._pass.column("states")[self._rows].copy()
+        self.times: Array = run.plan.legs[-1].times[: len(self.states)].copy()
+        self.error_estimate = float(run.error_estimate)
+        self.finished = run.finished
+
+    @property
+    def settings(self) -> Settings:
+        return self._pass.settings
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics.of(self._run, self._rows, self.times)
+
+    @cached_property
+    def final_state(self) -> State:
+        state, run = self._pass.state, self._run
+        assert state is not None
+        start = run.plan.legs[0].start
+        return replace(
+            state,
+            _provenance=replace(
+                state._provenance, error_estimate=self.error_estimate, start=start, model=run.model
+            ),
+        )
+
+    def expect(self, op: Any) -> Array:
+        """tr[op rho] at every time; real if `op` is Hermitian."""
+        return expectation(self.states, op, self._run.hermitian)
+
+    def __getitem__(self, name: str) -> Array:
+        """What the observer `name` returned at every time. Matrices that grow are padded with zeros."""
+        if name not in self._run.observers:
+            raise KeyError(f"name must be one of the observers {list(self._run.observers)}, got {name!r}")
+        if self._pass.trial:
+            raise KeyError(f"{name!r} is not measured yet, since the run is in a trial pass; resume it")
+        values = self._pass.observed.get(name, [])
+        if len({np.shape(value) for value in values}) <= 1:
+            return np.array(values)
+        shape = np.max([np.shape(value) for value in values], axis=0)
+        return np.array(
+            [np.pad(value, [(0, extra) for extra in shape - np.shape(value)]) for value in values]
+        )
+
+    def _column(self, name: str, bath: int | None = None) -> Array:
+        values = self._pass.column(name)[self._rows]
+        if bath is not None:
+            values = values[:, checks.index("bath", bath, len(self._run.model.baths))]
+        return values.real.copy() if self._run.hermitian else values.copy()
+
+    def heat_current(self, bath: int = 0) -> Array:
+        """d<H_bath>/dt, positive into the bath."""
+        values = self._column("heat_current", bath)
+        if self.finished and self._run.current_error > 3 * verdict.current_tolerance(self._run):
+            warn_accuracy(
+                f"the heat currents have an estimated error of {self._run.current_error:.1e}: they converge later "
+                "than the state, so lower tol"
+            )
+        return values
+
+    def mode_currents(self, bath: int = 0) -> Array:
+        """The complex current through each of the bath's `settings.modes` (times x modes).
+
+        They add up to `heat_current` but for a terminator's share.
+        """
+        bath, wiring = checks.index("bath", bath, len(self._run.model.baths)), self.final_state._wiring
+        owners = np.repeat(
+            [attachment.bath for attachment in wiring.attachments], np.diff(mode_slots(wiring))
+        )
+        return self._pass.column("mode_currents")[self._rows][:, owners == bath]
+
+    def system_heat_current(self, bath: int = 0) -> Array:
+        """i<[H_s, Q X]>, positive out of the system."""
+        return self._column("system_heat_current", bath)
+
+    def interaction_energy(self, bath: int = 0) -> Array:
+        """<Q X>."""
+        return self._column("interaction_energy", bath)
+
+    def energy(self) -> Array:
+        """<H_s(t)>."""
+        return self._column("energy")
+
+    def power(self) -> Array:
+        """<dH_s/dt>, plus <dQ/dt X> for driven couplings. Jumps count in `work` alone."""
+        return self._column("power")
+
+    def heat(self, bath: int = 0) -> Array:
+        """The energy that has gone into the bath since the first time, integrated on the solver's own steps."""
+        return self._column("integrals", bath)
+
+    def work(self) -> Array:
+        """The work that the drive has done since the first time, its jumps included."""
+        stored = self.energy() + self._column("interaction_energy").sum(axis=1)
+        integrals = self._column("integrals")
+        return stored - stored[0] + integrals[:, :-1].sum(axis=1) - integrals[:, -1]
+
+    def entropy_production(self, betas: Sequence[float] | None = None) -> Array:
+        """S(t) - S(0) + the sum over baths of beta times `heat`, with S the system's entropy.
+
+        `betas` is needed for baths that do not carry their temperature. Lindblad terms are not counted.
+        """
+        baths = self._run.model.baths
+        given = [bath.environment.beta for bath in baths] if betas is None else list(betas)
+        if len(given) != len(baths) or not all(beta is not None and beta < math.inf for beta in given):
+            raise ValueError(
+                f"betas must hold a finite inverse temperature for each of {len(baths)} baths, got {given}"
+            )
+        weights = np.maximum(
+            np.linalg.eigvalsh((self.states + self.states.conj().transpose(0, 2, 1)) / 2), 1e-300
+        )
+        entropy = -np.sum(weights * np.log(weights), axis=1)
+        return entropy - entropy[0] + sum(beta * self.heat(i) for i, beta in enumerate(given))
+
+    def save(self, path: Any, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file that `load` and `resume` read."""
+        write_new(path, run_bytes(self._run), overwrite)
+
+    def plot(self, ax: Any = None) -> Any:
+        """The populations and, below them, the heat currents; on two axes if there are baths."""
+        baths = range(len(self._run.model.baths))
+        ax = extras.axes(ax, rows=2 if baths else 1)
+        top, *bottom = np.atleast_1d(ax)
+        for level in range(self.states.shape[1]):
+            top.plot(self.times, self.states[:, level, level].real, label=f"level {level}")
+        top.set(ylabel="population")
+        for lower in bottom:
+            for bath in baths:
+                lower.plot(self.times, self._column("heat_current", bath).real, label=f"bath {bath}")
+            lower.set(ylabel="heat current into the bath")
+        for each in (top, *bottom):
+            each.legend(ncols=1 + len(each.lines) // 8)
+        (top, *bottom)[-1].set(xlabel="time")
+        return ax
+
+    def __repr__(self) -> str:
+        planned = self._run.plan.legs[-1].times
+        lines = [
+            f"Result: {len(self.times)} of {len(planned)} times from {planned[0]:g} to {planned[-1]:g}, "
+            f"{self.states.shape[1]} levels{'' if self.finished else ', unfinished'}",
+            f"  error estimate {self.error_estimate:.1e} (tol {self._run.tol:.1e})",
+            f"  {self.settings!r}",
+        ]
+        if self._run.observers:
+            lines.append(f"  observed: {', '.join(self._run.observers)}")
+        lowest = self.diagnostics.lowest_eigenvalue.min(initial=0)
+        if self._run.hermitian and lowest < -10 * self._run.tol:
+            lines.append(
+                f"  note: a state has the eigenvalue {lowest:.2g}, so the model as given is not quite physical"
+            )
+        return "\n".join(lines + [f"  warning: {message}" for message in self._run.warnings])

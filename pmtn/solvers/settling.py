@@ -1,0 +1,161 @@
+"""The joint steady state, or limit cycle, without waiting for the slowest relaxation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from pmtn.checks import Array
+from pmtn.methods.exact import WholeGenerator
+from pmtn.network import system
+from pmtn.network.joint import Dense, Joint
+from pmtn.network.truncation import Truncation
+from pmtn.runs.progress import Watch
+from pmtn.solvers.engine import Engine, on_larger_sites
+
+_LARGEST_FACTORIZATION = 6000
+_MOST_CYCLES = 14
+_NOT_UNIQUE = (
+    "the steady state is not unique: {}, so it depends on the initial state. "
+    "Use evolve with that state, or add a term that breaks the symmetry"
+)
+
+
+def settled_state(
+    engine: Engine, start: float, period: float | None, tick: Callable[[], None]
+) -> tuple[Joint, float]:
+    """The state that returns to itself at the time `start`, and an estimate of how far from that it is."""
+    dimension = len(engine.schedule.snapshots[0].hamiltonian)
+    conserved = _conserves_something(engine)
+    if conserved:
+        raise ValueError(_NOT_UNIQUE.format("an operator commutes with the Hamiltonian and all couplings"))
+    first = engine.product_state(np.eye(dimension) / dimension)
+    joint, error = _settle(engine, first, start, period, tick)
+    # Without a symmetry, only a state that nothing leaves can hold on to the past.
+    if np.linalg.eigvalsh(_hermitian_part(_reduced(joint)))[0] < 0.01 / dimension:
+        ket = np.exp(np.arange(dimension) * (0.7j - 1.5 / dimension))
+        other = engine.product_state(np.outer(ket, ket.conj()) / np.vdot(ket, ket))
+        second, second_error = _settle(engine, other, start, period, tick)
+        gap = np.abs(_reduced(joint) - _reduced(second)).max()
+        if gap > max(30 * (engine.settings.precision + error + second_error), 1e-3):
+            raise ValueError(_NOT_UNIQUE.format(f"two initial states end {gap:.2g} apart"))
+    return joint, error
+
+
+def _reduced(joint: Joint) -> Array:
+    return system.to_matrices(joint.moments()[0])
+
+
+def _hermitian_part(matrix: Array) -> Array:
+    return (matrix + matrix.conj().T) / 2
+
+
+def _conserves_something(engine: Engine) -> bool:
+    """Whether more than the identity commutes with all of the model's operators, or nothing damps at all."""
+    wiring, gram, damped = engine.wiring, 0.0, False
+    acting = [
+        channel
+        for attachment, modes in zip(wiring.attachments, wiring.modes, strict=True)
+        for channel in attachment.channels
+        if modes.terminator or np.any(modes.correlation(engine.settings.scales.horizon * np.array([0, 1e-3])))
+    ]
+    for now in engine.schedule.snapshots:
+        jumps = [side for rate, a in now.lindblad if rate for side in (a, a.conj().T)]
+        damped |= bool(jumps) or any(system.commutator(now.channels[c]).any() for c in acting)
+        for operator in [now.hamiltonian, *(now.channels[c] for c in acting), *jumps]:
+            commutator = system.commutator(operator)
+            if commutator.any():
+                gram = gram + commutator.conj().T @ commutator / np.abs(commutator).max() ** 2
+    size = engine.schedule.snapshots[0].hamiltonian.size
+    return size > 1 and (not damped or np.linalg.eigvalsh(gram)[1] < 1e-13 * size)
+
+
+def _settle(
+    engine: Engine, joint: Joint, start: float, period: float | None, tick: Callable[[], None]
+) -> tuple[Joint, float]:
+    if period is None:
+        product = joint
+        while isinstance(product, Dense) and product.tensor.size <= _LARGEST_FACTORIZATION:
+            joint = _after_a_very_long_time(engine, product)
+            larger, *_ = engine.examine([joint])
+            if not larger:
+                return joint, 0.0
+            joint = product = on_larger_sites(product, larger)
+            tick()
+    return _extrapolated(engine, joint, start, period, tick)
+
+
+def _after_a_very_long_time(engine: Engine, state: Dense) -> Dense:
+    """A few implicit Euler steps, each far longer than any relaxation that round-off lets one see."""
+    from scipy.sparse.linalg import splu
+
+    terms = engine.terms(0.0)
+    generator = WholeGenerator(state.sites, terms).matrix(terms, with_system=True)
+    step = 1e11 / np.abs(generator.data).max()
+    matrix = (scipy.sparse.eye_array(generator.shape[0]) - step * generator).astype(
+        np.result_type(generator.dtype, state.tensor)
+    )
+    factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+    vector = state.tensor.ravel()
+    for _ in range(4):
+        vector = factors.solve(vector)
+    result = Dense(state.sites, vector.reshape(state.tensor.shape))
+    return Dense(state.sites, result.tensor / system.real_if_possible(np.trace(_reduced(result))))
+
+
+def _extrapolated(
+    engine: Engine, joint: Joint, start: float, period: float | None, tick: Callable[[], None]
+) -> tuple[Joint, float]:
+    """Reduced rank extrapolation: of the states after equal stretches, the mixture that moves least.
+
+    Each cycle removes as many slow modes as it has stretches. One that gains little doubles the stretch.
+    """
+    settings = engine.settings
+    dimension = len(engine.schedule.snapshots[0].hamiltonian)
+    stretch = period or settings.scales.horizon / 16
+    count, repeats = min(dimension**2 + 4, 20), max(round(settings.scales.horizon / 16 / stretch), 1)
+    cursor, change = engine.cursor(start, joint, Watch()), np.inf
+    for _ in range(_MOST_CYCLES):
+        states = []
+        for _ in range(count + 1):
+            for _ in range(repeats):
+                cursor = replace(cursor, time=start)
+                while cursor.time < start + stretch:
+                    cursor = engine.advance(cursor, start + stretch, start + stretch)[2]
+                    tick()
+            states.append(cursor.joint)
+            if len(states) > 2 and _has_arrived(states[-3:], settings.precision / 30):
+                return cursor.joint, settings.precision / 30
+        states = [on_larger_sites(state, dict(enumerate(cursor.joint.sites))) for state in states]
+        best = _stillest_mixture(states, engine.truncation(cursor.joint))
+        previous, change = change, float(np.abs(_reduced(best) - _reduced(joint)).max())
+        joint, cursor = best, replace(cursor, joint=best)
+        if change < settings.precision / 3:
+            break
+        repeats *= 2 if change > previous / 5 else 1
+    return joint, change
+
+
+def _has_arrived(states: list[Joint], tol: float) -> bool:
+    """Whether three successive states show fast geometric convergence to within `tol`."""
+    first, second = np.abs(np.diff([_reduced(state) for state in states], axis=0)).max(axis=(1, 2))
+    return bool(second < 1e-3 * tol and second <= first / 2)
+
+
+def _stillest_mixture(states: list, truncation: Truncation) -> Joint:
+    kind = type(states[0])
+    moves = [kind.combination([1, -1], pair, Truncation()) for pair in zip(states[1:], states, strict=False)]
+    gram = system.real_if_possible(np.array([[a.overlap(b) for b in moves] for a in moves]))
+    lengths = np.sqrt(gram.diagonal().real) + 1e-15 * states[-1].norm()
+    weights = (
+        np.linalg.solve(gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram)), 1 / lengths) / lengths
+    )
+    weights /= weights.sum()
+    # Adding up the small moves, rather than the states, keeps large weights from amplifying truncation.
+    result = states[-1]
+    for weight, move in zip(np.cumsum(weights)[:-1], moves[1:], strict=True):
+        result = kind.combination(
+            [1, -weight], [result, move], Truncation(truncation.tol / 100, truncation.max_bond)
+        )
+    return kind.combination([1 / system.real_if_possible(np.trace(_reduced(result)))], [result], truncation)

@@ -1,0 +1,1 @@
+"""HDF5 files. The format is described in docs/long-runs.md."""

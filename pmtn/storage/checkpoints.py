@@ -1,0 +1,131 @@
+"""A run in a file, and the keeper that writes it as the run goes."""
+
+import signal
+import threading
+import time
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.errors import CheckpointError
+from pmtn.network.joint import Chain
+from pmtn.network.system import hermitian_basis
+from pmtn.runs.fingerprint import model_fingerprint
+from pmtn.runs.progress import Pass, Run
+from pmtn.storage import tree
+from pmtn.storage.files import OwnedFile
+from pmtn.storage.records import RECORDS
+
+_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_LARGEST_SHARE = 0.02  # of the run's time, for writing at the default interval
+DEFAULT_INTERVAL = 60.0
+
+
+def _trimmed(work: Pass | None) -> Pass | None:
+    """Without the rows that are not filled yet, and with uniform observations as one array."""
+    if work is None:
+        return None
+    observed: dict[str, Any] = {}
+    for name, values in work.observed.items():
+        numeric = all(isinstance(value, int | float | complex | np.number | np.ndarray) for value in values)
+        observed[name] = np.array(values) if numeric and len(set(map(np.shape, values))) == 1 else values
+    return replace(work, records={name: work.column(name) for name in work.records}, observed=observed)
+
+
+def _named_arrays(run: Run) -> dict[str, Array]:
+    work = run.current
+    if work is None or work.cursor is None:
+        return {}
+    named = {"times": np.concatenate([leg.times for leg in run.plan.legs])[: work.filled]}
+    named |= {name if name == "states" else f"results/{name}": rows for name, rows in work.records.items()}
+    for number, (name, values) in enumerate(work.observed.items()):
+        if isinstance(values, np.ndarray):
+            named[f"observed/{name if name.isidentifier() else number}"] = values
+    joint = work.cursor.joint
+    named |= (
+        {f"mps/{i}": t for i, t in enumerate(joint.tensors)}
+        if isinstance(joint, Chain)
+        else {"vector": joint.tensor}
+    )
+    if isinstance(basis := hermitian_basis(work.records["states"].shape[1]), np.ndarray):
+        named["system_basis"] = basis
+    operators = {"model/hamiltonian": run.model.hamiltonian}
+    operators |= {f"model/couplings/{i}": bath.coupling for i, bath in enumerate(run.model.baths)}
+    return named | {
+        path: operator for path, operator in operators.items() if isinstance(operator, np.ndarray)
+    }
+
+
+def run_bytes(run: Run) -> memoryview:
+    if run.fingerprint is None:
+        run.fingerprint = run.plan.span, model_fingerprint(run.model, run.plan.span)
+    stored = replace(
+        run, current=_trimmed(run.current), previous=_trimmed(run.previous), audit=_trimmed(run.audit)
+    )
+    return tree.serialized("run", stored, _named_arrays(stored), RECORDS)
+
+
+def restored(run: Run) -> Run:
+    """A run as read from a file, made ready to go on."""
+    for work in (run.current, run.previous, run.audit):
+        if work is not None:
+            work.observed = {name: list(values) for name, values in work.observed.items()}
+    return run
+
+
+class Stopped(BaseException):
+    """Unwinds a run that has been saved after the signal `number`."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+class Keeper:
+    """Within a `with` block: writes the run every `interval` seconds, and before a signal or an error stops it."""
+
+    def __init__(self, file: OwnedFile, run: Run, interval: float) -> None:
+        self._file, self._run, self._interval = file, run, interval
+        self._due, self._written = -np.inf, False
+        self._signal: int | None = None
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> "Keeper":
+        if threading.current_thread() is threading.main_thread():
+            self._handlers = {number: signal.signal(number, self._note) for number in _SIGNALS}
+        return self
+
+    def _note(self, number: int, frame: object) -> None:
+        if self._signal == number == signal.SIGINT:
+            raise KeyboardInterrupt  # a second Ctrl-C does not wait for the step
+        self._signal = number
+
+    def __call__(self) -> None:
+        if self._signal is not None:
+            raise Stopped(self._signal)
+        if time.monotonic() >= self._due:
+            self._write(or_warn=self._written)
+
+    def _write(self, or_warn: bool) -> None:
+        start = time.monotonic()
+        try:
+            self._file.write(run_bytes(self._run))
+        except CheckpointError as error:
+            if not or_warn:
+                raise
+            warnings.warn(f"no checkpoint was written: {error}", RuntimeWarning, stacklevel=1)
+        now, self._written = time.monotonic(), True
+        pause = (now - start) / _LARGEST_SHARE if self._interval == DEFAULT_INTERVAL else 0.0
+        self._due = now + max(self._interval, pause)
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: object) -> None:
+        try:
+            if error is None or self._written or isinstance(error, Stopped):
+                self._write(or_warn=error is not None)
+        finally:
+            for number, handler in self._handlers.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if error is None and self._signal is not None:
+            raise Stopped(self._signal)

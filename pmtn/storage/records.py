@@ -1,0 +1,128 @@
+"""Which records a file can hold, and under which fields. A change here is a change of format."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from pmtn import baths
+from pmtn.baths.environment import Environment, Sum
+from pmtn.baths.matrix import CorrelationMatrix, Link, Squeezed
+from pmtn.baths.thermal import RotatingPart
+from pmtn.drive import Drive
+from pmtn.errors import CheckpointError
+from pmtn.methods.choices import TDVP, TEBD, Exact
+from pmtn.model import Attachment, Bath, Model, Snapshot
+from pmtn.network.joint import Chain, Dense
+from pmtn.network.site import Site
+from pmtn.observables.state import Provenance, State
+from pmtn.runs.fingerprint import UnsavedEnvironment, environment_signature
+from pmtn.runs.plan import Leg, Plan
+from pmtn.runs.progress import Cursor, Pass, Run, Watch
+from pmtn.runs.settings import Scales, Settings
+from pmtn.sites.blocks import Block
+from pmtn.sites.fock import Fock
+from pmtn.sites.ladders import Ladders
+from pmtn.sites.wiring import Wiring
+from pmtn.storage.tree import Schema
+
+_DATACLASSES: tuple[type, ...] = (
+    *(baths.Pseudomode, Link, Attachment, Snapshot, Wiring, Block, Ladders, Fock, Chain, Dense),
+    *(TEBD, TDVP, Exact, Scales, Settings, Provenance, State, Leg, Plan, Watch, Cursor, Pass, Run),
+)
+_BY_ARGUMENTS: dict[type, tuple[str, ...]] = {
+    baths.DrudeLorentz: ("lam", "gamma", "beta"),
+    baths.Underdamped: ("lam", "gamma", "omega0", "beta"),
+    baths.Ohmic: ("alpha", "omega_c", "s", "beta"),
+    Sum: ("parts",),
+    RotatingPart: ("source", "sign"),
+    baths.Exponents: ("amplitudes", "rates", "terminator", "error", "beta"),
+    CorrelationMatrix: ("terms", "beta"),
+    Squeezed: ("environment", "r", "phase"),
+    Bath: ("coupling", "environment"),
+    Model: ("hamiltonian", "baths", "lindblad"),
+}
+_STATE_METHODS = ("trace", "reduced", "trace_norm", "negativity", "mutual_information")
+
+
+def unsaved_function(*arguments: Any) -> NoReturn:
+    raise CheckpointError("a file cannot hold functions; hand them back as `model` and `observe`")
+
+
+def _attributes(value: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in names}
+
+
+def _describe(value: Any) -> tuple[str, dict[str, Any]]:
+    kind = type(value)
+    if kind in _DATACLASSES:
+        fields = _attributes(value, *(field.name for field in dataclasses.fields(value)))
+        return kind.__name__, fields | ({"model": None} if kind is Provenance else {})
+    if kind in _BY_ARGUMENTS:
+        return kind.__name__, _attributes(value, *_BY_ARGUMENTS[kind])
+    if kind is baths.Pseudomodes:
+        fields = _attributes(value, "hopping", "terminator", "beta", "error", "_open_regularization")
+        return "Pseudomodes", {"modes": list(value), **fields}
+    if kind is baths.Dissipatons:
+        fields = _attributes(value, "amplitudes", "rates", "depth", "terminator", "beta", "error")
+        return "Dissipatons", {"cutoff": list(value.cutoffs), **fields}
+    if kind is Site:
+        return "Site", {"recipe": value.recipe}
+    if kind is Drive:
+        return "Drive", {"breakpoints": value.breakpoints}
+    if getattr(value, "table", None) is not None:
+        return "Table", {"omega": value.table[0], "j": value.table[1], "beta": value.beta}
+    if isinstance(value, Environment):
+        singular = value._singular_at_zero
+        at_zero = 0j if singular else complex(value.correlation(0.0))
+        return "UnsavedEnvironment", {
+            "signature": environment_signature(value),
+            "at_zero": at_zero,
+            "singular": singular,
+            "beta": value.beta,
+        }
+    if callable(value):
+        return "Function", {
+            "state_method": next((n for n in _STATE_METHODS if value is getattr(State, n)), None)
+        }
+    raise TypeError(f"a file can hold numbers, arrays, text and lists or dicts of them, but not {value!r}")
+
+
+def _pseudomodes(_open_regularization: Any, **arguments: Any) -> baths.Pseudomodes:
+    modes = baths.Pseudomodes(**arguments)
+    modes._open_regularization = _open_regularization
+    return modes
+
+
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    kind.__name__: kind for kind in (*_DATACLASSES, *_BY_ARGUMENTS, baths.Dissipatons, UnsavedEnvironment)
+} | {
+    "Pseudomodes": _pseudomodes,
+    "Site": lambda recipe: recipe.site(),
+    "Drive": lambda breakpoints: Drive(unsaved_function, breakpoints),
+    "Table": baths.SpectralDensity.from_table,
+    "Function": lambda state_method: (
+        getattr(State, state_method) if state_method in _STATE_METHODS else unsaved_function
+    ),
+}
+
+RECORDS = Schema(_describe, _BUILDERS)
+
+
+def with_record(kind: type) -> Schema:
+    """`RECORDS` and one more dataclass, from a later stage."""
+
+    def describe(value: Any) -> tuple[str, dict[str, Any]]:
+        return (kind.__name__, dict(vars(value))) if type(value) is kind else _describe(value)
+
+    return Schema(describe, {**_BUILDERS, kind.__name__: kind})
+
+
+def lacks_functions(model: Model) -> bool:
+    """Whether `model` came from a file that could not hold all of it."""
+
+    def unsaved(part: Any) -> bool:
+        inner = [*getattr(part, "parts", ()), *(environment for _, environment in getattr(part, "terms", ()))]
+        inner += [getattr(part, name) for name in ("environment", "source") if hasattr(part, name)]
+        return isinstance(part, UnsavedEnvironment) or any(map(unsaved, inner))
+
+    return any(drive.f is unsaved_function for drive in model._drives) or any(map(unsaved, model.baths))

@@ -1,0 +1,104 @@
+"""The models behind tests/reference, with their reference values."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import pmtn
+from pmtn.operators import projector, sigma_x, sigma_y, sigma_z
+
+UP = np.array([1.0, 0.0])
+PLUS = np.array([1.0, 1.0]) / np.sqrt(2)
+PULSE_PERIOD = 10 + np.pi / 2
+FOLDER = Path(__file__).parent / "reference"
+
+
+def reference(name):
+    return np.genfromtxt(FOLDER / f"{name}.csv", delimiter=",", names=True)
+
+
+@dataclass
+class Case:
+    name: str
+    hamiltonian: object
+    baths: list  # of (coupling, environment)
+    rho0: np.ndarray
+
+    @property
+    def times(self):
+        return reference(self.name)["t"]
+
+    def model(self, stage=lambda environment: environment):
+        return pmtn.Model(
+            self.hamiltonian, [pmtn.Bath(q, stage(environment)) for q, environment in self.baths]
+        )
+
+    def evolve(self, stage=lambda environment: environment, **options):
+        return pmtn.evolve(self.model(stage), self.rho0, self.times, **options)
+
+    def state_error(self, states):
+        """The largest error in the elements of the state that the reference gives."""
+        data, d = reference(self.name)[: len(states)], states.shape[1]
+        columns = {
+            "sx": (sigma_x, 0.5),
+            "sy": (sigma_y, 0.5),
+            "sz": (sigma_z, 0.5),
+            "energy": (sigma_x / 2, 1),
+        }
+        columns |= {f"p{i + 1}": (projector(d, i), 1) for i in range(d)}
+        return max(
+            weight * np.abs(np.einsum("ij,tji->t", op, states).real - data[name]).max()
+            for name, (op, weight) in columns.items()
+            if name in data.dtype.names
+        )
+
+    def current_error(self, result):
+        data = reference(self.name)
+        names = [name for name in data.dtype.names if name.startswith("heat_current")]
+        return max(
+            (np.abs(result.heat_current(i) - data[name]).max() for i, name in enumerate(names)), default=0.0
+        )
+
+
+def _underdamped(name, lam, gamma, beta, rho0=UP):
+    return Case(
+        name, sigma_x / 2, [(sigma_z, pmtn.Underdamped(lam, gamma, 1.0, beta=beta).matsubara(0))], rho0
+    )
+
+
+def _drude(lam, gamma, beta, k):
+    return pmtn.DrudeLorentz(lam, gamma, beta=beta).matsubara(k)
+
+
+def _pulses(t):
+    return sigma_x * (t % PULSE_PERIOD >= 10)
+
+
+_EDGES = [PULSE_PERIOD * n + offset for n in range(18) for offset in (0, 10)]
+_FMO_BATH = pmtn.DrudeLorentz(35, 106.18, temperature=53.518).matsubara(1)
+
+CASES = {
+    case.name: case
+    for case in [
+        _underdamped("thermalization", 0.2, 0.025, 1.0, np.eye(2) / 2),
+        Case("decoupling", pmtn.Drive(_pulses, _EDGES), [(sigma_z, _drude(1e-4, 0.01, 10, 3))], PLUS),
+        Case("cold", sigma_x / 2 + sigma_z / 4, [(sigma_z, _drude(0.25, 1, 10, 30))], UP),
+        _underdamped("hot", 0.4, 0.05, 0.25),
+        _underdamped("hot_strong", 0.6, 0.1, 0.25),
+        Case("near_pole", sigma_x / 2, [(sigma_z, _drude(0.1, 1, 6.1, 3))], UP),
+        Case(
+            "transport",
+            sigma_z / 2,
+            [(sigma_x, _drude(0.1, 1, 0.5, 2)), ((sigma_x + sigma_z) / np.sqrt(2), _drude(0.1, 2, 2, 3))],
+            UP,
+        ),
+        Case("ohmic", sigma_x / 2, [(sigma_z / 2, pmtn.Ohmic(0.6 * np.pi, 5, temperature=0))], UP),
+        Case(
+            "fmo",
+            np.loadtxt(FOLDER / "fmo_hamiltonian.csv", delimiter=","),
+            [(projector(7, i), _FMO_BATH) for i in range(7)],
+            np.eye(7)[0],
+        ),
+    ]
+}
