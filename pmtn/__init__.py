@@ -4,7 +4,6 @@ The names listed here, with `pmtn.operators` and `pmtn.units`, are public. All o
 """
 
 from pmtn import operators, units
-from pmtn.drive import Drive
 from pmtn.baths import (
     CorrelationFunction,
     CorrelationMatrix,
@@ -18,7 +17,11 @@ from pmtn.baths import (
     Squeezed,
     Underdamped,
 )
+from pmtn.drive import Drive
 from pmtn.errors import AccuracyWarning, CheckpointError, InstabilityError
+from pmtn.jumps.ensemble import Trajectories, trajectories
+from pmtn.jumps.equation import MasterEquation
+from pmtn.loading import load
 from pmtn.methods.choices import TDVP, TEBD, Exact
 from pmtn.model import Bath, Model
 from pmtn.observables.state import State
@@ -28,4 +31,50 @@ from pmtn.solvers.result import Result
 from pmtn.solvers.resuming import resume
 from pmtn.solvers.spectra import spectrum
 from pmtn.solvers.steady import limit_cycle, steady_state
+from pmtn.studies.convergence import Study, converge
+from pmtn.studies.sweeps import Sweep, sweep
 from pmtn.version import __version__
+
+__all__ = [
+    "AccuracyWarning",
+    "Bath",
+    "CheckpointError",
+    "CorrelationFunction",
+    "CorrelationMatrix",
+    "Dissipatons",
+    "Drive",
+    "DrudeLorentz",
+    "Exact",
+    "Exponents",
+    "InstabilityError",
+    "MasterEquation",
+    "Model",
+    "Ohmic",
+    "Pseudomode",
+    "Pseudomodes",
+    "Result",
+    "SpectralDensity",
+    "Squeezed",
+    "State",
+    "Study",
+    "Sweep",
+    "TDVP",
+    "TEBD",
+    "Trajectories",
+    "Underdamped",
+    "__version__",
+    "converge",
+    "correlation",
+    "dynamical_map",
+    "evolve",
+    "limit_cycle",
+    "load",
+    "multi_time",
+    "operators",
+    "resume",
+    "spectrum",
+    "steady_state",
+    "sweep",
+    "trajectories",
+    "units",
+]

@@ -3,8 +3,12 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
 class AccuracyWarning(UserWarning):
@@ -32,8 +36,22 @@ class NeedsPseudomodesError(ValueError):
     """An observable exists only for pseudomodes, and the state holds dissipatons."""
 
 
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather accuracy warnings instead of issuing them; unlike a warning filter, this is safe in threads."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
 def warn_accuracy(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the user's own line."""
+    if (messages := _collector.get()) is not None:
+        messages.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -115,7 +115,7 @@ class Model:
         given = list(baths) if isinstance(baths, Iterable) else [baths]
         self.baths = tuple(_as_bath(f"baths[{i}]", bath) for i, bath in enumerate(given))
         pairs = list(lindblad) if isinstance(lindblad, Iterable) else [lindblad]
-        self.lindblad = tuple(_lindblad_term(f"lindblad[{i}]", pair) for i, pair in enumerate(pairs))
+        self.lindblad = lindblad_terms(pairs)
         given_dims = [subsystem_dims(hamiltonian), *(subsystem_dims(operator) for _, operator in pairs)]
         self._dims = common_dims(
             "hamiltonian, baths and lindblad",
@@ -214,6 +214,10 @@ def _as_bath(name: str, bath: Any) -> Bath:
     if isinstance(bath, tuple) and len(bath) == 2 and "BosonicEnvironment" in qutip_classes(bath[0]):
         return Bath(bath[1], bath[0])
     raise TypeError(f"{name} must be a Bath(coupling, environment), got {bath!r}")
+
+
+def lindblad_terms(pairs: Iterable[Any]) -> tuple[tuple[Any, Array], ...]:
+    return tuple(_lindblad_term(f"lindblad[{i}]", pair) for i, pair in enumerate(pairs))
 
 
 def _lindblad_term(name: str, pair: Any) -> tuple[Any, Array]:

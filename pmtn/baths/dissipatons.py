@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.baths.stage import Expansion, checked_cutoffs, checked_terms, describe_cutoffs, sum_of_exponentials
+from pmtn.checks import Array
 
 _SAME_RATE = 1e-13
 

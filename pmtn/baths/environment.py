@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.baths import fitting
 from pmtn.baths.exponents import Exponents
 from pmtn.baths.stage import Stage
+from pmtn.checks import Array
 
 
 def inverse_temperature(beta: Any, temperature: Any) -> float:

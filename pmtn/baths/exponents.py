@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.baths import dictionary, fitting
 from pmtn.baths.dissipatons import Dissipatons
 from pmtn.baths.pseudomodes import Pseudomode, Pseudomodes
 from pmtn.baths.stage import Expansion, checked_cutoffs, checked_terms, sum_of_exponentials
+from pmtn.checks import Array
 
 
 class Exponents(Expansion):

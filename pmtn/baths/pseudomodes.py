@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.baths.stage import Expansion, checked_cutoff, describe_cutoffs, sum_of_exponentials
+from pmtn.checks import Array
 
 
 @dataclass(frozen=True)

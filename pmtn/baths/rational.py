@@ -6,9 +6,9 @@ import numpy as np
 import scipy.linalg
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.baths.exponents import Exponents
 from pmtn.baths.thermal import Thermal
+from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
 
 # Coinciding poles are moved this far apart, symmetrically, which is wrong only by its square.

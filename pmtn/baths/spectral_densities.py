@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.baths.environment import on_array
 from pmtn.baths.table_files import read_table
 from pmtn.baths.thermal import Thermal
+from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
 
 

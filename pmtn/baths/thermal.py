@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.baths.environment import Environment, inverse_temperature
 from pmtn.baths.quadrature import FourierIntegral, Panels
+from pmtn.checks import Array
 
 # In units of the bath's own frequency: low enough for J ~ w^0.1 at T > 0, high enough for a tail ~ 1/w.
 _LOWEST, _HIGHEST = 1e-120, 1e18

@@ -36,11 +36,11 @@ def make_gate(site: Site, couplings: Couplings, dt: float, tol: float) -> Gate:
         for term, operator in site.operators.items():
             generator = generator + np.kron(couplings.terms[term], operator.toarray())
         matrix = scipy.linalg.expm(dt * generator).reshape(size, site.dimension, -1)
-        return _fused_gate(matrix.transpose(1, 0, 2))
+        return fused_gate(matrix.transpose(1, 0, 2))
     return _krylov_gate(site, couplings, dt, tol)
 
 
-def _fused_gate(matrix: Array) -> Gate:
+def fused_gate(matrix: Array) -> Gate:
     """From a matrix with the legs (site, system, system and site)."""
     dimension, size, _ = matrix.shape
     flat = np.ascontiguousarray(matrix.reshape(dimension * size, -1))
@@ -82,7 +82,7 @@ def _eigenbasis_gate(site: Site, couplings: Couplings, dt: float) -> Gate:
         return _in_eigenbasis(rotation, real, lambda theta: blocks @ theta)
     projectors = rotation.conj()[:, :, None] * rotation[:, None, :]
     matrix = np.tensordot(blocks, projectors, (0, 0)).transpose(0, 2, 3, 1)  # (site, system, system, site)
-    return _fused_gate((matrix.real if real else matrix).reshape(site.dimension, len(blocks), -1))
+    return fused_gate((matrix.real if real else matrix).reshape(site.dimension, len(blocks), -1))
 
 
 def _factored_gate(recipe: Fock, couplings: Couplings, dt: float) -> Gate:

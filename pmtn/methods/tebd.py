@@ -34,10 +34,8 @@ class TEBDKernel:
         for half, sites in enumerate((chain.sites, chain.sites[::-1])):
             start = t + half * dt / 2
             gates = self._gates_for(sites, flow.terms(start + dt / 4).couplings, dt / 2, truncation.tol)
-            tensors[0] = self._alone(flow, start, dt / 4) @ tensors[0]
-            tensors = _sweep(tensors, gates, truncation)
-            tensors[-1] = self._alone(flow, start + dt / 4, dt / 4) @ tensors[-1]
-            tensors = mps.mirrored(tensors)
+            before, after = (self._alone(flow, start + quarter * dt / 4, dt / 4) for quarter in (0, 1))
+            tensors = sweep(tensors, before, gates, after, truncation)
         return Chain.of(chain.sites, tensors)
 
     def _alone(self, flow: Flow, t: float, dt: float) -> Array:
@@ -63,9 +61,14 @@ def _remember(cache: dict, key: object, value: object) -> None:
         del cache[next(iter(cache))]
 
 
-def _sweep(tensors: list[Array], gates: Sequence[Gate], truncation: Truncation) -> list[Array]:
-    """Move the system from the first place to the last, through each site's gate."""
-    system, passed = tensors[0], []
+def sweep(
+    tensors: list[Array], before: Array, gates: Sequence[Gate], after: Array, truncation: Truncation
+) -> list[Array]:
+    """Move the system from the first place to the last, through each site's gate, and mirror the chain.
+
+    `before` and `after` act on the system alone.
+    """
+    system, passed = before @ tensors[0], []
     for tensor, gate in zip(tensors[1:], gates, strict=True):
         (left, size, _), (_, dimension, right) = system.shape, tensor.shape
         theta = system.reshape(left * size, -1) @ tensor.reshape(-1, dimension * right)
@@ -73,4 +76,4 @@ def _sweep(tensors: list[Array], gates: Sequence[Gate], truncation: Truncation) 
         isometry, rest = truncation.split(theta.reshape(left * dimension, size * right))
         passed.append(isometry.reshape(left, dimension, -1))
         system = rest.reshape(-1, size, right)
-    return [*passed, system]
+    return mps.mirrored([*passed, after @ system])

@@ -11,6 +11,8 @@ from pmtn.errors import InstabilityError
 Action = Callable[[Array], Array]
 
 LARGEST_BASIS = 30
+_LONG_VECTOR = 10_000
+_RECENT = 2
 
 
 class Propagator:
@@ -37,10 +39,14 @@ class Propagator:
         basis[0] = first.ravel()
         for size in range(1, most + 1):
             known = basis[:size]
-            overlaps = (known @ image.conj()).conj()
-            image = image - overlaps @ known
+            # Any basis will do, since the error is judged by the residual; for long vectors a full
+            # orthogonalization would cost more than the products.
+            recent = known[-_RECENT:] if vector.size > _LONG_VECTOR else known
+            overlaps = (recent @ image.conj()).conj()
+            image = image - overlaps @ recent
             rest = np.sqrt(np.vdot(image, image).real)
-            hessenberg[:size, size - 1], hessenberg[size, size - 1] = overlaps, rest
+            hessenberg[size - len(recent) : size, size - 1], hessenberg[size, size - 1] = overlaps, rest
+            self._known = None
             self._basis, self._hessenberg = known, hessenberg[: size + 1, : size + 1]
             due = size == most or (size >= first_check and (size - first_check) % (2 + size // 8) == 0)
             if rest * abs(duration) <= 1e-3 * tol or (due and self._excess(duration) <= 1):

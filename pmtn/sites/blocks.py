@@ -43,6 +43,11 @@ class Block:
     def starts_excited(self) -> bool:
         return bool(self.mean.any() or self.covariance.any())
 
+    @property
+    def decay_rate(self) -> float:
+        """Per level."""
+        return max(float(self.decay.diagonal().real.mean()), 0.0)
+
     def strength(self, norms: Array) -> float:
         """The rate at which the coupling moves weight up one level; `norms` as in `Couplings`."""
         commuting, anticommuting = (norms[2 * np.array(self.channels) + side, None] for side in (0, 1))

@@ -33,7 +33,7 @@ class Edge:
         blocks, shells = recipe.blocks, recipe.shells
         self.rates = strengths, decays = rates or (
             np.array([block.strength(norms) for block in blocks]),
-            np.array([max(block.decay.diagonal().real.mean(), 0) for block in blocks]),
+            np.array([block.decay_rate for block in blocks]),
         )
         lookup = Lookup(shells)
         keys = lookup.keys[:, None] + lookup.steps

@@ -56,7 +56,7 @@ def _fixed_ladders(blocks: tuple[Block, ...], depth: int) -> Ladders:
     return Ladders(blocks, shells_up_to(blocks, min(depth, np.iinfo(np.int16).max)), open=False)
 
 
-def _hopping_groups(hopping: Array) -> Iterator[tuple[int, ...]]:
+def hopping_groups(hopping: Array) -> Iterator[tuple[int, ...]]:
     """The shortest runs of neighbouring modes that no hopping leaves."""
     joined, start, end = (hopping != 0) | (hopping.T != 0), 0, 0
     for m, row in enumerate(joined):
@@ -70,7 +70,7 @@ def _pseudomode_parts(
     number: int, attachment: Attachment, modes: Pseudomodes, norms: Array
 ) -> Iterator[Fock | Block]:
     hopping = modes._hopping
-    for members in _hopping_groups(hopping):
+    for members in hopping_groups(hopping):
         group, within = tuple(modes[m] for m in members), hopping[np.ix_(members, members)]
         cutoffs = tuple(mode.cutoff for mode in group if mode.cutoff is not None)
         if not cutoffs:

@@ -25,7 +25,7 @@ from pmtn.sites.fock import Fock
 from pmtn.sites.wiring import Modes, Wiring
 
 _EXPANSION = 1.0
-_LEVELS = 10.0
+_LEVELS = 0.03
 _SINGULAR_VALUES = 0.05
 _STEP = 1.0
 _LONGEST_STEP = 20.0
@@ -126,6 +126,20 @@ def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales
     return TEBD() if product > _LARGEST_PRODUCT or stiff else Exact()
 
 
+def _level_tol(run: Run, parts: list[layout.Recipe | Block], scales: Scales, precision: float) -> float:
+    """The leak to allow.
+
+    Summed over the many ways to leave a wide hierarchy, the leak far overstates the error, whose terms
+    cancel. In a deep and narrow one it understates it, more so the deeper; but there levels are cheap.
+    """
+    blocks = [part for part in parts if isinstance(part, Block)]
+    strengths = np.array([block.strength(scales.norms) for block in blocks])
+    filling = strengths / (strengths + [block.decay_rate + 1 / scales.horizon for block in blocks])
+    width = min(filling.sum() ** 2 / (filling @ filling), 1 + 2 * filling.sum(), 10) if filling.any() else 1
+    levels = len(run.model._at(run.plan.span[0]).hamiltonian)
+    return _LEVELS * width**3.5 * (levels / 2) ** 1.5 * precision * (precision / 2e-4) ** (0.5 / width)
+
+
 def choose_settings(run: Run, scales: Scales, precision: float, method: Method | None) -> Settings:
     initial = run.plan.initial
     if initial is None:
@@ -146,7 +160,7 @@ def choose_settings(run: Run, scales: Scales, precision: float, method: Method |
             method = replace(method, svd_tol=_SINGULAR_VALUES * per_period)
         step_tol = _STEP * per_period**0.75
         longest = _LONGEST_STEP * per_period**0.25 / scales.frequency if scales.frequency else math.inf
-    levels, baths = _LEVELS * precision, bath_fingerprint(run.model._attachments)
+    levels, baths = _level_tol(run, parts, scales, precision), bath_fingerprint(run.model._attachments)
     return Settings(
         method, modes, precision, error, levels, step_tol, longest, scales, run.method, run.pseudomodes, baths
     )

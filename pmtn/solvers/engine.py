@@ -123,7 +123,7 @@ class Engine:
     def _budget(self, open_sites: int) -> growth.Budget:
         settings, horizon = self.settings, self.settings.scales.horizon
         return growth.Budget(
-            settings.level_tol / horizon / math.sqrt(open_sites or 1), settings.level_tol, horizon
+            settings.level_tol / horizon / math.sqrt(open_sites or 1), 10 * settings.precision, horizon
         )
 
     def advance(self, cursor: Cursor, output: float, stop: float) -> tuple[Step, Flow, Cursor]:

@@ -52,10 +52,14 @@ def _attributes(value: Any, *names: str) -> dict[str, Any]:
     return {name: getattr(value, name) for name in names}
 
 
+def _field_names(value: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(value)]
+
+
 def _describe(value: Any) -> tuple[str, dict[str, Any]]:
     kind = type(value)
     if kind in _DATACLASSES:
-        fields = _attributes(value, *(field.name for field in dataclasses.fields(value)))
+        fields = _attributes(value, *_field_names(value))
         return kind.__name__, fields | ({"model": None} if kind is Provenance else {})
     if kind in _BY_ARGUMENTS:
         return kind.__name__, _attributes(value, *_BY_ARGUMENTS[kind])
@@ -108,13 +112,15 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
 RECORDS = Schema(_describe, _BUILDERS)
 
 
-def with_record(kind: type) -> Schema:
-    """`RECORDS` and one more dataclass, from a later stage."""
+def with_records(kinds: dict[type, tuple[str, ...] | None]) -> Schema:
+    """`RECORDS` and the types of a later stage, each with its arguments, or None for a dataclass."""
 
     def describe(value: Any) -> tuple[str, dict[str, Any]]:
-        return (kind.__name__, dict(vars(value))) if type(value) is kind else _describe(value)
+        if type(value) not in kinds:
+            return _describe(value)
+        return type(value).__name__, _attributes(value, *(kinds[type(value)] or _field_names(value)))
 
-    return Schema(describe, {**_BUILDERS, kind.__name__: kind})
+    return Schema(describe, _BUILDERS | {kind.__name__: kind for kind in kinds})
 
 
 def lacks_functions(model: Model) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from pmtn.baths.fitting.measures import Fit, Pointwise
 from pmtn.baths.fitting.samples import Samples
 from pmtn.baths.fitting.search import fewest_terms
-from pmtn.checks import Array
 from pmtn.baths.stage import sum_of_exponentials
+from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
 
 _SINGULAR_START = 1e-3  # of the bath's own time

@@ -1,6 +1,7 @@
 """Two meanings of a good fit. Each finds the best amplitudes for given rates, and judges a result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -123,13 +124,30 @@ class Dynamical:
     start: float | None
     imaginary_at_zero: float | None
 
-    @property
+    @cached_property
+    def _accumulation_time(self) -> float:
+        """How long an error in a rate adds up: the whole window, or until the system has relaxed."""
+        samples = self.samples
+        phases = self.frequency * samples.times
+        damped = samples.weights * samples.values.real * np.exp(-phases / 8)
+        rate = self.strength / 2 * min(np.sum(damped * np.cos(phases * x)) / x for x in (1, 0.25))
+        return 1 / (1 / samples.end + max(rate, 0))
+
+    @cached_property
     def _integral_weights(self) -> Array:
         samples = self.samples
-        probed = np.minimum(self.frequency, 6 / samples.widths)[:, None]
-        return (self.strength * samples.weights * (0.5 + _CANCELLATION * samples.end * probed)).ravel()
+        # An error in the exponent of a coherence counts only while the coherence lasts, or can revive.
+        dephasing = self.strength * np.cumsum(samples.weights * samples.integral.real)
+        lasting = 1 / (1 + 2 * np.maximum(np.minimum.accumulate(dephasing[::-1])[::-1], 0))
+        probed = np.minimum(self.frequency, 6 / samples.widths).repeat(samples.times.shape[1])
+        return (
+            self.strength
+            * samples.weights.ravel()
+            * _CANCELLATION
+            * (lasting + self._accumulation_time * probed / 5)
+        )
 
-    @property
+    @cached_property
     def _point_weights(self) -> Array:
         samples = self.samples
         counted = samples.times.ravel() >= (np.inf if self.start is None else self.start)
@@ -137,12 +155,12 @@ class Dynamical:
         return counted / (3 * current or np.inf)
 
     def weightings(self) -> list[Weighting]:
-        end, frequency = self.samples.end, self.frequency
+        end, frequency = self._accumulation_time, self.frequency
         pointwise = self._point_weights.max() / self.strength
 
         def weighting(floor: float) -> Weighting:
             def weights(times: Array, spacings: Array) -> tuple[Array, Array, Array]:
-                real = times * (0.5 * times + _CANCELLATION * end * np.minimum(frequency * times, 3))
+                real = times * (0.5 * times + 0.1 * end * np.minimum(frequency * times, 3))
                 real = real + floor * times * (not self.terminator) * end
                 columns = np.sqrt(
                     spacings / times * (real + floor * pointwise * times / (times + self.samples.time_scale))

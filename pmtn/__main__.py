@@ -1,0 +1,5 @@
+import sys
+
+from pmtn.cli import main
+
+sys.exit(main())

@@ -1,0 +1,147 @@
+"""One batch of trajectories through all times, and the statistics that are kept of it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.jumps.chains import Chains
+from pmtn.jumps.equation import Equation, Segment, generator
+from pmtn.jumps.process import Process
+from pmtn.jumps.vectors import Vectors
+from pmtn.methods.stepper import next_end
+from pmtn.schedule import Schedule
+
+_JUMPS_PER_STEP = 1.0
+_PHASE_PER_STEP = 1.0  # where the step only sets how closely the rates are followed
+_PHASE_PER_SPLIT_STEP = 0.25  # where it also has an error: for drives, and for chains
+_GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
+_MAGNUS = 0.5 + np.array([1, -1]) / np.sqrt(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Per time, the mean and the summed squared deviations of the samples, whose size does not grow with `count`.
+
+    A sample is the real and imaginary parts, in turn, of the state's elements and of each bath's heat current.
+    """
+
+    count: int
+    mean: Array
+    squares: Array
+    jumps: list[Array] | None
+    largest_growth: float
+
+    def merged(self, other: "Tally") -> "Tally":
+        count, gap = self.count + other.count, other.mean - self.mean
+        between = gap[:, :, None] * gap[:, None, :] * (self.count * other.count / count)
+        jumps = None if self.jumps is None or other.jumps is None else self.jumps + other.jumps
+        growth = max(self.largest_growth, other.largest_growth)
+        return Tally(
+            count,
+            self.mean + gap * other.count / count,
+            self.squares + other.squares + between,
+            jumps,
+            growth,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`svd_tol` is None for plain vectors."""
+
+    equation: Equation
+    schedule: Schedule
+    rho0: Array
+    times: Array
+    seed: int
+    unraveling: str
+    svd_tol: float | None
+    record: bool
+
+    def __call__(self, numbers: range) -> Tally:
+        equation, model = self.equation, self.equation.model
+        space = Vectors(equation) if self.svd_tol is None else Chains(equation, self.svd_tol)
+        process = Process(equation, space, self.unraveling, self.rho0, self.seed, numbers)
+        process.use(equation.segment([(1.0, model._at(self.times[0]))]))
+        means, squares, steps = [], [], self._steps()
+        with np.errstate(over="ignore", invalid="ignore"):  # far beyond `reliable_until` the weights overflow
+            for i, t in enumerate(self.times):
+                for segment, start, duration in next(steps) if i else ():
+                    process.use(segment)
+                    process.advance(start, duration)
+                samples = self._samples(space, process, t)
+                means.append(samples.mean(axis=0))
+                squares.append((samples - means[-1]).T @ (samples - means[-1]))
+        jumps = [np.array(jumps).reshape(-1, 2) for jumps in process.jumps] if self.record else None
+        return Tally(len(numbers), np.array(means), np.array(squares), jumps, process.largest_growth)
+
+    def _longest_step(self, constant: bool) -> float:
+        sites, frequency, rate = self.equation.sites, self.schedule.frequency, 0.0
+        for now in self.schedule.snapshots:
+            segment = self.equation.segment([(1.0, now)])
+            norms = [np.linalg.norm(q, 2) for q in segment.channels]
+            coupling = math.hypot(
+                *(2 * norms[c] * np.abs(x[0]).max() for site in sites for c, x in site.fields.items())
+            )
+            drift = generator(segment, 0)
+            spread = 2 * np.linalg.norm(drift - np.trace(drift) / len(drift) * np.eye(len(drift)), 2)
+            frequency = max(frequency, spread + coupling + self.schedule.frequency)
+            rate = max(
+                rate,
+                sum(
+                    abs(g) * np.linalg.norm(k, 2)
+                    for (g, _), k in zip(segment.jumps, segment.products, strict=True)
+                ),
+            )
+        rate += max((np.abs(generator(site, 0)[1:2, 1:2]).sum() for site in sites), default=0)
+        phase = _PHASE_PER_STEP if constant and self.svd_tol is None else _PHASE_PER_SPLIT_STEP
+        return 1 / max(frequency / phase, rate / _JUMPS_PER_STEP, 1 / (self.times[-1] - self.times[0]))
+
+    def _steps(self) -> Iterator[list[tuple[Segment, float, float]]]:
+        """For each gap between two times, its intervals: (segment, start, duration).
+
+        A drive is replaced by the two halves of a commutator-free Magnus step, so the mean is of order 4.
+        """
+        equation, model = self.equation, self.equation.model
+        longest = {constant: self._longest_step(constant) for constant in (True, False)}
+        resting = {
+            p: equation.segment([(1.0, model._at((p.start + p.end) / 2))])
+            for p in self.schedule.pieces
+            if p.constant
+        }
+        for t, target in zip(self.times, self.times[1:], strict=False):
+            intervals = []
+            while t < target:
+                piece = self.schedule.piece_at(t)
+                limit = (
+                    longest[True] if piece.constant else min(2 * longest[False], piece.longest_step(t) / 4)
+                )
+                end = next_end(t, min(target, piece.end), limit)
+                if piece.constant:
+                    intervals.append((resting[piece], t, end - t))
+                else:
+                    snapshots = [model._at(piece.inside(t + node * (end - t))) for node in _GAUSS]
+                    for half, weights in enumerate((_MAGNUS, _MAGNUS[::-1])):
+                        segment = equation.segment(zip(weights, snapshots, strict=True))
+                        intervals.append((segment, t + half * (end - t) / 2, (end - t) / 2))
+                t = end
+            yield intervals
+
+    def _samples(self, space: Vectors | Chains, process: Process, t: float) -> Array:
+        equation, walkers = self.equation, process.walkers
+        now, count = equation.model._at(t), len(equation.bath_of_channel)
+        state, *weighted = space.reduced(walkers.pairs, with_fields=bool(equation.terminators))
+        currents = np.zeros((len(state), len(equation.model.baths)), dtype=complex)
+        for c, (bath, q) in enumerate(zip(equation.bath_of_channel, now.channels, strict=True)):
+            terms = [(q, weighted[c])]
+            if c in equation.terminators:  # its current is Gamma <[Q, [Q, H_s + sum Q' X']]>
+                energies = zip([now.hamiltonian, *now.channels], [state, *weighted[count:]], strict=True)
+                terms += [
+                    (equation.terminators[c] * (q @ q @ e - 2 * q @ e @ q + e @ q @ q), rho)
+                    for e, rho in energies
+                ]
+            currents[:, bath] += sum(np.einsum("ij,tji->t", operator, rho) for operator, rho in terms)
+        return (np.hstack([state.reshape(len(state), -1), currents]) * walkers.weights[:, None]).view(float)

@@ -1,0 +1,166 @@
+"""Pairs of vectors as one array (side, trajectory, system and modes), advanced together."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from pmtn.checks import Array
+from pmtn.jumps.equation import Equation, Segment, generator
+
+_DENSE_DIMENSION = 300
+_TAYLOR_REACH = 4.0
+_TAYLOR_TOL = 1e-11
+
+
+class Vectors:
+    """`use` sets the segment that the other methods refer to."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._sites = sites = equation.sites
+        self._dimensions = [len(site.initial) for site in sites]
+        self._modes = math.prod(self._dimensions)
+        channels = range(len(equation.bath_of_channel))
+        self._free = [self._on_modes([generator(site, side) for site in sites]) for side in (0, 1)]
+        self._fields = [self._on_modes([site.fields.get(c) for site in sites]) for c in channels]
+        self._flows = [
+            self._on_modes([site.flow(c) if c in site.fields else None for site in sites]) for c in channels
+        ]
+        self._jumps = [
+            self._on_modes([a if other is site else None for other in sites])
+            for site in sites
+            for _, a in site.jumps
+        ]
+        self._occupations = (
+            np.array([(a.conj().T @ a).diagonal().real for a in self._jumps]).reshape(-1, self._modes).T
+        )
+        self._segment: Segment | None = None
+
+    def _on_modes(self, operators: Sequence[Array | None]) -> Any:
+        """The sum of one operator per site, on all modes."""
+        total = scipy.sparse.csr_array((self._modes, self._modes), dtype=complex)
+        for i, operator in enumerate(operators):
+            if operator is not None:
+                before, after = (
+                    scipy.sparse.eye_array(math.prod(d))
+                    for d in (self._dimensions[:i], self._dimensions[i + 1 :])
+                )
+                total = total + scipy.sparse.kron(scipy.sparse.kron(before, operator), after, "csr")
+        return total
+
+    def use(self, segment: Segment) -> None:
+        if segment is self._segment:
+            return
+        self._segment, self._levels = segment, len(segment.hamiltonian)
+        self._propagator: tuple[float, Array] | None = None
+        small = self._levels * self._modes <= _DENSE_DIMENSION
+        kron = (
+            (lambda a, b: np.kron(a, b.toarray())) if small else (lambda a, b: scipy.sparse.kron(a, b, "csr"))
+        )
+        self._generators = [
+            kron(generator(segment, side), scipy.sparse.eye_array(self._modes))
+            + kron(np.eye(self._levels), self._free[side])
+            + sum(
+                kron(-1j * q, x.conj().T if side else x)
+                for q, x in zip(segment.channels, self._fields, strict=True)
+            )
+            for side in (0, 1)
+        ]
+        self._bound = max(abs(g).sum(axis=0).max() for g in self._generators)
+
+    def largest_growth(self, absolute_rates: Array) -> float:
+        """Lambda of the `cptp` unraveling: the fastest that jumps at these rates and the drift could raise the norm."""
+        assert self._segment is not None
+        count = len(self._segment.jumps)
+        jumping = scipy.sparse.kron(
+            np.tensordot(absolute_rates[:count], self._segment.products, 1),
+            scipy.sparse.eye_array(self._modes),
+        )
+        jumping = jumping + scipy.sparse.diags_array(
+            np.tile(self._occupations @ absolute_rates[count:], self._levels)
+        )
+        matrices = [jumping + g + g.conj().T for g in self._generators]
+        if isinstance(matrices[0], np.ndarray):
+            return float(max(np.linalg.eigvalsh(matrix)[-1] for matrix in matrices))
+        from scipy.sparse.linalg import eigsh
+
+        start = np.cos(np.arange(matrices[0].shape[0]) ** 2.0)
+        return float(
+            max(eigsh(m, 1, which="LA", v0=start)[0][0] if m.count_nonzero() else 0.0 for m in matrices)
+        )
+
+    def product(self, factors: Sequence[Array]) -> Array:
+        """From the vectors (side, trajectory, level) of the system and of each site."""
+        return reduce(lambda a, b: (a[..., None] * b[:, :, None]).reshape(*a.shape[:2], -1), factors).astype(
+            complex
+        )
+
+    def evolved(self, pairs: Array, durations: Array | float) -> tuple[Array, Array]:
+        """The normalized pairs after `durations` without a jump, and the norms that they had."""
+        if isinstance(durations, float) and isinstance(self._generators[0], np.ndarray):
+            if self._propagator is None or not math.isclose(self._propagator[0], durations, rel_tol=1e-12):
+                self._propagator = (
+                    durations,
+                    scipy.linalg.expm(durations * np.array(self._generators)).transpose(0, 2, 1).copy(),
+                )
+            return _normalized(pairs @ self._propagator[1])
+        substeps = max(math.ceil(self._bound * np.max(durations) / _TAYLOR_REACH), 1)
+        result = np.empty_like(pairs)
+        for side, matrix in enumerate(self._generators):
+            columns = np.ascontiguousarray(pairs[side].T)
+            for _ in range(substeps):
+                term, order = columns, 0
+                while np.vdot(term, term).real > _TAYLOR_TOL**2 * np.vdot(columns, columns).real:
+                    order += 1
+                    term = matrix @ term
+                    term *= durations / (substeps * order)
+                    columns = columns + term
+            result[side] = columns.T
+        return _normalized(result)
+
+    def _split(self, pairs: Array) -> Array:
+        return pairs.reshape(*pairs.shape[:-1], self._levels, self._modes)
+
+    def jumped(self, pairs: Array, channels: Array) -> tuple[Array, Array]:
+        """The normalized pairs after each has made its jump, and the norms that they had."""
+        assert self._segment is not None
+        pairs, on_system = self._split(pairs).copy(), self._segment.jumps
+        for channel in np.unique(channels):
+            chosen = pairs[:, channels == channel]
+            if channel < len(on_system):
+                pairs[:, channels == channel] = on_system[channel][1] @ chosen
+            else:
+                pairs[:, channels == channel] = self._act(self._jumps[channel - len(on_system)], chosen)
+        return _normalized(pairs.reshape(*pairs.shape[:2], -1))
+
+    def _act(self, operator: Any, split: Array) -> Array:
+        return (
+            split.reshape(-1, self._modes) @ (operator.toarray() if self._modes <= 64 else operator).T
+        ).reshape(split.shape)
+
+    def sandwiches(self, pairs: Array, ket: int, bra: int) -> Array:
+        """<bra|ket>, then <bra|A†A|ket> for the system's jumps and the modes', as columns."""
+        assert self._segment is not None
+        kets, bras = self._split(pairs[ket]), self._split(pairs[bra]).conj()
+        by_level = np.einsum("tsm,tsm->tm", kets, bras)
+        columns = [by_level.sum(axis=1, keepdims=True), by_level @ self._occupations]
+        if self._segment.jumps:
+            reduced = (bras @ kets.transpose(0, 2, 1)).reshape(len(kets), -1)
+            columns.insert(1, reduced @ self._segment.products.reshape(-1, reduced.shape[1]).T)
+        return np.hstack(columns)
+
+    def reduced(self, pairs: Array, with_fields: bool) -> Array:
+        """tr_modes[O |psi1><psi2|] for O = 1, each channel's flow, and perhaps its X: (O, trajectory, row, column)."""
+        kets, bras = self._split(pairs[0]), self._split(pairs[1]).conj().transpose(0, 2, 1)
+        operators = self._flows + (self._fields if with_fields else [])
+        return np.array([kets @ bras, *(self._act(operator, kets) @ bras for operator in operators)])
+
+
+def _normalized(pairs: Array) -> tuple[Array, Array]:
+    parts = np.ascontiguousarray(pairs).view(float)
+    norms = np.sqrt(np.einsum("stn,stn->st", parts, parts))
+    return (parts / np.where(norms > 0, norms, 1)[..., None]).view(complex), norms

@@ -1,0 +1,1 @@
+"""Many runs of one function: convergence studies and parameter sweeps."""

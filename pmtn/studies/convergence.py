@@ -1,0 +1,203 @@
+"""Convergence studies that climb ladders of settings."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmtn import checks, extras
+from pmtn.errors import warn_accuracy
+from pmtn.inputs import as_operator
+from pmtn.studies.runner import Runner, Values, checked_lists, measured
+
+Rungs = dict[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What `converge` found.
+
+    Attributes
+    ----------
+    converged
+        Whether every setting alone, and all together, changed the observable by at most `tol`.
+    settings, result
+        The last settings, and their run.
+    errors
+        For each setting, the change from the rung below; more if the changes fall off slowly.
+    joint_error
+        The change from one rung lower in all settings at once.
+    exhausted
+        The settings whose ladders ran out.
+    history
+        For each setting, the values that were checked and the change that each made.
+    failures
+        The settings and the exception of each run that failed.
+    """
+
+    converged: bool
+    settings: Values
+    result: Any
+    errors: dict[str, float]
+    joint_error: float
+    tol: float
+    exhausted: tuple[str, ...]
+    history: dict[str, list[tuple[Any, float]]]
+    failures: tuple[tuple[Values, Exception], ...]
+
+    def plot(self, ax: Any = None) -> Any:
+        """The change that each rung made, labelled with its value."""
+        ax = extras.axes(ax)
+        for name, checked in self.history.items():
+            changes = [max(change, 1e-16) for _, change in checked]
+            ax.semilogy(range(1, len(changes) + 1), changes, "o-", label=name)
+            for rung, (value, _) in enumerate(checked):
+                ax.annotate(str(value), (rung + 1, changes[rung]), xytext=(4, 4), textcoords="offset points")
+        ax.axhline(self.tol, color="grey", linestyle=":", label="tol")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.set(xlabel="rung of the ladder", ylabel="change from the rung below")
+        ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        rows = [("setting", "value", "error", "")]
+        for name, error in self.errors.items():
+            verdict = (
+                "ladder ran out" if name in self.exhausted else "ok" if error <= self.tol else "not converged"
+            )
+            rows.append(
+                (
+                    name,
+                    str(self.settings[name]),
+                    f"{error:.1e}",
+                    "one value: not checked" if math.isnan(error) else verdict,
+                )
+            )
+        rows.append(
+            (
+                "together",
+                "",
+                f"{self.joint_error:.1e}",
+                "ok" if self.joint_error <= self.tol else "not converged",
+            )
+        )
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [f"Study: {'converged' if self.converged else 'NOT converged'} to tol {self.tol:.1e}"]
+        lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join(lines + [f"  failed: {settings}: {error!r}" for settings, error in self.failures])
+
+
+class _Climb:
+    def __init__(self, runner: Runner, ladders: dict[str, list[Any]], observable: Any) -> None:
+        self._runner, self.ladders, self._observable = runner, ladders, observable
+        self.movable = [name for name, ladder in ladders.items() if len(ladder) > 1]
+        self.changes: dict[str, dict[int, float]] = {name: {} for name in self.movable}
+
+    def settings(self, rungs: Rungs) -> Values:
+        return {name: ladder[rungs[name]] for name, ladder in self.ladders.items()}
+
+    def compare(self, rungs: Rungs) -> tuple[Any, dict[str, float], float]:
+        """The run at `rungs`, with each setting's error and the joint one; infinite where a run failed."""
+        lowered = [{name: rungs[name] - 1} for name in self.movable] + [
+            {name: rungs[name] - 1 for name in self.movable}
+        ]
+        result, *others = self._runner.outcomes([self.settings(rungs | change) for change in [{}, *lowered]])
+        if isinstance(result, Exception):
+            return None, {}, math.inf
+        value = measured(self._observable, result)
+        *alone, together = (self._distance(value, other) for other in others)
+        errors = {}
+        for name, change in zip(self.movable, alone, strict=True):
+            self.changes[name][rungs[name]] = change
+            # Changes that shrink by the ratio r leave r/(1 - r) times the last one still to come.
+            ratio = (
+                change / (self.changes[name].get(rungs[name] - 1) or math.inf) if change < math.inf else 0.0
+            )
+            errors[name] = change * max(1.0, min(ratio, 0.9) / (1 - min(ratio, 0.9)))
+        return result, errors, together
+
+    def _distance(self, value: np.ndarray, other: Any) -> float:
+        if isinstance(other, Exception):
+            return math.inf
+        coarser = measured(self._observable, other)
+        if coarser.shape != value.shape:
+            raise ValueError(
+                f"observable must have one shape in all runs, got {value.shape} and {coarser.shape}"
+            )
+        return float(np.nan_to_num(np.abs(value - coarser).max(), nan=math.inf, posinf=math.inf))
+
+    def can_rise(self, rungs: Rungs, names: Sequence[str]) -> list[str]:
+        return [name for name in names if rungs[name] + 1 < len(self.ladders[name])]
+
+
+def converge(
+    run: Callable[..., Any],
+    ladders: Mapping[str, Sequence[Any]],
+    *,
+    observable: Any,
+    tol: float = 1e-4,
+    workers: int | None = None,
+    executor: Any = None,
+    store: Any = None,
+) -> Study:
+    """Raise each setting until it no longer changes `observable`, alone or together with the others.
+
+    Parameters
+    ----------
+    run
+        `run(**settings)` returns a `Result`.
+    ladders
+        {name: values from coarse to fine}. Let the error fall by half or more per rung: double a count,
+        halve a step.
+    observable
+        An operator, or a function of a result that returns numbers.
+    tol
+        The largest change allowed in any of those numbers.
+    workers, executor
+        The number of local processes (None: one per core; 1: this process), or a `concurrent.futures`
+        executor or Dask client.
+    store
+        A folder that keeps finished runs by their settings, so that an interrupted study goes on. Use a
+        new one when `run` changes.
+    """
+    checked, tol = checked_lists("ladders", ladders), checks.positive("tol", tol)
+    if not callable(observable):
+        as_operator("observable", observable)
+    runner = Runner(run, workers, executor, store)
+    climb = _Climb(runner, checked, observable)
+    if not climb.movable:
+        raise ValueError(f"ladders must have a setting with two values or more, got {ladders!r}")
+    rungs, rising = {name: int(name in climb.movable) for name in checked}, climb.movable
+    best: tuple[Rungs, Any, dict[str, float], float] = rungs, None, dict.fromkeys(rising, math.inf), math.inf
+    unsettled = rising
+    while rising:
+        result, errors, together = climb.compare(rungs)
+        if result is not None:
+            best = rungs, result, errors, together
+            unsettled = [name for name, error in errors.items() if error > tol]
+            if not unsettled and together > tol:
+                unsettled = [name for name, error in errors.items() if error >= max(errors.values()) / 3]
+        rising = climb.can_rise(rungs, unsettled)
+        rungs = rungs | {name: rungs[name] + 1 for name in rising}
+    runner.report_failures()
+    rungs, result, errors, together = best
+    study = Study(
+        converged=not unsettled,
+        settings=climb.settings(rungs),
+        result=result,
+        errors={name: errors.get(name, math.nan) for name in checked},
+        joint_error=together,
+        tol=tol,
+        exhausted=tuple(unsettled),
+        history={
+            name: [(checked[name][k], c) for k, c in changes.items()]
+            for name, changes in climb.changes.items()
+        },
+        failures=tuple(runner.failures),
+    )
+    if unsettled:
+        warn_accuracy(f"the ladders of {unsettled} ran out before converging; extend them.\n{study!r}")
+    runner.repeat_warnings(study.settings)
+    return study

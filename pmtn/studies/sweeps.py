@@ -1,0 +1,60 @@
+"""Parameter sweeps."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.studies.runner import Runner, Values, checked_lists, measured
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`results[i]` is the run with `settings[i]`, or None if it is among the `failures`."""
+
+    parameters: dict[str, list[Any]]
+    settings: tuple[Values, ...]
+    results: tuple[Any, ...]
+    failures: tuple[tuple[Values, Exception], ...]
+
+    def values(self, observable: Any = np.asarray) -> Array:
+        """An operator's expectation or a function of each result, with a leading axis per parameter; NaN for failures."""
+        values = [None if result is None else measured(observable, result) for result in self.results]
+        missing = np.nan * next(value for value in values if value is not None)
+        stacked = np.array([missing if value is None else value for value in values])
+        return stacked.reshape(*map(len, self.parameters.values()), *stacked.shape[1:])
+
+    def __repr__(self) -> str:
+        grid = " x ".join(f"{len(values)} {name}" for name, values in self.parameters.items())
+        return "\n".join(
+            [f"Sweep: {grid}", *(f"  failed: {settings}: {error!r}" for settings, error in self.failures)]
+        )
+
+
+def sweep(
+    run: Callable[..., Any],
+    parameters: Mapping[str, Sequence[Any]],
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    store: Any = None,
+) -> Sweep:
+    """Call `run(**settings)` for every combination of `parameters`, {name: values}.
+
+    `run` may return a `Result`, numbers or arrays. The keywords are those of `converge`.
+    """
+    checked = checked_lists("parameters", parameters)
+    settings = tuple(
+        dict(zip(checked, values, strict=True)) for values in itertools.product(*checked.values())
+    )
+    runner = Runner(run, workers, executor, store)
+    results = tuple(
+        None if isinstance(outcome, Exception) else outcome for outcome in runner.outcomes(settings)
+    )
+    runner.report_failures()
+    for values in settings:
+        runner.repeat_warnings(values)
+    return Sweep(checked, settings, results, tuple(runner.failures))
