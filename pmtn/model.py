@@ -18,16 +18,10 @@ from pmtn.inputs import as_hermitian, as_operator, subsystem_dims
 _COUPLING_ADVICE = "; for a coupling like sigma_+ b + sigma_- b†, use Bath.excitation_conserving"
 
 
-def _operator_or_drive(name: str, value: Any, advice: str = "") -> Array | Drive:
-    return as_drive(name, value) or as_hermitian(name, value, advice=advice)
-
-
-def _evaluate(name: str, value: Array | Drive, t: float, dimension: int | None, advice: str = "") -> Array:
-    return (
-        as_hermitian(f"{name} at t = {t:g}", value(t), dimension, advice)
-        if isinstance(value, Drive)
-        else value
-    )
+def _coupling_at(name: str, value: Array | Drive, t: float, dimension: int) -> Array:
+    if isinstance(value, Drive):
+        return as_hermitian(f"{name} at t = {t:g}", value(t), dimension, _COUPLING_ADVICE)
+    return value
 
 
 class Bath:
@@ -51,7 +45,9 @@ class Bath:
             raise ValueError(f"coupling must be a list of {environment.size} operators, got {coupling!r}")
         given = coupling if several else [coupling]
         self.environment = environment
-        self._couplings = tuple(_operator_or_drive("coupling", q, _COUPLING_ADVICE) for q in given)
+        self._couplings = tuple(
+            as_drive("coupling", q) or as_hermitian("coupling", q, advice=_COUPLING_ADVICE) for q in given
+        )
         self.coupling: Any = self._couplings if several else self._couplings[0]
         self._dims = [subsystem_dims(q) for q in given]
 
@@ -94,28 +90,21 @@ class Attachment:
     channels: tuple[int, ...]
 
 
-class Model:
-    """A system Hamiltonian, its baths and any further Lindblad terms.
+class Dynamics:
+    """A Hamiltonian, baths and Lindblad terms, checked, and their values at any time."""
 
-    Parameters
-    ----------
-    hamiltonian
-        A Hermitian operator, a `Drive`, a function of time, a QobjEvo or QuTiP's list form.
-    baths
-        A list of `Bath`; their couplings need not commute. The baths of QuTiP's HEOM solver will do too.
-    lindblad
-        Pairs (rate, A), each adding rate * (A rho A† - {A†A, rho}/2). A rate is any number,
-        a function of time or a `Drive`.
-    """
+    _as_hamiltonian = staticmethod(as_hermitian)
 
     def __init__(
         self, hamiltonian: Any, baths: Iterable[Bath] | Bath = (), lindblad: Iterable[Any] = ()
     ) -> None:
-        self.hamiltonian = _operator_or_drive("hamiltonian", hamiltonian)
+        self.hamiltonian = as_drive("hamiltonian", hamiltonian) or self._as_hamiltonian(
+            "hamiltonian", hamiltonian
+        )
         given = list(baths) if isinstance(baths, Iterable) else [baths]
         self.baths = tuple(_as_bath(f"baths[{i}]", bath) for i, bath in enumerate(given))
         pairs = list(lindblad) if isinstance(lindblad, Iterable) else [lindblad]
-        self.lindblad = lindblad_terms(pairs)
+        self.lindblad = tuple(_lindblad_term(f"lindblad[{i}]", pair) for i, pair in enumerate(pairs))
         given_dims = [subsystem_dims(hamiltonian), *(subsystem_dims(operator) for _, operator in pairs)]
         self._dims = common_dims(
             "hamiltonian, baths and lindblad",
@@ -160,12 +149,7 @@ class Model:
 
     def _channels_at(self, t: float, dimension: int) -> tuple[Array, ...]:
         couplings = [
-            np.array(
-                [
-                    _evaluate(f"the coupling of baths[{i}]", q, t, dimension, _COUPLING_ADVICE)
-                    for q in bath._couplings
-                ]
-            )
+            np.array([_coupling_at(f"the coupling of baths[{i}]", q, t, dimension) for q in bath._couplings])
             for i, bath in enumerate(self.baths)
         ]
         return tuple(q for a in self._attachments for q in np.tensordot(a.link.mixing, couplings[a.bath], 1))
@@ -176,7 +160,9 @@ class Model:
         return None if driven else self._channels_at(0.0, 0)
 
     def _at(self, t: float) -> Snapshot:
-        hamiltonian = _evaluate("hamiltonian", self.hamiltonian, t, self._dimension)
+        hamiltonian = self.hamiltonian
+        if isinstance(hamiltonian, Drive):
+            hamiltonian = self._as_hamiltonian(f"hamiltonian at t = {t:g}", hamiltonian(t), self._dimension)
         channels = self._constant_channels
         lindblad = tuple(
             (
@@ -189,6 +175,29 @@ class Model:
             hamiltonian, self._channels_at(t, len(hamiltonian)) if channels is None else channels, lindblad
         )
 
+    def __repr__(self) -> str:
+        lines = [
+            f"{type(self).__name__}: {self._dimension or '?'} levels, {'driven' if self._drives else 'not driven'}"
+        ]
+        if self.lindblad:
+            lines[0] += f", {len(self.lindblad)} Lindblad terms"
+        return "\n".join(lines + [f"  bath {i}: {bath.environment!r}" for i, bath in enumerate(self.baths)])
+
+
+class Model(Dynamics):
+    """A system Hamiltonian, its baths and any further Lindblad terms.
+
+    Parameters
+    ----------
+    hamiltonian
+        A Hermitian operator, a `Drive`, a function of time, a QobjEvo or QuTiP's list form.
+    baths
+        A list of `Bath`; their couplings need not commute. The baths of QuTiP's HEOM solver will do too.
+    lindblad
+        Pairs (rate, A), each adding rate * (A rho A† - {A†A, rho}/2). A rate is any number,
+        a function of time or a `Drive`.
+    """
+
     def liouvillian(self, t: float = 0.0) -> Any:
         """The generator at time `t` as a quimb `MatrixProductOperator`.
 
@@ -199,12 +208,6 @@ class Model:
 
         return model_mpo(self, checks.real_number("t", t))
 
-    def __repr__(self) -> str:
-        lines = [f"Model: {self._dimension or '?'} levels, {'driven' if self._drives else 'not driven'}"]
-        if self.lindblad:
-            lines[0] += f", {len(self.lindblad)} Lindblad terms"
-        return "\n".join(lines + [f"  bath {i}: {bath.environment!r}" for i, bath in enumerate(self.baths)])
-
 
 def _as_bath(name: str, bath: Any) -> Bath:
     if isinstance(bath, Bath):
@@ -214,10 +217,6 @@ def _as_bath(name: str, bath: Any) -> Bath:
     if isinstance(bath, tuple) and len(bath) == 2 and "BosonicEnvironment" in qutip_classes(bath[0]):
         return Bath(bath[1], bath[0])
     raise TypeError(f"{name} must be a Bath(coupling, environment), got {bath!r}")
-
-
-def lindblad_terms(pairs: Iterable[Any]) -> tuple[tuple[Any, Array], ...]:
-    return tuple(_lindblad_term(f"lindblad[{i}]", pair) for i, pair in enumerate(pairs))
 
 
 def _lindblad_term(name: str, pair: Any) -> tuple[Any, Array]:

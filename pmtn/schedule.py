@@ -8,7 +8,7 @@ import numpy as np
 
 from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
-from pmtn.model import Model, Snapshot
+from pmtn.model import Dynamics, Snapshot
 
 _SAMPLES = 4096
 _MOST_SAMPLES = 2**19
@@ -65,7 +65,7 @@ class Schedule:
         return 4 / float(np.quantile(np.concatenate(smooth), 0.2)) if smooth else 0.0
 
 
-def survey(model: Model, start: float, end: float) -> Schedule:
+def survey(model: Dynamics, start: float, end: float) -> Schedule:
     """Sample the drives of `model` on [start, end], which also checks their values."""
     first = model._at(start)
     if not model._drives or end == start:
@@ -89,7 +89,7 @@ def survey(model: Model, start: float, end: float) -> Schedule:
     return Schedule(tuple(pieces), tuple(model._at(t) for t in typical))
 
 
-def rate_of_change(model: Model, piece: Piece, t: float, time_scale: float) -> Snapshot | None:
+def rate_of_change(model: Dynamics, piece: Piece, t: float, time_scale: float) -> Snapshot | None:
     """The time derivatives of the Hamiltonian and the couplings, from five points within the piece."""
     if piece.constant:
         return None
@@ -104,7 +104,7 @@ def rate_of_change(model: Model, piece: Piece, t: float, time_scale: float) -> S
     return Snapshot(hamiltonian, tuple(channels), ())
 
 
-def _signal(model: Model, dimension: int) -> Signal:
+def _signal(model: Dynamics, dimension: int) -> Signal:
     """A few numbers that change whenever an operator of the model does."""
     generator = np.random.default_rng(0)
     probe = generator.normal(size=(dimension, dimension, 2)) @ [1, 1j]

@@ -45,7 +45,7 @@ def pseudomode_parameters(amplitudes: Array, rates: Array, regularization: float
         if k in modes:
             continue
         mirrors = np.flatnonzero(np.abs(rates - rate.conjugate()) <= 1e-13 * abs(rate)) if rate.imag else ()
-        partner = next((j for j in mirrors if j > k and j not in modes), None)
+        partner = next((int(j) for j in mirrors if j > k and j not in modes), None)
         if partner is not None and (pair := _filled_pair(amplitude, amplitudes[partner], rate)):
             modes[k], modes[partner] = pair, []
         elif needs_regularization(amplitudes[k : k + 1]):

@@ -1,6 +1,5 @@
 """One ladder per decay rate: the hierarchical equations of motion."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,7 @@ class Dissipatons(Expansion):
         self.amplitudes = np.zeros(len(self.rates), dtype=complex)
         np.add.at(self.amplitudes, ladder_of, amplitudes)
         self.conjugate_amplitudes = self.amplitudes[self._partners].conj()
-        if isinstance(cutoff, Iterable) and np.ndim(cutoff) and len(list(cutoff)) == len(rates) != len(self):
+        if np.iterable(cutoff) and len(cutoff := list(cutoff)) == len(rates) != len(self):
             per_term = dict(zip(ladder_of, cutoff, strict=True))
             cutoff = [per_term.get(k, per_term.get(partner)) for k, partner in enumerate(self._partners)]
         self.cutoffs = tuple(checked_cutoffs(cutoff, len(self)))

@@ -108,7 +108,9 @@ class Sum(Environment):
     """Independent environments that act through one coupling."""
 
     def __init__(self, parts: Iterable[Any]) -> None:
-        self.parts = tuple(p for part in parts for p in (part.parts if isinstance(part, Sum) else [part]))
+        self.parts: tuple[Any, ...] = tuple(
+            p for part in parts for p in (part.parts if isinstance(part, Sum) else [part])
+        )
         betas = {part.beta for part in self.parts}
         self.beta = betas.pop() if len(betas) == 1 else None
         self.terminator = sum(part.terminator for part in self.parts)

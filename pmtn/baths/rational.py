@@ -98,7 +98,7 @@ class Rational(Thermal):
             variants = [
                 pair for w, order in variants for pair in ((w * share, order), (w * (1 - share), order[swap]))
             ]
-        amplitudes = sum(w * amplitudes_at(rates[order])[order] for w, order in variants)
+        amplitudes = np.sum([w * amplitudes_at(rates[order])[order] for w, order in variants], axis=0)
         dropped = self.power_spectrum(0.0) / 2 - np.sum(amplitudes / rates).real if terminator else 0.0
         error = self._spectral_error(amplitudes, rates, dropped)
         # Between the poles of the Bose function a cut series can be far off and still look fair at low frequency.

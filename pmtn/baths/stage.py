@@ -1,6 +1,5 @@
 """What the three stages share."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -109,7 +108,7 @@ def sum_of_exponentials(amplitudes: Array, rates: Array, times: Array) -> Array:
 
 
 def checked_cutoffs(cutoff: Any, count: int, squared: bool = False) -> list[int | None]:
-    given = list(cutoff) if isinstance(cutoff, Iterable) and np.ndim(cutoff) else [cutoff] * count
+    given = list(cutoff) if np.iterable(cutoff) else [cutoff] * count
     if len(given) != count:
         raise ValueError(f"cutoff must be one integer or {count}, one per mode, got {len(given)}")
     return [None if levels is None else checked_cutoff(levels, squared) for levels in given]

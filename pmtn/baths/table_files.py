@@ -37,7 +37,8 @@ def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array
     if columns is not None and np.shape(columns) != (2,):
         raise ValueError(f"columns must be two column numbers, got {columns!r}")
     chosen = [checks.integer("columns", column, 0) for column in ((0, 1) if columns is None else columns)]
-    numbers, line_numbers, width, marks = array("d"), array("l"), 0, {}
+    numbers, line_numbers, width = array("d"), array("l"), 0
+    marks: dict[str, int] = {}  # a line in which each decimal mark was seen
     for number, line in _lines(path):
         fields = _fields(line)
         where = f"{path}, line {number}"

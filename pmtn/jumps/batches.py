@@ -88,14 +88,9 @@ class Job:
             )
             drift = generator(segment, 0)
             spread = 2 * np.linalg.norm(drift - np.trace(drift) / len(drift) * np.eye(len(drift)), 2)
-            frequency = max(frequency, spread + coupling + self.schedule.frequency)
-            rate = max(
-                rate,
-                sum(
-                    abs(g) * np.linalg.norm(k, 2)
-                    for (g, _), k in zip(segment.jumps, segment.products, strict=True)
-                ),
-            )
+            frequency = max(frequency, float(spread) + coupling + self.schedule.frequency)
+            sizes = np.linalg.norm(segment.products, 2, axis=(1, 2))
+            rate = max(rate, float(np.abs([gamma for gamma, _ in segment.jumps]) @ sizes))
         rate += max((np.abs(generator(site, 0)[1:2, 1:2]).sum() for site in sites), default=0)
         phase = _PHASE_PER_STEP if constant and self.svd_tol is None else _PHASE_PER_SPLIT_STEP
         return 1 / max(frequency / phase, rate / _JUMPS_PER_STEP, 1 / (self.times[-1] - self.times[0]))

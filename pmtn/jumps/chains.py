@@ -3,7 +3,7 @@
 Trajectories that have had the same history share their objects, and all work on them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -31,7 +31,7 @@ class Ket:
         return cls([tensors[0] / (norm or 1), *tensors[1:]]), norm
 
 
-def _once_each(function: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
+def _once_each(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     return list(map(lru_cache(maxsize=None)(function), *arguments))
 
 
@@ -79,7 +79,8 @@ class Chains:
         return float(max(bounds))
 
     def product(self, factors: Sequence[Array]) -> Array:
-        pairs, known = np.empty(factors[0].shape[:2], dtype=object), {}  # type: ignore[var-annotated]
+        pairs = np.empty(factors[0].shape[:2], dtype=object)
+        known: dict[bytes, Ket] = {}
         for place in np.ndindex(pairs.shape):
             vectors = [factor[place].astype(complex) for factor in factors]
             pairs[place] = known.setdefault(

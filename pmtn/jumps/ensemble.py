@@ -13,7 +13,7 @@ from pmtn.inputs import as_density_matrix, as_operator, is_hermitian
 from pmtn.jumps.batches import Job, Tally
 from pmtn.jumps.equation import Equation, MasterEquation
 from pmtn.jumps.process import UNRAVELINGS
-from pmtn.model import Model
+from pmtn.model import Dynamics
 from pmtn.observables.state import expectation
 from pmtn.runs.fingerprint import Fingerprint, first_difference, model_fingerprint
 from pmtn.schedule import survey
@@ -138,8 +138,9 @@ class Trajectories:
         `model` hands back the functions of an ensemble that was loaded from a file.
         """
         count, pool = checks.integer("count", count, 1), Workers(workers, executor)
+        span = self.times[0], self.times[-1]
         if model is not None and (
-            differing := first_difference(self._fingerprint, model_fingerprint(model, self.times[[0, -1]]))
+            differing := first_difference(self._fingerprint, model_fingerprint(model, span))
         ):
             raise CheckpointError(f"model is not the ensemble's: {differing} differs")
         model = self._model if model is None else model
@@ -150,7 +151,7 @@ class Trajectories:
         record = self._tally.jumps is not None
         job = Job(
             Equation(model),
-            survey(model, *self.times[[0, -1]]),
+            survey(model, *span),
             self._rho0,
             self.times,
             self.seed,
@@ -217,7 +218,7 @@ def _run(job: Job, pool: Workers, count: int, tally: Tally | None) -> Tally:
 
 
 def trajectories(
-    model: Model | MasterEquation,
+    model: Dynamics,
     rho0: Any,
     times: Any,
     *,
@@ -249,7 +250,7 @@ def trajectories(
         Hold the vectors as matrix product states cut at this relative singular value. None does so, with
         1e-5, only if they have more than 16384 entries.
     """
-    if not isinstance(model, Model | MasterEquation):
+    if not isinstance(model, Dynamics):
         raise TypeError(f"model must be a pmtn.Model or pmtn.MasterEquation, got {model!r}")
     if rates not in UNRAVELINGS:
         raise ValueError(f"rates must be one of {UNRAVELINGS}, got {rates!r}")
@@ -271,7 +272,7 @@ def trajectories(
         for now in schedule.snapshots
     )
     tally = _run(Job(equation, schedule, rho0, times, seed, rates, svd_tol, bool(record)), pool, count, None)
-    fingerprint = model_fingerprint(model, times[[0, -1]])
+    fingerprint = model_fingerprint(model, (times[0], times[-1]))
     return Trajectories(
         times, seed, rates, model, fingerprint, rho0, svd_tol, hermitian, tally
     )._with_warning()

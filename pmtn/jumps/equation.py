@@ -11,9 +11,8 @@ import numpy as np
 from pmtn import checks
 from pmtn.baths.pseudomodes import Pseudomodes
 from pmtn.checks import Array
-from pmtn.drive import Drive, as_drive
 from pmtn.inputs import as_operator, is_hermitian
-from pmtn.model import Model, Snapshot, lindblad_terms
+from pmtn.model import Dynamics, Snapshot
 from pmtn.operators import destroy
 from pmtn.sites.fock import initial_state
 from pmtn.sites.layout import hopping_groups
@@ -21,40 +20,16 @@ from pmtn.sites.layout import hopping_groups
 Jump = tuple[complex, Array]
 
 
-class MasterEquation:
+class MasterEquation(Dynamics):
     """d rho/dt = -i[H, rho] + sum rate * D[A] rho, for `trajectories`, where H need not be Hermitian.
 
     The arguments are those of `Model`, without baths.
     """
 
-    baths = _attachments = ()
-    _constant_channels = ()
-    _dims = None
+    _as_hamiltonian = staticmethod(as_operator)  # type: ignore[assignment]
 
     def __init__(self, hamiltonian: Any, lindblad: Iterable[Any] = ()) -> None:
-        self.hamiltonian = as_drive("hamiltonian", hamiltonian) or as_operator("hamiltonian", hamiltonian)
-        self.lindblad = lindblad_terms(lindblad)
-        self._drives = tuple(
-            v for v in (self.hamiltonian, *(rate for rate, _ in self.lindblad)) if isinstance(v, Drive)
-        )
-        if not self._drives:
-            self._at(0.0)
-
-    def _at(self, t: float) -> Snapshot:
-        hamiltonian = as_operator(
-            "hamiltonian", self.hamiltonian(t) if callable(self.hamiltonian) else self.hamiltonian
-        )
-        lindblad = tuple(
-            (
-                checks.complex_number(f"the rate of lindblad[{i}]", rate(t) if callable(rate) else rate),
-                as_operator(f"the operator of lindblad[{i}]", operator, len(hamiltonian)),
-            )
-            for i, (rate, operator) in enumerate(self.lindblad)
-        )
-        return Snapshot(hamiltonian, (), lindblad)
-
-    def __repr__(self) -> str:
-        return f"MasterEquation({'driven' if self._drives else 'not driven'}, {len(self.lindblad)} jump operators)"
+        super().__init__(hamiltonian, (), lindblad)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +102,7 @@ def generator(part: ModeSite | Segment, side: int) -> Array:
 
 
 class Equation:
-    def __init__(self, model: Model | MasterEquation) -> None:
+    def __init__(self, model: Dynamics) -> None:
         self.model = model
         self.sites = tuple(_mode_sites(model))
         self.bath_of_channel = [
@@ -154,7 +129,7 @@ class Equation:
         return Segment(hamiltonian, tuple(channels), tuple(jumps))
 
 
-def _mode_sites(model: Model | MasterEquation) -> Iterator[ModeSite]:
+def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
     for attachment in model._attachments:
         link, modes = attachment.link, attachment.link.environment
         if not isinstance(modes, Pseudomodes) or None in modes.cutoffs:

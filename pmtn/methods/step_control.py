@@ -80,19 +80,22 @@ class FixedSteps:
 class Extrapolated:
     """Each step is taken whole and in halves; their difference sets the length and is then removed.
 
-    `longest` bounds the step, since with weak coupling the difference is small even where the step is
+    `phase` bounds how far the system turns in a step, since with weak coupling the difference is small even where the step is
     too long to extrapolate.
     """
 
     kernel: Kernel
     step_tol: float
-    longest: float
+    phase: float
     truncation: Callable[[Chain], Truncation]
 
     def step(
         self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
     ) -> Step:
-        limit = self.longest if flow.piece.constant else min(self.longest, flow.piece.longest_step(t) / 2)
+        free = flow.terms(t).free
+        limit = self.phase / max(np.abs(free - free.conj().T).sum(axis=1).max() / 2, 1e-300)
+        if not flow.piece.constant:
+            limit = min(limit, flow.piece.longest_step(t) * min(self.phase / 4, 0.5))
         while True:
             end = next_end(t, min(output, stop), min(proposal, limit))
             dt = end - t

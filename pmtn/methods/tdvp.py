@@ -132,7 +132,7 @@ def _expand(
             images = reach[:, None] * sites[i].with_right(rows, rights[-1]).reshape(len(reach), -1)
             images = images.reshape(-1, matrix.shape[1])
             _, weights, directions = svd(images - images @ basis.conj().T @ basis)
-            count = min(np.count_nonzero(weights > smallest), most - len(basis))
+            count = min(int(np.count_nonzero(weights > smallest)), most - len(basis))
             if count <= 0:
                 break
             rows = (weights[:count, None] * directions[:count]).reshape(-1, *shape)

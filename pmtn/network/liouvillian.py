@@ -52,7 +52,8 @@ def site_operators(sites: Sequence[Site]) -> tuple[Sparse, dict[int, Sparse]]:
         return sites[0].generator, sites[0].operators
     dimensions = [site.dimension for site in sites]
     total = math.prod(dimensions)
-    generator, operators = scipy.sparse.csr_array((total, total)), {}
+    generator = scipy.sparse.csr_array((total, total))
+    operators: dict[int, Sparse] = {}
     for i, site in enumerate(sites):
         before, after = (
             scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :])

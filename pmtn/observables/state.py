@@ -123,7 +123,7 @@ class State:
     def _field(self, entry: Any) -> Field:
         several = isinstance(entry, tuple | list) and len(entry) == 2
         bath = checks.index("an entry of baths", entry[0] if several else entry, self._bath_count)
-        field = {}
+        field: Field = {}
         for attachment in self._wiring.attachments:
             if attachment.bath == bath:
                 mixing = attachment.link.mixing

@@ -10,7 +10,7 @@ from pmtn.baths.environment import Environment
 from pmtn.baths.pseudomodes import Pseudomodes
 from pmtn.checks import Array
 from pmtn.errors import CheckpointError
-from pmtn.model import Attachment, Model
+from pmtn.model import Attachment, Dynamics
 
 Fingerprint = dict[str, Array]
 
@@ -63,7 +63,7 @@ def bath_fingerprint(attachments: Sequence[Attachment]) -> Fingerprint:
     return {name: np.concatenate(numbers).astype(complex) for name, numbers in parts.items()}
 
 
-def model_fingerprint(model: Model, span: Sequence[float]) -> Fingerprint:
+def model_fingerprint(model: Dynamics, span: tuple[float, float]) -> Fingerprint:
     """The baths, and projections of the operators at many times of `span`."""
     start, end = span
     count = _DRIVE_SAMPLES if model._drives else 1

@@ -30,11 +30,11 @@ class Settings:
         The dissipatons or pseudomodes of each bath. Open cutoffs grow during the run, and
         `Diagnostics.cutoffs` says how far.
     precision
-        The error that the following three and `svd_tol` were chosen for.
+        The error that the following and `svd_tol` were chosen for.
     expansion_error
         The estimated effect on the state of replacing the baths by `modes`.
-    level_tol, step_tol
-        The thresholds for adding levels and for shortening steps.
+    level_tol, step_tol, step_phase
+        The threshold for adding levels, and the two for shortening steps.
     asked, pseudomodes
         The method as the user gave it, and whether an observer needed pseudomodes.
     """
@@ -45,7 +45,7 @@ class Settings:
     expansion_error: float
     level_tol: float
     step_tol: float
-    longest_step: float
+    step_phase: float
     scales: Scales
     asked: Method | None
     pseudomodes: bool

@@ -63,7 +63,8 @@ def _mode_tensors(recipe: layout.Recipe, tensor: Array) -> dict[tuple[int, int],
 
 def fock_tensors(chain: Chain) -> tuple[list[tuple[int, int]], list[Array]]:
     """The (link, mode) of each mode, and tensors (left, ket, bra, right) for the system and those modes."""
-    system, modes = _system_tensor(chain), {}
+    system = _system_tensor(chain)
+    modes: dict[tuple[int, int], Array] = {}
     for site, tensor in zip(chain.sites, chain.tensors[1:], strict=True):
         modes |= _mode_tensors(site.recipe, tensor)
     dimension = round(system.shape[1] ** 0.5)

@@ -131,7 +131,8 @@ class Fock:
 
     def site(self) -> Site:
         generator, trace = self._generator(), self._covector(0, np.ones(self.cutoffs[0]))
-        operators, probes = {}, {}
+        operators = {}
+        probes: dict[tuple, Array] = {}
         for channel in self.channels:
             sides = [self._sides(m, channel) for m in range(len(self.modes))]
             left, right = (sum(side) for side in zip(*sides, strict=True))

@@ -136,7 +136,8 @@ class Ladders:
         if any(block.pairs.any() for block in self.blocks):
             generator = generator + self._quadratic("pairs", lowers=False)
         channels = sorted({channel for block in self.blocks for channel in block.channels})
-        operators, rows, labels = {}, [], []
+        operators, rows = {}, []
+        labels: list[tuple] = []
         for channel in channels:
             lower, left, right = (self._by_channel(name, channel) for name in ("lower", "left", "right"))
             operators[2 * channel] = self._linear(lower, (left + right) / 2)

@@ -28,7 +28,7 @@ _EXPANSION = 1.0
 _LEVELS = 0.03
 _SINGULAR_VALUES = 0.05
 _STEP = 1.0
-_LONGEST_STEP = 20.0
+_STEP_PHASE = 20.0
 _EXACT_STEP = 0.01
 _EXACT_WHEN_ALL_IS_FIXED = 1e-9  # costs little, and then nothing else limits the accuracy
 
@@ -152,17 +152,17 @@ def choose_settings(run: Run, scales: Scales, precision: float, method: Method |
     # Errors of single steps add up over a long run.
     per_period = precision / max(scales.frequency * scales.horizon / 20, 1)
     if isinstance(method, Exact):
-        step_tol, longest = _EXACT_STEP * precision, math.inf
+        step_tol, phase = _EXACT_STEP * precision, math.inf
         if not error and not any(isinstance(part, Block) for part in parts):
             step_tol = min(step_tol, _EXACT_WHEN_ALL_IS_FIXED)
     else:
         if method.svd_tol is None:
             method = replace(method, svd_tol=_SINGULAR_VALUES * per_period)
         step_tol = _STEP * per_period**0.75
-        longest = _LONGEST_STEP * per_period**0.25 / scales.frequency if scales.frequency else math.inf
+        phase = _STEP_PHASE * per_period**0.25
     levels, baths = _level_tol(run, parts, scales, precision), bath_fingerprint(run.model._attachments)
     return Settings(
-        method, modes, precision, error, levels, step_tol, longest, scales, run.method, run.pseudomodes, baths
+        method, modes, precision, error, levels, step_tol, phase, scales, run.method, run.pseudomodes, baths
     )
 
 

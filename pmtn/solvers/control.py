@@ -157,8 +157,8 @@ class Control:
         settings, watch = work.settings, work.cursor.watch
         if not work.trial and run.audit is None and self._bond_limit_matters(work):
             smaller = max(2 * int(work.column("bond_dimension").max()) // 3, 1)
-            method = replace(settings.method, max_bond=smaller)  # type: ignore[call-arg]
-            run.audit = Pass(replace(settings, method=method), trial=True)
+            assert not isinstance(settings.method, Exact)
+            run.audit = Pass(replace(settings, method=replace(settings.method, max_bond=smaller)), trial=True)
             return True
         verdict.estimate_errors(run)
         if not work.trial and (

@@ -104,7 +104,7 @@ def answer(run: Run) -> Any:
     assert work is not None
     if plan.kind == "evolve":
         return Result(run)
-    assert plan.selection is not None
+    assert plan.selection is not None and plan.readout is not None
     states = work.column("states")[plan.selection]
     if plan.kind == "dynamical_map":
         return np.einsum("tkij,kl->tijl", states, plan.readout).reshape(len(states), states.shape[1], -1)

@@ -49,7 +49,7 @@ def spectrum(
     while True:
         sides = _both_sides(model, a, b, edges, run_tol, method, progress)
         size = np.abs(sides).max() or 1.0
-        floor = max(tol * size, run_tol * np.linalg.norm(a, 2) * 1e-2)
+        floor = max(tol * size, run_tol * float(np.linalg.norm(a, 2)) * 1e-2)
         better = _improved(edges, sides, floor)
         if better is not None and len(better) > _MOST_PANELS:
             warn_accuracy(

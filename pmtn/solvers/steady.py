@@ -30,10 +30,9 @@ def steady_state(
     """
     require_constant(model, "; for a periodic drive use limit_cycle")
     run = running.new_run(model, Plan("evolve", (Leg(np.zeros(1)),), settles=True), tol, method)
-    state = running.carry_out(run, progress=progress).final_state
-    return replace(
-        state, time=math.inf, _provenance=replace(state._provenance, age=run.current.settings.scales.horizon)
-    )  # type: ignore[union-attr]
+    result = running.carry_out(run, progress=progress)
+    provenance = replace(result.final_state._provenance, age=result.settings.scales.horizon)
+    return replace(result.final_state, time=math.inf, _provenance=provenance)
 
 
 def limit_cycle(

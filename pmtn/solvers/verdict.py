@@ -60,7 +60,13 @@ def current_tolerance(run: Run) -> float:
     if run.plan.kind != "evolve" or not run.current.filled:
         return math.inf
     largest = np.abs(run.current.column("heat_current")).max(initial=0)
-    return 3 * run.tol * max(largest, run.current.settings.scales.frequency**2)
+    scales = run.current.settings.scales
+    # The outputs may all miss the peak of the current, which is about 2 Im C <Q²>.
+    peaks = [
+        np.abs(modes.correlation(np.geomspace(1e-2, 1e4, 60) / modes._frequency_scale).imag).max()
+        for modes in run.current.settings.modes
+    ]
+    return 3 * run.tol * max(largest, scales.frequency**2, max(peaks, default=0) * scales.norms.max(initial=0) ** 2 / 8)
 
 
 def trace_drift(run: Run, work: Pass) -> np.ndarray:

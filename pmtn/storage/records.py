@@ -11,7 +11,7 @@ from pmtn.baths.thermal import RotatingPart
 from pmtn.drive import Drive
 from pmtn.errors import CheckpointError
 from pmtn.methods.choices import TDVP, TEBD, Exact
-from pmtn.model import Attachment, Bath, Model, Snapshot
+from pmtn.model import Attachment, Bath, Dynamics, Model, Snapshot
 from pmtn.network.joint import Chain, Dense
 from pmtn.network.site import Site
 from pmtn.observables.state import Provenance, State
@@ -123,7 +123,7 @@ def with_records(kinds: dict[type, tuple[str, ...] | None]) -> Schema:
     return Schema(describe, _BUILDERS | {kind.__name__: kind for kind in kinds})
 
 
-def lacks_functions(model: Model) -> bool:
+def lacks_functions(model: Dynamics) -> bool:
     """Whether `model` came from a file that could not hold all of it."""
 
     def unsaved(part: Any) -> bool:

@@ -25,13 +25,14 @@ class Esprit:
     -dC/dt has the rates as eigenvalues. With quadrature weights this is balanced truncation.
     """
 
-    def __init__(self, samples: Samples, points: int) -> None:
+    def __init__(self, samples: Samples, points: int, even: bool) -> None:
         self._end = samples.end
         half, first = samples.end / 2, max(samples.edges[1] / 100, 1e-6 * samples.time_scale)
         edges = np.append(samples.edges[samples.edges < half], half)
-        edges = edges[edges > samples.time_scale / 10]
-        by_panel = np.interp(np.linspace(0, len(edges) - 1, points // 2), np.arange(len(edges)), edges)
-        self._grid = np.unique(np.concatenate([np.geomspace(first, 0.9 * half, points // 2), by_panel]))
+        edges = np.array([0, half]) if even else edges[edges > samples.time_scale / 10]
+        early = points // 8 if even else points // 2
+        by_panel = np.interp(np.linspace(0, len(edges) - 1, points - early + 1)[1:], np.arange(len(edges)), edges)
+        self._grid = np.unique(np.concatenate([np.geomspace(first, 0.9 * (by_panel[2] if even else half), early), by_panel]))
         size = len(self._grid)
         rows, columns = np.triu_indices(size)
         self._hankels = np.zeros((2, size, size), dtype=complex)

@@ -21,6 +21,7 @@ _MOST_PANELS = 6000
 class Samples:
     """C at the Gauss nodes of the panels between `edges`; `values` has a row per panel."""
 
+    correlation: Callable[[Array], Array]
     edges: Array
     values: Array
     time_scale: float
@@ -48,7 +49,7 @@ class Samples:
             starts, ends = np.concatenate([starts, cuts]), np.concatenate([cuts, ends])
         starts = np.concatenate(done_starts)
         order = np.argsort(starts)
-        return cls(np.append(starts[order], end), np.concatenate(done_values)[order], time_scale)
+        return cls(correlation, np.append(starts[order], end), np.concatenate(done_values)[order], time_scale)
 
     @property
     def end(self) -> float:

@@ -1,15 +1,16 @@
 """The fewest exponentials that meet a tolerance."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from pmtn.baths.fitting.measures import Dynamical, Fit, Pointwise
 from pmtn.baths.fitting.rates import Esprit, aaa_rates
+from pmtn.baths.fitting.samples import Samples
 from pmtn.checks import Array
 
 MOST_TERMS = 120
-_GRIDS = (48, 128, 400)
 _PATIENCE = 12  # orders without a gain, after which a finer grid is tried
 
 
@@ -29,7 +30,7 @@ def fewest_terms(
             fit = min((measure.best(rates) for rates in candidates), key=lambda fit: fit.error)
             best = min(best, fit, key=lambda fit: fit.error)
             record, waited = (fit.error, 0) if fit.error < 0.7 * record else (record, waited + 1)
-            if best.error <= tol or waited > _PATIENCE * (1 + 3 * (record > 0.1)):
+            if best.error <= tol or waited > _PATIENCE * (1 + 4 * (record > 0.1)):
                 break
     return best
 
@@ -39,8 +40,8 @@ def _families(
 ) -> Iterator[Iterator[list[Array]]]:
     """Sequences of growing order, each step with a few sets of rates; the cheapest sequence first."""
 
-    def by_esprit(points: int) -> Iterator[list[Array]]:
-        esprit = Esprit(measure.samples, points)
+    def by_esprit(samples: Samples, points: int, even: bool = False) -> Iterator[list[Array]]:
+        esprit = Esprit(samples, points, even)
         finders = [esprit.rates(weighting) for weighting in measure.weightings()]
         for order in range(1, min(most, points // 3) + 1):
             candidates = [rates for find in finders if (rates := find(order)) is not None]
@@ -48,6 +49,12 @@ def _families(
                 return
             yield candidates
 
-    yield from map(by_esprit, _GRIDS)
+    samples = measure.samples
+    yield by_esprit(samples, 48)
+    yield by_esprit(samples, 128)
     if power_spectrum is not None:
-        yield ([rates] for rates in aaa_rates(power_spectrum, measure.samples))
+        yield ([rates] for rates in aaa_rates(power_spectrum, samples))
+    # What comes late in the window, like an echo, shows its rates only against what follows it.
+    with suppress(ValueError):  # a given C(t) may end with the window
+        samples = Samples.of(samples.correlation, 2.5 * samples.end, samples.time_scale)
+    yield by_esprit(samples, 400, even=True)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from cases import CASES, reference
+
+import pmtn
+from pmtn.operators import sigma_x
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [(name, None) for name in CASES]
+    + [
+        (name, pmtn.TEBD())
+        for name in ("thermalization", "decoupling", "cold", "hot_strong", "near_pole", "transport")
+    ]
+    + [(name, pmtn.TDVP()) for name in ("cold", "near_pole")],
+    ids=str,
+)
+def test_default_accuracy(name, method):
+    case = CASES[name]
+    result = case.evolve(method=method)
+    assert case.state_error(result.states) <= 1e-4
+    assert case.current_error(result) <= 3e-4
+    assert result.error_estimate <= 1e-4
+
+
+@pytest.mark.parametrize("method", [pmtn.TEBD(), pmtn.TDVP(), None], ids=repr)
+def test_the_papers_first_example_in_fock_space(method):
+    data, observe = reference("thermalization_fock"), {"negativity": pmtn.State.negativity}
+    result = CASES["thermalization"].evolve(lambda e: e.pseudomodes([9, 3]), method=method, observe=observe)
+    np.testing.assert_allclose(result.expect(sigma_x / 2), data["energy"], atol=3e-5)
+    for n, name in enumerate(("q1", "q2")):
+        np.testing.assert_allclose(
+            result.mode_currents()[:, n], data[f"{name}_re"] + 1j * data[f"{name}_im"], atol=3e-5
+        )
+    np.testing.assert_allclose(result["negativity"], data["negativity"], atol=1e-4)
+
+
+def test_an_observer_that_needs_pseudomodes_gets_them():
+    case, observe = (
+        CASES["thermalization"],
+        {"n": lambda state: state.negativity(), "mode": lambda s: s.mode_state(0, 0)},
+    )
+    chosen = pmtn.evolve(case.model(), case.rho0, [0, 3, 9], observe=observe)
+    fixed = pmtn.evolve(case.model(lambda e: e.pseudomodes([22, 4])), case.rho0, [0, 3, 9], observe=observe)
+    np.testing.assert_allclose(chosen["n"], fixed["n"], atol=1e-4)
+    np.testing.assert_allclose(chosen["mode"][:, :9, :9], fixed["mode"][:, :9, :9], atol=1e-4)
+    with pytest.raises(ValueError, match=r"\.pseudomodes\(\)"):
+        pmtn.evolve(case.model(), case.rho0, [0, 3]).final_state.negativity()
+
+
+def test_large_cutoff():
+    case = CASES["hot"]
+    result = pmtn.evolve(case.model(lambda e: e.pseudomodes([50, 5])), case.rho0, case.times[:21])
+    assert case.state_error(result.states) <= 1e-4
+
+
+def test_cold_bath_as_32_fock_modes():
+    case = CASES["cold"]
+    model = case.model(lambda e: e.pseudomodes([6, 4, 4, 4] + [3] * 28, regularization=1e4))
+    result = pmtn.evolve(model, case.rho0, case.times[:11], tol=1e-3)
+    assert case.state_error(result.states) <= 1e-3
+    assert result.diagnostics.trace_drift.max() <= 1e-4
+    assert 0 < result.final_state.negativity() < 2
+    with pytest.raises(ValueError, match="GB of memory"):
+        result.final_state.to_dense()
+
+
+def test_open_regularization_and_cutoffs_follow_tol():
+    case = CASES["transport"]
+    result = pmtn.evolve(case.model(lambda e: e.pseudomodes()), case.rho0, case.times[:3], tol=1e-3)
+    assert case.state_error(result.states) <= 1e-3
+
+
+def test_unstable_truncation_is_never_silent():
+    with pytest.warns(pmtn.AccuracyWarning, match="cutoff"):
+        CASES["hot_strong"].evolve(lambda e: e.pseudomodes([25, 6]))
