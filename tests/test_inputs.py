@@ -25,7 +25,9 @@ def qubit(environment=None, coupling=sigma_z, hamiltonian=sigma_x / 2):
 
 
 @pytest.mark.parametrize("method", METHODS, ids=repr)
-@pytest.mark.parametrize("times", [*(np.union1d(np.linspace(0, 700, n), [225]) for n in (267, 268, 800)), [0, 225]], ids=len)
+@pytest.mark.parametrize(
+    "times", [*(np.union1d(np.linspace(0, 700, n), [225]) for n in (267, 268, 800)), [0, 225]], ids=len
+)
 def test_an_undeclared_pulse_is_found(times, method):
     model = pmtn.Model(lambda t: 2 * np.pi * 0.002 * sigma_x * (100 <= t <= 600), [])
     result = pmtn.evolve(model, UP, times, method=method)
@@ -47,7 +49,9 @@ def test_short_and_many_pulses_in_a_long_run(shape, area, method):
     assert result.expect(sigma_z)[-1] == pytest.approx(np.cos(2 * area), abs=2e-4)
 
 
-@pytest.mark.parametrize("times", [np.linspace(0, 1, 50) ** 2, [5], [-20, -19.5], range(3), (0, 0.3)], ids=str)
+@pytest.mark.parametrize(
+    "times", [np.linspace(0, 1, 50) ** 2, [5], [-20, -19.5], range(3), (0, 0.3)], ids=str
+)
 @pytest.mark.parametrize("method", [None, pmtn.TEBD(dt=0.1)], ids=repr)
 def test_times_in_any_form_are_hit_exactly(times, method):
     result = pmtn.evolve(qubit(drude(0)), UP, times, method=method)
@@ -79,8 +83,13 @@ def test_units_change_neither_answer_nor_cost(make, method, unit):
 
 def random_run(seed, rotate=lambda a: a, shift=0.0, order=1, times=(0, 1, 2.5), unit=1.0):
     h, v, q1, q2 = (rotate(dense.random_hermitian([seed, i], 3)) for i in range(4))
-    environments = pmtn.DrudeLorentz(0.03 * unit, unit, beta=1 / unit), pmtn.Underdamped(0.2 * unit**1.5, 0.3 * unit, unit, beta=1 / unit)
-    baths = [pmtn.Bath(q, environment.matsubara(0)) for q, environment in zip((q1, q2), environments, strict=True)]
+    environments = (
+        pmtn.DrudeLorentz(0.03 * unit, unit, beta=1 / unit),
+        pmtn.Underdamped(0.2 * unit**1.5, 0.3 * unit, unit, beta=1 / unit),
+    )
+    baths = [
+        pmtn.Bath(q, environment.matsubara(0)) for q, environment in zip((q1, q2), environments, strict=True)
+    ]
     model = pmtn.Model(lambda t: unit * (h + v * (unit * (t - shift) > 0.7)), baths[::order])
     return pmtn.evolve(model, rotate(dense.random_state(seed, 3)), np.array(times) / unit + shift)
 
@@ -112,7 +121,9 @@ def test_invariant_under_the_order_of_baths(seed):
 @given(SEEDS, st.lists(st.floats(1e-6, 4), max_size=12))
 def test_invariant_under_the_choice_of_output_times(seed, others):
     times = np.union1d([0, 1, 2.5], others)
-    np.testing.assert_allclose(random_run(seed, times=times).states[np.isin(times, [0, 1, 2.5])], random_run(seed).states, atol=1e-4)
+    np.testing.assert_allclose(
+        random_run(seed, times=times).states[np.isin(times, [0, 1, 2.5])], random_run(seed).states, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("method", METHODS, ids=repr)
@@ -126,12 +137,19 @@ def test_unusual_couplings(method):
     turned = turn @ final(qubit(), UP) @ turn.conj().T
     np.testing.assert_allclose(final(qubit(coupling=sigma_y), turn @ UP), turned, atol=1e-4)
     assert final(qubit(coupling=0 * sigma_z), UP)[0, 0] == pytest.approx(np.cos(0.75) ** 2, abs=1e-6)
-    total = sum(np.kron(np.kron(*([*ones[:i], sigma_x, *ones[i:]][:2])), [*ones[:i], sigma_x, *ones[i:]][2]) for i in range(3))
-    decay = np.sum(drude().amplitudes * (1.5 / drude().rates + np.expm1(-1.5 * drude().rates) / drude().rates ** 2))
+    total = sum(
+        np.kron(np.kron(*([*ones[:i], sigma_x, *ones[i:]][:2])), [*ones[:i], sigma_x, *ones[i:]][2])
+        for i in range(3)
+    )
+    decay = np.sum(
+        drude().amplitudes * (1.5 / drude().rates + np.expm1(-1.5 * drude().rates) / drude().rates ** 2)
+    )
     q, basis = np.linalg.eigh(total)
     damping = np.exp(-np.subtract.outer(q, q) * np.subtract.outer(q * decay, q * decay.conjugate()))
     exact = basis @ (np.outer(basis[0].conj(), basis[0]) * damping) @ basis.conj().T
-    np.testing.assert_allclose(final(qubit(coupling=total, hamiltonian=np.zeros((8, 8))), np.eye(8)[0]), exact, atol=1e-4)
+    np.testing.assert_allclose(
+        final(qubit(coupling=total, hamiltonian=np.zeros((8, 8))), np.eye(8)[0]), exact, atol=1e-4
+    )
 
 
 def test_operators_and_states_in_any_form():
@@ -154,7 +172,13 @@ def test_two_baths_on_one_coupling_are_one_bath():
 
 @pytest.mark.parametrize(
     "environment",
-    [drude(0), drude(0).pseudomodes(2), pmtn.Ohmic(0, 1, beta=1), pmtn.DrudeLorentz(0, 1, temperature=0), pmtn.Exponents([], [])],
+    [
+        drude(0),
+        drude(0).pseudomodes(2),
+        pmtn.Ohmic(0, 1, beta=1),
+        pmtn.DrudeLorentz(0, 1, temperature=0),
+        pmtn.Exponents([], []),
+    ],
     ids=repr,
 )
 @pytest.mark.parametrize("method", METHODS, ids=repr)
@@ -191,7 +215,10 @@ def evolve(model=None, rho0=UP, times=(0, 1), **options):
         (lambda: pmtn.TEBD(dt=0), "dt"),
         (lambda: pmtn.TDVP(svd_tol=2), "svd_tol"),
         (lambda: pmtn.TEBD(max_bond=2.5), "max_bond"),
-        (lambda: evolve(qubit(hamiltonian=lambda t: sigma_x + (t > 0.9) * sigma_minus)), "hamiltonian at t = 0.9"),
+        (
+            lambda: evolve(qubit(hamiltonian=lambda t: sigma_x + (t > 0.9) * sigma_minus)),
+            "hamiltonian at t = 0.9",
+        ),
         (lambda: evolve(rho0=np.eye(2)), "rho0 must have trace 1"),
         (lambda: evolve(rho0=[1, 1]), "rho0 must have norm 1"),
         (lambda: evolve(rho0=np.diag([2, -1])), "rho0 must be positive"),
@@ -207,7 +234,10 @@ def evolve(model=None, rho0=UP, times=(0, 1), **options):
         (lambda: evolve(progress="yes"), "progress"),
         (lambda: evolve(rho0=evolve().final_state), "times must start at"),
         (lambda: evolve(qubit(drude(0.1)), evolve().final_state, [1, 2]), "same baths"),
-        (lambda: evolve(CASES["cold"].model(lambda e: e.dissipatons(4)), method=pmtn.Exact()), "GB of memory"),
+        (
+            lambda: evolve(CASES["cold"].model(lambda e: e.dissipatons(4)), method=pmtn.Exact()),
+            "GB of memory",
+        ),
         (lambda: evolve().heat_current(1), "bath"),
         (lambda: evolve().expect(np.eye(3)), "op"),
         (lambda: qubit().liouvillian(), "cutoff"),
@@ -220,6 +250,12 @@ def test_a_wrong_argument_is_named(call, message):
 
 def test_real_quantities_are_real_arrays():
     result = evolve(qubit(drude().pseudomodes(4, 100)), PLUS)
-    for values in (result.expect(sigma_y), result.heat_current(), result.interaction_energy(), result.power(), result.work()):
+    for values in (
+        result.expect(sigma_y),
+        result.heat_current(),
+        result.interaction_energy(),
+        result.power(),
+        result.work(),
+    ):
         assert values.dtype == float
     assert result.expect(sigma_minus).dtype == result.mode_currents().dtype == complex

@@ -27,8 +27,13 @@ def test_environments_keep_their_correlation_function(environment):
 
 
 def test_a_given_spectral_density_keeps_its_power_spectrum():
-    theirs, omegas = qutip.BosonicEnvironment.from_spectral_density(lambda w: w * np.exp(-w), T=0.7), np.array([-2, 0.5, 3])
-    np.testing.assert_allclose(pmtn.Bath(qutip.sigmaz(), theirs).environment.power_spectrum(omegas), theirs.power_spectrum(omegas))
+    theirs, omegas = (
+        qutip.BosonicEnvironment.from_spectral_density(lambda w: w * np.exp(-w), T=0.7),
+        np.array([-2, 0.5, 3]),
+    )
+    np.testing.assert_allclose(
+        pmtn.Bath(qutip.sigmaz(), theirs).environment.power_spectrum(omegas), theirs.power_spectrum(omegas)
+    )
 
 
 def test_heom_baths_and_tensor_products():
@@ -58,6 +63,21 @@ def test_heom_baths_and_tensor_products():
 )
 def test_time_dependent_hamiltonians(form):
     h0, h1, jump, ket = qutip.sigmaz() / 2, qutip.sigmay() / 3, qutip.sigmam(), qutip.basis(2, 0)
-    theirs = qutip.mesolve([h0, [h1, lambda t: np.cos(2 * t)]], ket, TIMES, [0.4 * jump], options=OPTIONS).states
+    theirs = qutip.mesolve(
+        [h0, [h1, lambda t: np.cos(2 * t)]], ket, TIMES, [0.4 * jump], options=OPTIONS
+    ).states
     result = pmtn.evolve(pmtn.Model(form(h0, h1), [], [(0.16, jump)]), ket, TIMES)
     np.testing.assert_allclose(result.states, [state.full() for state in theirs], atol=1e-7)
+
+
+def test_two_time_correlations_against_heom():
+    environment, z, x = qutip.UnderDampedEnvironment(0.5, 0.5, 0.5, 1.2), qutip.sigmaz(), qutip.sigmax()
+    solver = heom.HEOMSolver(
+        x / 2 + z / 4, (environment.approximate("matsubara", 2), z), 9, options=OPTIONS | {"store_ados": True}
+    )
+    model = pmtn.Model(x / 2 + z / 4, [pmtn.Bath(z, pmtn.Underdamped(0.5, 0.25, 1.2, beta=2).matsubara(2))])
+    up = qutip.fock_dm(2, 0)
+    for rho0, hierarchy in ((up, solver.run(up, [0, 2]).ado_states[-1]), (None, solver.steady_state()[1])):
+        kicked = np.array([(x * hierarchy.extract(label)).full().T for label in hierarchy.labels])
+        theirs = [(z * state).tr() for state in solver.run(kicked, TIMES).states]
+        np.testing.assert_allclose(pmtn.correlation(model, rho0, z, x, TIMES, t=2.0), theirs, atol=2e-4)

@@ -1,5 +1,6 @@
 """The joint steady state, or limit cycle, without waiting for the slowest relaxation."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -45,6 +46,12 @@ def settled_state(
 
 def _reduced(joint: Joint) -> Array:
     return system.to_matrices(joint.moments()[0])
+
+
+def _trace(joint: Joint) -> complex:
+    """Real if the state's vector is, so that dividing by it keeps the arithmetic real."""
+    vector = joint.moments()[0]
+    return vector[: math.isqrt(len(vector))].sum()
 
 
 def _hermitian_part(matrix: Array) -> Array:
@@ -101,7 +108,7 @@ def _after_a_very_long_time(engine: Engine, state: Dense) -> Dense:
     for _ in range(4):
         vector = factors.solve(vector)
     result = Dense(state.sites, vector.reshape(state.tensor.shape))
-    return Dense(state.sites, result.tensor / system.real_if_possible(np.trace(_reduced(result))))
+    return Dense(state.sites, result.tensor / _trace(result))
 
 
 def _extrapolated(
@@ -158,4 +165,4 @@ def _stillest_mixture(states: list, truncation: Truncation) -> Joint:
         result = kind.combination(
             [1, -weight], [result, move], Truncation(truncation.tol / 100, truncation.max_bond)
         )
-    return kind.combination([1 / system.real_if_possible(np.trace(_reduced(result)))], [result], truncation)
+    return kind.combination([1 / _trace(result)], [result], truncation)

@@ -66,7 +66,11 @@ def current_tolerance(run: Run) -> float:
         np.abs(modes.correlation(np.geomspace(1e-2, 1e4, 60) / modes._frequency_scale).imag).max()
         for modes in run.current.settings.modes
     ]
-    return 3 * run.tol * max(largest, scales.frequency**2, max(peaks, default=0) * scales.norms.max(initial=0) ** 2 / 8)
+    return (
+        3
+        * run.tol
+        * max(largest, scales.frequency**2, max(peaks, default=0) * scales.norms.max(initial=0) ** 2 / 8)
+    )
 
 
 def trace_drift(run: Run, work: Pass) -> np.ndarray:

@@ -31,8 +31,12 @@ class Esprit:
         edges = np.append(samples.edges[samples.edges < half], half)
         edges = np.array([0, half]) if even else edges[edges > samples.time_scale / 10]
         early = points // 8 if even else points // 2
-        by_panel = np.interp(np.linspace(0, len(edges) - 1, points - early + 1)[1:], np.arange(len(edges)), edges)
-        self._grid = np.unique(np.concatenate([np.geomspace(first, 0.9 * (by_panel[2] if even else half), early), by_panel]))
+        by_panel = np.interp(
+            np.linspace(0, len(edges) - 1, points - early + 1)[1:], np.arange(len(edges)), edges
+        )
+        self._grid = np.unique(
+            np.concatenate([np.geomspace(first, 0.9 * (by_panel[2] if even else half), early), by_panel])
+        )
         size = len(self._grid)
         rows, columns = np.triu_indices(size)
         self._hankels = np.zeros((2, size, size), dtype=complex)
