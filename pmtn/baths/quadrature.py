@@ -139,11 +139,9 @@ class FourierIntegral:
 
 def _polynomial(x: Array, coefficients: Array) -> Array:
     """For each panel, complex polynomials (panel, power, function) at the real points (panel, time)."""
-    powers = np.empty((coefficients.shape[1], *x.shape))
-    powers[0] = 1
-    for n in range(1, len(powers)):
+    powers = np.empty((len(x), coefficients.shape[1], x.shape[1]))
+    powers[:, 0] = 1
+    for n in range(1, powers.shape[1]):
         # Tiny powers would be denormal numbers, which are slow.
-        np.multiply(powers[n - 1], x * (x > 1e-6) if n == 4 else x, out=powers[n])
-    return (
-        np.ascontiguousarray(powers.transpose(1, 2, 0)) @ np.ascontiguousarray(coefficients).view(float)
-    ).view(complex)
+        np.multiply(powers[:, n - 1], x * (x > 1e-6) if n == 4 else x, out=powers[:, n])
+    return (powers.transpose(0, 2, 1) @ np.ascontiguousarray(coefficients).view(float)).view(complex)

@@ -82,7 +82,7 @@ class Thermal(Environment):
         if not self._singular_at_zero:
             return self._integral(times * self._frequency_scale)
         # Im C jumps at 0, and is taken from the right.
-        parts = self._integral(np.maximum(times * self._frequency_scale, 1e-10))
+        parts = self._integral(np.where(times > 0, times * self._frequency_scale, 1e-10))
         parts.real[times == 0, 0] = math.inf
         return parts
 

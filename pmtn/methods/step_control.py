@@ -12,6 +12,7 @@ from pmtn.network.joint import Chain
 from pmtn.network.truncation import Truncation
 
 _PROBE_EVERY = 16
+_PLAIN_RUN = 8
 _NOISE = 1e-7  # of a distance found from overlaps
 
 
@@ -45,6 +46,12 @@ class _Doubling:
         return cls(whole, middle, halved, float(distance), truncation)
 
 
+def _plain_step(kernel: Kernel, state: Chain, flow: Flow, t: float, end: float, proposal: float, truncation: Truncation) -> Step:
+    result = kernel(state, flow, t, end - t, truncation)
+    nodes = [(t, (end - t) / 2, state), (end, (end - t) / 2, result)]
+    return Step(end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped)
+
+
 @dataclass(frozen=True)
 class FixedSteps:
     """Steps of at most `dt`. Now and then one is also taken in halves, to watch the error."""
@@ -57,23 +64,13 @@ class FixedSteps:
         self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
     ) -> Step:
         end = next_end(t, min(output, stop), self.dt)
-        dt, truncation, error = end - t, self.truncation(state), 0.0
-        result = self.kernel(state, flow, t, dt, truncation)
-        if count < 2 or count % _PROBE_EVERY == _PROBE_EVERY // 2:
-            spare = self.truncation(state)
-            halved = self.kernel(self.kernel(state, flow, t, dt / 2, spare), flow, t + dt / 2, dt / 2, spare)
-            error = np.abs(result.moments()[0] - halved.moments()[0]).max() * (
-                1 if count < 2 else _PROBE_EVERY
-            )
-        return Step(
-            end,
-            result,
-            self.dt,
-            lambda _: [(t, dt / 2, state), (end, dt / 2, result)],
-            error=float(error),
-            discarded=truncation.discarded,
-            capped=truncation.capped,
-        )
+        step = _plain_step(self.kernel, state, flow, t, end, self.dt, self.truncation(state))
+        if count >= 2 and count % _PROBE_EVERY != _PROBE_EVERY // 2:
+            return step
+        half, spare = (end - t) / 2, self.truncation(state)
+        halved = self.kernel(self.kernel(state, flow, t, half, spare), flow, t + half, half, spare)
+        error = float(np.abs(step.state.moments()[0] - halved.moments()[0]).max())
+        return replace(step, error=error * (1 if count < 2 else _PROBE_EVERY))
 
 
 @dataclass(frozen=True)
@@ -81,12 +78,14 @@ class Extrapolated:
     """Each step is taken whole and in halves; their difference sets the length and is then removed.
 
     `phase` bounds how far the system turns in a step, since with weak coupling the difference is small even where the step is
-    too long to extrapolate.
+    too long to extrapolate. Where close outputs force steps so short that the kernel's own error per unit
+    time is below `plain_tol`, most are taken plainly, at a third of the cost.
     """
 
     kernel: Kernel
     step_tol: float
     phase: float
+    plain_tol: float
     truncation: Callable[[Chain], Truncation]
 
     def step(
@@ -96,6 +95,10 @@ class Extrapolated:
         limit = self.phase / max(np.abs(free - free.conj().T).sum(axis=1).max() / 2, 1e-300)
         if not flow.piece.constant:
             limit = min(limit, flow.piece.longest_step(t) * min(self.phase / 4, 0.5))
+        end = next_end(t, min(output, stop), min(proposal, limit))
+        expected = self.step_tol * ((end - t) / proposal) ** (self.kernel.order + 1)
+        if expected < self.plain_tol * (end - t) and count % _PLAIN_RUN and t > flow.piece.start and flow.piece.constant:
+            return _plain_step(self.kernel, state, flow, t, end, proposal, self.truncation(state))
         while True:
             end = next_end(t, min(output, stop), min(proposal, limit))
             dt = end - t
@@ -110,7 +113,7 @@ class Extrapolated:
         if factor < 1:
             proposal = 0.85 * factor * dt
         elif factor > 1.35:
-            proposal = max(proposal, min(0.9 * factor, 3) * dt)
+            proposal = min(0.9 * factor * dt, 3 * proposal)
         gain, truncation = 2**self.kernel.order, doubling.truncation
         result = Chain.combination(
             [gain / (gain - 1), -1 / (gain - 1)], [doubling.halved, doubling.whole], truncation

@@ -78,7 +78,9 @@ class Chain:
     @staticmethod
     def combination(weights: Sequence[complex], states: Sequence["Chain"], truncation: Truncation) -> "Chain":
         summed = mps.linear_combination(weights, [state.tensors for state in states])
-        return Chain.of(states[0].sites, mps.compressed(summed, truncation))
+        # Each term is right-canonical, so the first sweep may already drop what is far below the threshold.
+        merged = mps.left_canonical(summed, Truncation(truncation.tol / 3))
+        return Chain.of(states[0].sites, mps.right_canonical(merged, truncation))
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ class Truncation:
 
     def split(self, matrix: Array) -> tuple[Array, Array]:
         """An isometry and a remainder whose product approximates `matrix`."""
-        if self.tol >= _GRAM_LIMIT and min(matrix.shape) >= 8:
+        if self.tol >= _GRAM_LIMIT and matrix.size >= 200:
             try:
                 return self._split_by_gram(matrix)
             except np.linalg.LinAlgError:

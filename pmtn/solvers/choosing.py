@@ -25,8 +25,8 @@ from pmtn.sites.fock import Fock
 from pmtn.sites.wiring import Modes, Wiring
 
 _EXPANSION = 1.0
-_LEVELS = 0.03
-_SINGULAR_VALUES = 0.05
+_LEVELS = 0.05
+_SINGULAR_VALUES = 0.15
 _STEP = 1.0
 _STEP_PHASE = 20.0
 _EXACT_STEP = 0.01
@@ -137,7 +137,8 @@ def _level_tol(run: Run, parts: list[layout.Recipe | Block], scales: Scales, pre
     filling = strengths / (strengths + [block.decay_rate + 1 / scales.horizon for block in blocks])
     width = min(filling.sum() ** 2 / (filling @ filling), 1 + 2 * filling.sum(), 10) if filling.any() else 1
     levels = len(run.model._at(run.plan.span[0]).hamiltonian)
-    return _LEVELS * width**3.5 * (levels / 2) ** 1.5 * precision * (precision / 2e-4) ** (0.5 / width)
+    ways = width**3 * max(min(len(blocks), 30), 1) ** 0.5 * (levels / 2) ** 1.5
+    return _LEVELS * ways * precision * (precision / 2e-4) ** (0.5 / width)
 
 
 def choose_settings(run: Run, scales: Scales, precision: float, method: Method | None) -> Settings:

@@ -118,7 +118,7 @@ class Engine:
         kernel: Kernel = TEBDKernel() if isinstance(method, TEBD) else TDVPKernel()
         if method.dt is not None:
             return FixedSteps(kernel, method.dt, self.truncation)
-        return Extrapolated(kernel, settings.step_tol, settings.step_phase, self.truncation)
+        return Extrapolated(kernel, settings.step_tol, settings.step_phase, settings.precision / settings.scales.horizon, self.truncation)
 
     def _budget(self, open_sites: int) -> growth.Budget:
         settings, horizon = self.settings, self.settings.scales.horizon

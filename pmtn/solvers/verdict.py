@@ -23,8 +23,8 @@ def difference(a: Pass, b: Pass, name: str = "states") -> float:
 def _contraction(differences: list[float]) -> float:
     """The error of a pass as a share of its difference from the one before."""
     if len(differences) < 2 or not 0 < differences[-2] < math.inf:
-        return 0.5
-    return float(np.clip(2 * differences[-1] / differences[-2], 0.25, 1.0))
+        return 1 / 3
+    return float(np.clip(2 * differences[-1] / differences[-2], 0.2, 1.0))
 
 
 def estimate_errors(run: Run) -> None:
@@ -44,7 +44,7 @@ def estimate_errors(run: Run) -> None:
         run.error_estimate, run.current_error = (math.inf, math.inf) if work.trial else (unseen, 0.0)
         return
     if run.plan.initial is None and settings.expansion_error >= run.previous.settings.expansion_error / 2:
-        unseen += settings.expansion_error  # the two passes have it in common
+        unseen += 2 * settings.expansion_error  # the two passes have it in common
     change = difference(work, run.previous)
     share = _contraction([*run.differences, change])
     audited = difference(work, run.audit) if run.audit else 0.0
@@ -115,7 +115,7 @@ def complaints(run: Run) -> list[str]:
             found.append(
                 f"dt = {method.dt:g} may cost {watch.step_error / 2:.0e}; shorten it, or leave it open"
             )
-        truncation_error = math.sqrt(watch.discarded) / 10
+        truncation_error = math.sqrt(watch.discarded) / 20
         if method.svd_tol is not None and truncation_error > limit:
             name = "max_bond" if watch.capped > 2 * method.svd_tol else "svd_tol"
             found.append(

@@ -13,6 +13,7 @@ _ORDER = 16
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1))
 _RESOLUTION = 1e-10
+_NOISE = 1e-7  # an error below this that halving a panel does not reduce
 _SHORTEST = 1e-9  # of the bath's own time
 _MOST_PANELS = 6000
 
@@ -33,18 +34,21 @@ class Samples:
             np.linspace(0, end, 9), time_scale * 3.0 ** np.arange(np.log(end / time_scale / 8) / np.log(3))
         )
         starts, ends, largest = edges[:-1], edges[1:], 0.0
+        parent_errors = np.full(len(starts), np.inf)
         done_starts: list[Array] = []
         done_values = []
         while len(starts):
             times = starts[:, None] + np.outer(ends - starts, _NODES + 1) / 2
             values = np.asarray(correlation(times.ravel()), dtype=complex).reshape(times.shape)
             largest = max(largest, np.abs(values).max())
-            unresolved = np.abs(values @ _TO_COEFFICIENTS[-2:].T).max(axis=1) > _RESOLUTION * largest
+            errors = np.abs(values @ _TO_COEFFICIENTS[-2:].T).max(axis=1) / (largest or 1)
+            is_noise = (errors < _NOISE) & (errors > parent_errors / 4)
+            unresolved = (errors > _RESOLUTION) & ~is_noise
             unresolved &= ends - starts > np.where(starts == 0, _SHORTEST * time_scale, 1e-6 * starts)
             unresolved &= sum(map(len, done_starts)) + 2 * len(starts) < _MOST_PANELS
             done_starts.append(starts[~unresolved])
             done_values.append(values[~unresolved])
-            starts, ends = starts[unresolved], ends[unresolved]
+            starts, ends, parent_errors = starts[unresolved], ends[unresolved], np.tile(errors[unresolved], 2)
             cuts = np.where(starts == 0, ends / 3, (starts + ends) / 2)
             starts, ends = np.concatenate([starts, cuts]), np.concatenate([cuts, ends])
         starts = np.concatenate(done_starts)
