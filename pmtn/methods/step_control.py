@@ -46,10 +46,14 @@ class _Doubling:
         return cls(whole, middle, halved, float(distance), truncation)
 
 
-def _plain_step(kernel: Kernel, state: Chain, flow: Flow, t: float, end: float, proposal: float, truncation: Truncation) -> Step:
+def _plain_step(
+    kernel: Kernel, state: Chain, flow: Flow, t: float, end: float, proposal: float, truncation: Truncation
+) -> Step:
     result = kernel(state, flow, t, end - t, truncation)
     nodes = [(t, (end - t) / 2, state), (end, (end - t) / 2, result)]
-    return Step(end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped)
+    return Step(
+        end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped
+    )
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,12 @@ class Extrapolated:
             limit = min(limit, flow.piece.longest_step(t) * min(self.phase / 4, 0.5))
         end = next_end(t, min(output, stop), min(proposal, limit))
         expected = self.step_tol * ((end - t) / proposal) ** (self.kernel.order + 1)
-        if expected < self.plain_tol * (end - t) and count % _PLAIN_RUN and t > flow.piece.start and flow.piece.constant:
+        if (
+            expected < self.plain_tol * (end - t)
+            and count % _PLAIN_RUN
+            and t > flow.piece.start
+            and flow.piece.constant
+        ):
             return _plain_step(self.kernel, state, flow, t, end, proposal, self.truncation(state))
         while True:
             end = next_end(t, min(output, stop), min(proposal, limit))

@@ -1,5 +1,6 @@
 """Modes as ladders: the linear form that dissipatons and pseudomodes with open cutoffs share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,8 @@ class Block:
 
     The block starts in exp(sum mean_k b_k† + sum covariance_jk b_j† b_k† / 2)|0>, and <0| is the trace.
     `shares[m]` is the part of `lower` that belongs to mode `modes[m]` of link `link`. A block of
-    pseudomodes has two ladders per mode, scaled by `scale`, and their `occupations` N.
+    pseudomodes has two ladders per mode, scaled by `scale`, and their `occupations` N. With `by_ladder`
+    each ladder's level is counted on its own.
     """
 
     link: int
@@ -34,6 +36,7 @@ class Block:
     max_level: int | None = None
     occupations: Array | None = None
     scale: float = 1.0
+    by_ladder: bool = False
 
     @property
     def size(self) -> int:
@@ -48,13 +51,17 @@ class Block:
         """Per level."""
         return max(float(self.decay.diagonal().real.mean()), 0.0)
 
-    def strength(self, norms: Array) -> float:
+    @property
+    def counters(self) -> list[slice]:
+        """The sets of ladders that share a level count."""
+        return [slice(k, k + 1) for k in range(self.size)] if self.by_ladder else [slice(0, self.size)]
+
+    def strength(self, norms: Array, ladders: slice = slice(None)) -> float:
         """The rate at which the coupling moves weight up one level; `norms` as in `Couplings`."""
         commuting, anticommuting = (norms[2 * np.array(self.channels) + side, None] for side in (0, 1))
-        up = (
-            np.hypot(commuting * abs(self.left + self.right), anticommuting * abs(self.left - self.right)) / 2
-        )
-        down = commuting * self.lower if up.any() else 0
+        left, right = self.left[:, ladders], self.right[:, ladders]
+        up = np.hypot(commuting * abs(left + right), anticommuting * abs(left - right)) / 2
+        down = commuting * self.lower[:, ladders] if up.any() else 0
         return float(max(np.linalg.norm(up), np.linalg.norm(down)) + np.linalg.norm(self.pairs))
 
     def transformed(self, forward: Array, inverse: Array) -> "Block":
@@ -94,22 +101,21 @@ class Block:
         )
 
 
+def joined(blocks: Sequence[Block]) -> Block:
+    """Blocks of one link as one."""
+    square, first = scipy.linalg.block_diag, blocks[0]
+    return replace(
+        first,
+        modes=sum((block.modes for block in blocks), ()),
+        shares=np.stack([square(*(b.shares[:, c] for b in blocks)) for c in range(len(first.channels))], 1),
+        **{name: square(*(getattr(b, name) for b in blocks)) for name in ("decay", "covariance", "pairs")},
+        **{
+            name: np.hstack([getattr(b, name) for b in blocks]) for name in ("lower", "left", "right", "mean")
+        },
+    )
+
+
 def real_pair(block: Block, conjugate: Block) -> Block:
     """A block and its conjugate as one block of real ladders."""
-    size, diagonal = block.size, scipy.linalg.block_diag
-    both = replace(
-        block,
-        modes=block.modes + conjugate.modes,
-        decay=diagonal(block.decay, conjugate.decay),
-        lower=np.hstack([block.lower, conjugate.lower]),
-        shares=np.stack(
-            [diagonal(block.shares[:, c], conjugate.shares[:, c]) for c in range(len(block.lower))], 1
-        ),
-        left=np.hstack([block.left, conjugate.left]),
-        right=np.hstack([block.right, conjugate.right]),
-        mean=np.zeros(2 * size),
-        covariance=diagonal(block.covariance, conjugate.covariance),
-        pairs=np.zeros((2 * size, 2 * size)),
-    )
-    rotation = np.kron(np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2), np.eye(size))
-    return both.transformed(rotation, rotation.conj().T).without_round_off()
+    rotation = np.kron(np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2), np.eye(block.size))
+    return joined([block, conjugate]).transformed(rotation, rotation.conj().T).without_round_off()

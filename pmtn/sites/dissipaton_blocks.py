@@ -32,7 +32,7 @@ def dissipaton_blocks(number: int, attachment: Attachment, modes: Dissipatons, n
         if link.is_real and min(mirror) < min(members):
             continue
         block = _modal_block(number, attachment, members, rates, left, right)
-        block = _balanced(block, own_mirror)
+        block = _conditioned(block, own_mirror)
         if link.anomalous:
             block = _without_memory(block, norms[2 * attachment.channels[0]])
         cutoffs = [modes.cutoffs[k] for k in members + mirror]
@@ -99,12 +99,15 @@ def _modal_block(
     )
 
 
-def _balanced(block: Block, real: bool) -> Block:
-    """The basis in which each ladder is as easily excited as it is felt."""
+def _conditioned(block: Block, real: bool) -> Block:
     if block.size == 1:
         scale = np.sqrt(max(abs(block.left[0, 0]), abs(block.right[0, 0])))
         return block.transformed(np.array([[1 / scale]]), np.array([[scale]]))
-    block = _divided_differences(block)
+    return balanced(_divided_differences(block), real)
+
+
+def balanced(block: Block, real: bool) -> Block:
+    """The basis in which each ladder is as easily excited as it is felt, the most important first."""
     decay = block.decay.real if real else block.decay
     sources = np.vstack([block.left[0], block.right[0]]) / np.sqrt(2)
     excited = _root(decay, sources.T @ sources.conj(), real)

@@ -7,9 +7,10 @@ f/r and act back on the rest at the rate f²/r. That rate, the leak, is what the
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.linalg
 
 from pmtn.checks import Array
-from pmtn.sites.ladders import Ladders, Lookup
+from pmtn.sites.ladders import Ladders, Lookup, counters_of
 
 _HEADROOM = 4.0  # grow until the edge is this far below its budget, so that growth is rare
 _ROUNDS = 3
@@ -17,44 +18,74 @@ _ROUNDS = 3
 
 @dataclass(frozen=True)
 class Budget:
-    """What a site may lose: a `leak` per unit time and, where the modes' own state is wanted, an `amplitude`."""
+    """What a site may lose.
+
+    That is a `leak` per unit time in all, a `single_leak` through any one level and, where the modes' own
+    state is wanted, an `amplitude`.
+    """
 
     leak: float
+    single_leak: float
     amplitude: float
     horizon: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """For a site's level counts: how fast each is raised, how fast it decays, and how fast `moves[j, k]` takes k to j."""
+
+    raising: Array
+    decay: Array
+    moves: Array
+
+    @classmethod
+    def of(cls, recipe: Ladders, norms: Array) -> "Rates":
+        counters = counters_of(recipe.blocks)
+        decay = [max(block.decay.diagonal()[ladders].real.mean(), 0) for block, ladders in counters]
+        moves = scipy.linalg.block_diag(*(np.abs(b.decay) if b.by_ladder else 0.0 for b in recipe.blocks))
+        np.fill_diagonal(moves, 0)
+        return cls(
+            np.array([block.strength(norms, ladders) for block, ladders in counters]), np.array(decay), moves
+        )
 
 
 class Edge:
     """The combinations of levels one step beyond those that a site keeps."""
 
-    def __init__(
-        self, recipe: Ladders, norms: Array, horizon: float, rates: tuple[Array, Array] | None = None
-    ) -> None:
-        blocks, shells = recipe.blocks, recipe.shells
-        self.rates = strengths, decays = rates or (
-            np.array([block.strength(norms) for block in blocks]),
-            np.array([block.decay_rate for block in blocks]),
-        )
-        lookup = Lookup(shells)
+    def __init__(self, recipe: Ladders, rates: Rates, horizon: float) -> None:
+        self.rates, shells, lookup = rates, recipe.shells, Lookup(recipe.shells)
         keys = lookup.keys[:, None] + lookup.steps
-        self._parent, block = np.nonzero(lookup.find(keys) < 0)
-        _, first, self._child = np.unique(keys[self._parent, block], return_index=True, return_inverse=True)
-        self._feed = strengths[block] * np.sqrt(shells[self._parent, block] + 1.0)
-        self._emptying = (shells @ decays)[self._parent[first]] + decays[block[first]] + 1 / horizon
-        self._emptying += np.sqrt(np.bincount(self._child, self._feed**2))
-        self._shells, self._source = shells, (self._parent[first], block[first])
-        self._joint = np.array([b.occupations is not None for b in blocks]).any()
+        # A missing shell is fed from each kept one below it, and from those beside it that share that one.
+        above = lookup.find(keys)
+        self._below, self._raised = np.nonzero(above < 0)
+        _, first, self._child = np.unique(
+            keys[self._below, self._raised], return_index=True, return_inverse=True
+        )
+        self._roots, self._above = np.sqrt(shells + 1.0), above
+        self._shells, self._source = shells, (self._below[first], self._raised[first])
+        feed = (rates.raising * self._roots)[self._below, self._raised]
+        self._emptying = (shells @ rates.decay)[self._source[0]] + rates.decay[self._source[1]] + 1 / horizon
+        self._emptying += np.sqrt(np.bincount(self._child, feed**2))
+        self._joint = any(block.occupations is not None for block in recipe.blocks)
 
     def amplitudes(self, shell_amplitudes: Array) -> Array:
-        return np.bincount(self._child, self._feed * shell_amplitudes[self._parent]) / self._emptying
+        feeds = np.outer(shell_amplitudes, self.rates.raising)
+        if self.rates.moves.any():
+            beside = np.append(shell_amplitudes, 0)[self._above] * self._roots
+            feeds = np.sqrt(feeds**2 + beside**2 @ self.rates.moves.T**2)
+        return np.bincount(self._child, (feeds * self._roots)[self._below, self._raised]) / self._emptying
 
     def leak(self, shell_amplitudes: Array) -> float:
         return float(self.amplitudes(shell_amplitudes) ** 2 @ self._emptying)
 
     def strain(self, shell_amplitudes: Array, budget: Budget) -> Array:
         """Each missing level's share of the budget."""
-        per_weight = self._emptying / budget.leak + self._joint / budget.amplitude**2
-        return self.amplitudes(shell_amplitudes) ** 2 * per_weight
+        weights = self.amplitudes(shell_amplitudes) ** 2
+        leaks = weights * self._emptying
+        return (
+            np.maximum(leaks / budget.leak, np.minimum(leaks / budget.single_leak, 4) ** 2)
+            + self._joint * weights / budget.amplitude**2
+        )
 
     def shells(self, chosen: Array) -> Array:
         shells = self._shells[self._source[0][chosen]]
@@ -81,7 +112,7 @@ def grown(recipe: Ladders, edge: Edge, shell_amplitudes: Array, budget: Budget) 
     """`recipe` with the levels that strain the budget, looking a few levels ahead. Old rows stay first."""
     for round_ in range(_ROUNDS):
         if round_:
-            edge = Edge(recipe, np.empty(0), budget.horizon, edge.rates)
+            edge = Edge(recipe, edge.rates, budget.horizon)
         strain = edge.strain(shell_amplitudes, budget)
         order = np.argsort(strain, kind="stable")
         chosen = order[np.cumsum(strain[order]) > 1 / _HEADROOM]
@@ -97,7 +128,7 @@ def holding_initial_state(recipe: Ladders, budget: Budget) -> Ladders:
     """`recipe` with all levels in which the initial state has a weight that matters."""
     joint = any(block.occupations is not None for block in recipe.blocks)
     smallest = budget.amplitude / 10 if joint else np.sqrt(budget.leak * budget.horizon) / 30
-    steps = np.diag([block.starts_excited for block in recipe.blocks]).astype(np.int16)
+    steps = np.diag([block.starts_excited for block, _ in counters_of(recipe.blocks)]).astype(np.int16)
     steps = steps[steps.any(axis=1)]
     while len(steps):
         # Two levels at a time, since a squeezed state skips every other one.

@@ -39,6 +39,11 @@ def _compositions(level: int, parts: int) -> Array:
     return np.array([np.bincount(choice, minlength=parts) for choice in choices], dtype=np.int16)
 
 
+def counters_of(blocks: tuple[Block, ...]) -> list[tuple[Block, slice]]:
+    """What each column of a site's shells counts."""
+    return [(block, ladders) for block in blocks for ladders in block.counters]
+
+
 @dataclass(frozen=True, eq=False)
 class Ladders:
     """The recipe of a site: its blocks, and a row in `shells` for each kept combination of their levels.
@@ -54,18 +59,18 @@ class Ladders:
     def _basis(self) -> tuple[Array, Array]:
         shell_of = np.arange(len(self.shells))
         columns: list[Array] = []
-        for b, block in enumerate(self.blocks):
-            levels = self.shells[shell_of, b]
-            if block.size == 1:
+        for column, (_, ladders) in enumerate(counters_of(self.blocks)):
+            levels, size = self.shells[shell_of, column], ladders.stop - ladders.start
+            if size == 1:
                 columns.append(levels[:, None])
                 continue
-            tables = [_compositions(level, block.size) for level in range(levels.max() + 1)]
+            tables = [_compositions(level, size) for level in range(levels.max() + 1)]
             sizes = np.array([len(table) for table in tables])
             counts = sizes[levels]
             source = np.repeat(np.arange(len(levels)), counts)
             within = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
             own = np.concatenate(tables)[(np.cumsum(sizes) - sizes)[levels[source]] + within]
-            columns, shell_of = [column[source] for column in columns] + [own], shell_of[source]
+            columns, shell_of = [earlier[source] for earlier in columns] + [own], shell_of[source]
         return np.hstack(columns), shell_of
 
     @property
@@ -157,7 +162,7 @@ class Ladders:
 def shells_up_to(blocks: tuple[Block, ...], depth: int) -> Array:
     """All combinations of levels within the blocks' own limits and a total of `depth`."""
     shells = np.zeros((1, 0), dtype=np.int16)
-    for block in blocks:
+    for block, _ in counters_of(blocks):
         room = depth - shells.sum(axis=1)
         counts = 1 + (room if block.max_level is None else np.minimum(room, block.max_level))
         levels = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

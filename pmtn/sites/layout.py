@@ -1,7 +1,9 @@
 """Which modes share a site, and in which order the sites stand."""
 
+import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +12,9 @@ from pmtn.baths.dissipatons import Dissipatons
 from pmtn.baths.pseudomodes import Pseudomode, Pseudomodes
 from pmtn.checks import Array
 from pmtn.model import Attachment
-from pmtn.sites.blocks import Block
+from pmtn.sites.blocks import Block, joined
 from pmtn.sites.damping_basis import pseudomode_block
-from pmtn.sites.dissipaton_blocks import dissipaton_blocks
+from pmtn.sites.dissipaton_blocks import balanced, dissipaton_blocks
 from pmtn.sites.fock import Fock
 from pmtn.sites.ladders import Ladders, shells_up_to
 from pmtn.sites.wiring import Wiring
@@ -20,8 +22,9 @@ from pmtn.sites.wiring import Wiring
 Recipe = Fock | Ladders
 
 SMALL_CUTOFF = 12
-_GROUP_WEIGHT = 0.02  # the summed squared amplitude that the weak modes of one site may have
-_GROUP_LADDERS = 12
+_GROUP_WEIGHT = 0.2  # the summed squared amplitude that the weak modes of one site may have
+_GROUP_LADDERS = 24
+_MOST_CONCENTRATED = 1000  # the change of basis costs the cube of this
 
 
 def parts_of(wiring: Wiring, norms: Array) -> list[Recipe | Block]:
@@ -98,9 +101,29 @@ def _open_site(blocks: list[Block]) -> Ladders:
     return Ladders(tuple(blocks), shells_up_to(tuple(blocks), 1), open=True)
 
 
+def _concentrated(blocks: list[Block]) -> list[Block]:
+    """One link's dissipatons in a basis in which a few ladders carry nearly all, and the rest stay low.
+
+    Oscillating ones stay apart, since their weight circles through whole shells.
+    """
+    chosen = [
+        block
+        for block in blocks
+        if block.occupations is None
+        and len(block.channels) == 1
+        and not block.starts_excited
+        and np.abs(np.linalg.eigvals(block.decay).imag).max() <= 2 * block.decay_rate
+    ]
+    if not 2 <= sum(block.size for block in chosen) <= _MOST_CONCENTRATED:
+        return blocks
+    merged = balanced(joined(chosen), real=True).without_round_off()
+    return [block for block in blocks if block not in chosen] + [replace(merged, by_ladder=True)]
+
+
 def single_hierarchy(parts: list[Recipe | Block]) -> list[Recipe]:
     """All open blocks in one site, where weak combinations of levels are never kept."""
-    blocks = [part for part in parts if isinstance(part, Block)]
+    links = itertools.groupby((part for part in parts if isinstance(part, Block)), lambda block: block.link)
+    blocks = [block for _, own in links for block in _concentrated(list(own))]
     return [part for part in parts if not isinstance(part, Block)] + ([_open_site(blocks)] if blocks else [])
 
 
@@ -120,14 +143,14 @@ def chain(parts: list[Recipe | Block], norms: Array) -> list[Recipe]:
             groups.append(part)
             continue
         block = part if part.occupations is not None else next(sorted_free)
-        joined = [*groups[-1], block] if groups and isinstance(groups[-1], list) else []
+        group = [*groups[-1], block] if groups and isinstance(groups[-1], list) else []
         if (
-            joined
-            and joined[0].link == block.link
-            and sum(map(weight, joined)) <= _GROUP_WEIGHT
-            and sum(b.size for b in joined) <= _GROUP_LADDERS
+            group
+            and group[0].link == block.link
+            and sum(map(weight, group)) <= _GROUP_WEIGHT / (1 if block.occupations is None else 10)
+            and sum(b.size for b in group) <= _GROUP_LADDERS
         ):
-            groups[-1] = joined
+            groups[-1] = group
         else:
             groups.append([block])
-    return [_open_site(group) if isinstance(group, list) else group for group in groups]
+    return [_open_site(_concentrated(group)) if isinstance(group, list) else group for group in groups]

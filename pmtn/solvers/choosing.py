@@ -25,7 +25,7 @@ from pmtn.sites.fock import Fock
 from pmtn.sites.wiring import Modes, Wiring
 
 _EXPANSION = 1.0
-_LEVELS = 0.05
+_LEVELS = 0.04
 _SINGULAR_VALUES = 0.15
 _STEP = 1.0
 _STEP_PHASE = 20.0
@@ -135,9 +135,9 @@ def _level_tol(run: Run, parts: list[layout.Recipe | Block], scales: Scales, pre
     blocks = [part for part in parts if isinstance(part, Block)]
     strengths = np.array([block.strength(scales.norms) for block in blocks])
     filling = strengths / (strengths + [block.decay_rate + 1 / scales.horizon for block in blocks])
-    width = min(filling.sum() ** 2 / (filling @ filling), 1 + 2 * filling.sum(), 10) if filling.any() else 1
+    width = min(filling.sum() ** 2 / (filling @ filling), 1 + 2 * filling.sum(), 6) if filling.any() else 1
     levels = len(run.model._at(run.plan.span[0]).hamiltonian)
-    ways = width**3 * max(min(len(blocks), 30), 1) ** 0.5 * (levels / 2) ** 1.5
+    ways = width**3 * (min(levels, 8) / 2) ** (0.55 * (width - 1))
     return _LEVELS * ways * precision * (precision / 2e-4) ** (0.5 / width)
 
 

@@ -10,6 +10,7 @@ from pmtn.checks import Array
 from pmtn.runs.progress import Pass, Run
 from pmtn.runs.settings import Settings
 from pmtn.sites.fock import Fock
+from pmtn.sites.ladders import counters_of
 from pmtn.solvers import verdict
 
 
@@ -117,8 +118,10 @@ def _cutoffs(work: Pass, bath_count: int) -> tuple[tuple[int, ...], ...]:
             for mode, cutoff in zip(recipe.modes, recipe.cutoffs, strict=True):
                 levels[recipe.link][mode] = cutoff
         else:
-            for block, highest in zip(recipe.blocks, recipe.shells.max(axis=0), strict=True):
+            for (block, _), highest in zip(
+                counters_of(recipe.blocks), recipe.shells.max(axis=0), strict=True
+            ):
                 for mode in block.modes:
-                    levels[block.link][mode] = int(highest) + 1
+                    levels[block.link][mode] = max(levels[block.link][mode], int(highest) + 1)
     links = list(zip(work.state._wiring.attachments, levels, strict=True))
     return tuple(tuple(n for a, own in links if a.bath == bath for n in own) for bath in range(bath_count))

@@ -118,12 +118,21 @@ class Engine:
         kernel: Kernel = TEBDKernel() if isinstance(method, TEBD) else TDVPKernel()
         if method.dt is not None:
             return FixedSteps(kernel, method.dt, self.truncation)
-        return Extrapolated(kernel, settings.step_tol, settings.step_phase, settings.precision / settings.scales.horizon, self.truncation)
+        return Extrapolated(
+            kernel,
+            settings.step_tol,
+            settings.step_phase,
+            settings.precision / settings.scales.horizon,
+            self.truncation,
+        )
 
     def _budget(self, open_sites: int) -> growth.Budget:
-        settings, horizon = self.settings, self.settings.scales.horizon
+        precision, horizon = self.settings.precision, self.settings.scales.horizon
         return growth.Budget(
-            settings.level_tol / horizon / math.sqrt(open_sites or 1), 10 * settings.precision, horizon
+            leak=self.settings.level_tol / horizon / math.sqrt(open_sites or 1),
+            single_leak=self._size * precision / horizon,
+            amplitude=10 * precision,
+            horizon=horizon,
         )
 
     def advance(self, cursor: Cursor, output: float, stop: float) -> tuple[Step, Flow, Cursor]:
@@ -165,7 +174,8 @@ class Engine:
         if not ladders:
             return {}, 0.0, 0.0, 0.0
         self._edges = {
-            site: self._edges.get(site) or growth.Edge(site.recipe, scales.norms, scales.horizon)
+            site: self._edges.get(site)
+            or growth.Edge(site.recipe, growth.Rates.of(site.recipe, scales.norms), scales.horizon)
             for site in ladders.values()
         }
         amplitudes = [sample.amplitudes() for sample in samples]
