@@ -29,6 +29,11 @@ class Piece:
     constant: bool
     windows: Array
 
+    @property
+    def middle(self) -> float:
+        """A time at which a constant piece has its value."""
+        return (self.start + self.end) / 2 if self.end < np.inf else self.start
+
     def inside(self, t: float) -> float:
         """`t`, kept clear of the ends, where a drive may already have its next value."""
         margin = _margin(self.start, self.end)
@@ -68,8 +73,10 @@ class Schedule:
 def survey(model: Dynamics, start: float, end: float) -> Schedule:
     """Sample the drives of `model` on [start, end], which also checks their values."""
     first = model._at(start)
-    if not model._drives or end == start:
-        return Schedule((Piece(start, end, not model._drives, np.array([start, end])),), (first,))
+    if not model._drives:
+        return Schedule((Piece(start, np.inf, True, np.array([start, np.inf])),), (first,))
+    if end == start:
+        return Schedule((Piece(start, end, False, np.array([start, end])),), (first,))
     declared = np.concatenate([drive.breakpoints for drive in model._drives])
     edges = [start]
     for point in np.unique(declared[(declared > start) & (declared < end)]):

@@ -132,7 +132,6 @@ def test_memory_out_of_reach_warns_with_an_honest_estimate(monkeypatch):
     ("stage", "method", "name"),
     [
         (lambda e: e.dissipatons(3), None, "cutoff"),
-        (lambda e: e.pseudomodes([4, 2, 4, 2, 2], 1000), pmtn.TEBD(0.05, 1e-7), "cutoff"),
         (lambda e: e, pmtn.TEBD(dt=1.5), "dt"),
         (lambda e: e, pmtn.TEBD(0.1, svd_tol=1e-2), "svd_tol"),
         (lambda e: e, pmtn.TEBD(0.1, 1e-8, max_bond=3), "max_bond"),
@@ -144,6 +143,14 @@ def test_what_the_user_fixed_is_watched(stage, method, name):
         result = pmtn.evolve(case.model(stage), UP, case.times[::15], method=method)
     assert any(name in str(warning.message) for warning in caught)
     assert np.abs(result.states - case.evolve().states[::15]).max() > 1e-4
+
+
+def test_a_low_fock_cutoff_is_named():
+    case = CASES["thermalization"]
+    with pytest.warns(pmtn.AccuracyWarning) as caught:
+        result = case.evolve(lambda e: e.pseudomodes([5, 3]))
+    assert "cutoff 5 of mode 0 of bath 0" in str(caught[0].message)
+    assert case.state_error(result.states) > 1e-3
 
 
 def test_blow_up_raises():

@@ -21,7 +21,7 @@ def two_time_model(environment=EXPONENTS):
 
 @pytest.mark.parametrize(
     ("environment", "method"),
-    [(EXPONENTS, None), (EXPONENTS, pmtn.TEBD()), (EXPONENTS.pseudomodes([9, 4, 3, 2]), None)],
+    [(EXPONENTS, None), (EXPONENTS, pmtn.TEBD()), (EXPONENTS.pseudomodes([9, 3, 2, 2]), None)],
     ids=repr,
 )
 def test_two_time_reference(environment, method):

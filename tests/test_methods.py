@@ -6,6 +6,7 @@ from dense import DenseModel, random_hermitian, random_state
 
 import pmtn
 from pmtn import Pseudomode
+from pmtn.methods import step_control
 
 H, Q1, Q2, V = (random_hermitian(seed, 3) for seed in range(4))
 JUMP = random_hermitian(5, 3) @ random_hermitian(6, 3)
@@ -80,7 +81,8 @@ def test_tdvp_is_of_second_order():
     np.testing.assert_allclose(np.log2(np.divide(errors[:-1], errors[1:])), 2, atol=0.1)
 
 
-def test_extrapolated_steps_are_of_fourth_order():
+def test_extrapolated_steps_are_of_fourth_order(monkeypatch):
+    monkeypatch.setattr(step_control, "_PLAIN_RUN", 1)  # extrapolate every step
     model, dense = build("two baths")
     exact, errors = dense.states(RHO0, TIMES)[-1], []
     for steps in (16, 32):  # the outputs are closer than the steps that so loose a tol would take

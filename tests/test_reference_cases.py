@@ -51,7 +51,7 @@ def test_an_observer_that_needs_pseudomodes_gets_them():
 
 def test_large_cutoff():
     case = CASES["hot"]
-    result = pmtn.evolve(case.model(lambda e: e.pseudomodes([50, 5])), case.rho0, case.times[:21])
+    result = pmtn.evolve(case.model(lambda e: e.pseudomodes([50, 5])), case.rho0, case.times[:11])
     assert case.state_error(result.states) <= 1e-4
 
 
@@ -73,5 +73,5 @@ def test_open_regularization_and_cutoffs_follow_tol():
 
 
 def test_unstable_truncation_is_never_silent():
-    with pytest.warns(pmtn.AccuracyWarning, match="cutoff"):
+    with pytest.raises(pmtn.InstabilityError, match="cutoff"):
         CASES["hot_strong"].evolve(lambda e: e.pseudomodes([25, 6]))

@@ -103,9 +103,7 @@ class Job:
         equation, model = self.equation, self.equation.model
         longest = {constant: self._longest_step(constant) for constant in (True, False)}
         resting = {
-            p: equation.segment([(1.0, model._at((p.start + p.end) / 2))])
-            for p in self.schedule.pieces
-            if p.constant
+            p: equation.segment([(1.0, model._at(p.middle))]) for p in self.schedule.pieces if p.constant
         }
         for t, target in zip(self.times, self.times[1:], strict=False):
             intervals = []

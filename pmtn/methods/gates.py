@@ -28,7 +28,7 @@ def make_gate(site: Site, couplings: Couplings, dt: float, tol: float) -> Gate:
     recipe = site.recipe
     large_mode = isinstance(recipe, Fock) and max(recipe.cutoffs) > SMALL_CUTOFF
     if len(site.channels) == 1 and large_mode and len(recipe.modes) == 1:
-        return _factored_gate(recipe, couplings, dt)
+        return _factored_gate(recipe, couplings, dt, tol)
     if len(site.channels) == 1 and not large_mode and site.dimension <= _DENSE_SITE:
         return _eigenbasis_gate(site, couplings, dt)
     if size * site.dimension <= _DENSE_PAIR and not large_mode:
@@ -85,7 +85,7 @@ def _eigenbasis_gate(site: Site, couplings: Couplings, dt: float) -> Gate:
     return fused_gate((matrix.real if real else matrix).reshape(site.dimension, len(blocks), -1))
 
 
-def _factored_gate(recipe: Fock, couplings: Couplings, dt: float) -> Gate:
+def _factored_gate(recipe: Fock, couplings: Couplings, dt: float, tol: float) -> Gate:
     """For a large mode: the Hamiltonian part on ket and bra apart, split around the banded damping."""
     values, rotation = couplings.eigenbasis(recipe.channels[0])
     (cutoff,), d = recipe.cutoffs, len(values)
@@ -93,7 +93,9 @@ def _factored_gate(recipe: Fock, couplings: Couplings, dt: float) -> Gate:
     energies = recipe.pseudomodes[0].omega * np.diag(np.arange(cutoff))
     energies = energies + recipe.couplings[0] * values[:, None, None] * (position + position.T)
     kets, bras = scipy.linalg.expm(-0.5j * dt * energies), scipy.linalg.expm(0.5j * dt * energies)
-    damping, inverse = _sparse_exponential(dt * recipe.damping(0)), rotation.conj().T
+    for side in (kets, bras):
+        side[np.abs(side) < 1e-20] = 0  # their products would be denormal numbers, which are slow
+    damping, inverse = _sparse_exponential(dt * recipe.damping(0), tol / 10), rotation.conj().T
 
     def rotate_sides(theta: Array) -> Array:
         """On the legs (q, q', ket, all else, bra)."""
@@ -114,11 +116,11 @@ def _factored_gate(recipe: Fock, couplings: Couplings, dt: float) -> Gate:
     return gate
 
 
-def _sparse_exponential(generator: Sparse) -> Sparse:
+def _sparse_exponential(generator: Sparse, tol: float) -> Sparse:
     """exp(generator) by scaling and squaring, dropping entries that do not matter so that it stays banded."""
 
     def pruned(matrix: Sparse) -> Sparse:
-        matrix.data[np.abs(matrix.data) < 1e-15] = 0
+        matrix.data[np.abs(matrix.data) < tol / 2**squarings] = 0
         matrix.eliminate_zeros()
         return matrix
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from pmtn.checks import Array
+from pmtn.sites.fock import Fock
 from pmtn.sites.ladders import Ladders, Lookup, counters_of
 
 _HEADROOM = 4.0  # grow until the edge is this far below its budget, so that growth is rare
@@ -28,6 +29,38 @@ class Budget:
     single_leak: float
     amplitude: float
     horizon: float
+
+
+def allowed_leak(rates: list[tuple[float, float]], levels: int, horizon: float, error: float) -> float:
+    """The leak over a run that causes about `error`, given each mode's (strength, decay rate). Calibrated.
+
+    Summed over the many ways to leave a wide hierarchy, the leak far overstates the error, whose terms
+    cancel. In a deep and narrow one it understates it, more so the deeper; but there levels are cheap.
+    """
+    filling = np.array([strength / (strength + decay + 1 / horizon) for strength, decay in rates])
+    width = min(filling.sum() ** 2 / (filling @ filling), 1 + 2 * filling.sum(), 6) if filling.any() else 1
+    ways = width**3 * (min(levels, 8) / 2) ** (0.55 * (width - 1))
+    return float(0.04 * ways * error * (error / 2e-4) ** (0.5 / width))
+
+
+def fock_rates(recipe: Fock, norms: Array) -> list[tuple[float, float]]:
+    """(strength, decay rate) of the ket's and the bra's level of each mode."""
+    spread = max(norms[2 * channel] for channel in recipe.channels)
+    return [
+        (spread * abs(coupling), (mode.gamma / 2 + sign * mode.omega).real)
+        for mode, coupling in zip(recipe.pseudomodes, recipe.couplings, strict=True)
+        for sign in (1j, -1j)
+    ]
+
+
+def fock_leak(recipe: Fock, amplitudes: Array, norms: Array, horizon: float) -> float:
+    """The leak through coherences with a top level, which the top populations do not show."""
+    cutoffs, leak = np.repeat(recipe.cutoffs, 2), 0.0
+    weights = amplitudes.reshape(cutoffs) ** 2
+    for leg, (strength, decay) in enumerate(fock_rates(recipe, norms)):
+        feed = strength * cutoffs[leg] ** 0.5
+        leak += weights.take(-1, axis=leg).sum() * feed**2 / (cutoffs[leg] * decay + feed + 1 / horizon)
+    return leak
 
 
 @dataclass(frozen=True, eq=False)

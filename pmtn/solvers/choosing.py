@@ -22,10 +22,10 @@ from pmtn.schedule import Schedule
 from pmtn.sites import layout
 from pmtn.sites.blocks import Block
 from pmtn.sites.fock import Fock
+from pmtn.sites.growth import allowed_leak
 from pmtn.sites.wiring import Modes, Wiring
 
 _EXPANSION = 1.0
-_LEVELS = 0.04
 _SINGULAR_VALUES = 0.15
 _STEP = 1.0
 _STEP_PHASE = 20.0
@@ -127,18 +127,8 @@ def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales
 
 
 def _level_tol(run: Run, parts: list[layout.Recipe | Block], scales: Scales, precision: float) -> float:
-    """The leak to allow.
-
-    Summed over the many ways to leave a wide hierarchy, the leak far overstates the error, whose terms
-    cancel. In a deep and narrow one it understates it, more so the deeper; but there levels are cheap.
-    """
-    blocks = [part for part in parts if isinstance(part, Block)]
-    strengths = np.array([block.strength(scales.norms) for block in blocks])
-    filling = strengths / (strengths + [block.decay_rate + 1 / scales.horizon for block in blocks])
-    width = min(filling.sum() ** 2 / (filling @ filling), 1 + 2 * filling.sum(), 6) if filling.any() else 1
-    levels = len(run.model._at(run.plan.span[0]).hamiltonian)
-    ways = width**3 * (min(levels, 8) / 2) ** (0.55 * (width - 1))
-    return _LEVELS * ways * precision * (precision / 2e-4) ** (0.5 / width)
+    rates = [(part.strength(scales.norms), part.decay_rate) for part in parts if isinstance(part, Block)]
+    return allowed_leak(rates, len(run.model._at(run.plan.span[0]).hamiltonian), scales.horizon, precision)
 
 
 def choose_settings(run: Run, scales: Scales, precision: float, method: Method | None) -> Settings:

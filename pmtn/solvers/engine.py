@@ -63,7 +63,7 @@ class Engine:
             return self._terms_at(0.0)
         if piece is None:
             return self._terms_at(t)
-        return self._terms_at((piece.start + piece.end) / 2 if piece.constant else piece.inside(t))
+        return self._terms_at(piece.middle if piece.constant else piece.inside(t))
 
     def product_state(self, matrix: Array) -> Joint:
         scales = self.settings.scales
@@ -122,7 +122,7 @@ class Engine:
             kernel,
             settings.step_tol,
             settings.step_phase,
-            settings.precision / settings.scales.horizon,
+            10 * settings.precision / settings.scales.horizon,
             self.truncation,
         )
 
@@ -171,8 +171,6 @@ class Engine:
         """Larger sites where needed, the worst strain on one, and the leaks of fixed and of full sites."""
         sites, scales = samples[0].sites, self.settings.scales
         ladders = {i: site for i, site in enumerate(sites) if isinstance(site.recipe, Ladders)}
-        if not ladders:
-            return {}, 0.0, 0.0, 0.0
         self._edges = {
             site: self._edges.get(site)
             or growth.Edge(site.recipe, growth.Rates.of(site.recipe, scales.norms), scales.horizon)
@@ -180,7 +178,12 @@ class Engine:
         }
         amplitudes = [sample.amplitudes() for sample in samples]
         budget = self._budget(sum(site.recipe.open for site in sites))
-        larger, worst, fixed_leak, open_leak = {}, 0.0, 0.0, 0.0
+        larger, worst, open_leak = {}, 0.0, 0.0
+        fixed_leak = sum(
+            growth.fock_leak(site.recipe, amplitudes[0][i], scales.norms, scales.horizon)
+            for i, site in enumerate(sites)
+            if i not in ladders
+        )
         for i, site in ladders.items():
             edge = self._edges[site]
             shells = np.max([site.recipe.shell_amplitudes(sample[i]) for sample in amplitudes], axis=0)

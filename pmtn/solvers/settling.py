@@ -16,6 +16,7 @@ from pmtn.runs.progress import Watch
 from pmtn.solvers.engine import Engine, on_larger_sites
 
 _LARGEST_FACTORIZATION = 6000
+_STRETCHES = 40  # in the horizon
 _MOST_CYCLES = 14
 _NOT_UNIQUE = (
     "the steady state is not unique: {}, so it depends on the initial state. "
@@ -120,8 +121,8 @@ def _extrapolated(
     """
     settings = engine.settings
     dimension = len(engine.schedule.snapshots[0].hamiltonian)
-    stretch = period or settings.scales.horizon / 16
-    count, repeats = min(dimension**2 + 4, 20), max(round(settings.scales.horizon / 16 / stretch), 1)
+    stretch = period or settings.scales.horizon / _STRETCHES
+    count, repeats = min(dimension**2 + 4, 20), max(round(settings.scales.horizon / _STRETCHES / stretch), 1)
     cursor, change = engine.cursor(start, joint, Watch()), np.inf
     for _ in range(_MOST_CYCLES):
         states = []

@@ -21,7 +21,8 @@ from pmtn.sites.wiring import Wiring
 from pmtn.solvers.engine import Engine
 from pmtn.solvers.settling import settled_state
 
-_BLOWN_UP = 1e3  # an element of the reduced state
+# An element of the reduced state. A poor expansion is run as asked for longer than an unstable cutoff.
+_BLOWN_UP, _BLOWN_UP_AT_FIXED_CUTOFFS = 1e3, 3.0
 
 Output = tuple[dict[str, Any], dict[str, Any]]  # a row of the records, and the observed values
 
@@ -33,6 +34,9 @@ class TimeLoop:
         self._run, self._pass, self._engine, self._tick = run, work, engine, tick
         self._offsets = run.plan.offsets
         self._meter: Meter | None = None
+        rates = [rate for now in engine.schedule.snapshots for rate, _ in now.lindblad]
+        self._is_bounded = run.hermitian and all(rate.real >= 0 for rate in rates)
+        self._latest: State | None = None
         self._thermodynamics = run.plan.kind == "evolve"
 
     def finish(self) -> None:
@@ -106,7 +110,8 @@ class TimeLoop:
         run, engine, meter = self._run, self._engine, self._meter_for(joint)
         moments = joint.moments()
         reduced = system.to_matrices(moments[0])
-        if not np.abs(reduced).max() < (_BLOWN_UP if run.hermitian else np.inf):
+        limit = _BLOWN_UP if all(site.recipe.open for site in joint.sites) else _BLOWN_UP_AT_FIXED_CUTOFFS
+        if not np.abs(reduced).max() < (limit if self._is_bounded else np.inf):
             raise InstabilityError(
                 f"the reduced state reached {np.abs(reduced).max():.1e} at t = {t:g}. Truncated modes can be "
                 "unstable: leave the cutoffs open, or give the physical bath in place of its expansion"
@@ -142,8 +147,6 @@ class TimeLoop:
         if self._pass.trial or leg is not run.plan.legs[-1]:
             return row, {}
         return row, {name: observer(state) for name, observer in run.observers.items()}
-
-    _latest: State | None = None
 
 
 def _before_any_transient(wiring: Wiring) -> Wiring:

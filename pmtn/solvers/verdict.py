@@ -6,6 +6,7 @@ import numpy as np
 
 from pmtn.methods.choices import Exact
 from pmtn.runs.progress import Pass, Run
+from pmtn.sites import growth
 from pmtn.sites.fock import Fock
 
 # Indicators are only good to an order of magnitude, so they must exceed `tol` by this much.
@@ -106,14 +107,12 @@ def complaints(run: Run) -> list[str]:
             f"the cutoff {cutoff} of mode {mode} of bath {run.model._attachments[link].bath} cuts off a weight of "
             f"about {missing.max():.1e}; raise it, or leave it open"
         )
-    if watch.fixed_leak > 10 * limit:
-        found.append(
-            f"the dissipatons' cutoff or depth may cost {watch.fixed_leak / 10:.0e}; raise it, or leave it open"
-        )
+    elif (cost := _cost_of_fixed_levels(work, tol)) > limit:
+        found.append(f"a cutoff or depth that was given may cost {cost:.0e}; raise it, or leave it open")
     if method is not None and not isinstance(method, Exact):
-        if method.dt is not None and watch.step_error > 2 * limit:
+        if method.dt is not None and watch.step_error / 4 > limit:
             found.append(
-                f"dt = {method.dt:g} may cost {watch.step_error / 2:.0e}; shorten it, or leave it open"
+                f"dt = {method.dt:g} may cost {watch.step_error / 4:.0e}; shorten it, or leave it open"
             )
         truncation_error = math.sqrt(watch.discarded) / 20
         if method.svd_tol is not None and truncation_error > limit:
@@ -135,6 +134,20 @@ def complaints(run: Run) -> list[str]:
                 f"the reduced state has the eigenvalue {lowest:.2g}: check the bath's expansion and cutoffs"
             )
     return found
+
+
+def _cost_of_fixed_levels(work: Pass, tol: float) -> float:
+    assert work.cursor is not None
+    scales, rates = work.settings.scales, []
+    for recipe in (site.recipe for site in work.cursor.joint.sites if not site.recipe.open):
+        if isinstance(recipe, Fock):
+            rates += growth.fock_rates(recipe, scales.norms)
+        else:
+            rates += [(block.strength(scales.norms), block.decay_rate) for block in recipe.blocks]
+    allowed = growth.allowed_leak(
+        rates, work.records["states"].shape[1], scales.horizon, _INDICATOR_MARGIN * tol
+    )
+    return work.cursor.watch.fixed_leak / allowed * _INDICATOR_MARGIN * tol / 2
 
 
 def _cause(run: Run, work: Pass) -> str:
