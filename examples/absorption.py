@@ -18,8 +18,6 @@ for temperature in [0.8] if arguments.quick else [0.2, 0.8]:
         [pmtn.Bath(excited, solvent if arguments.quick else vibration + solvent)],
         [(0.1, sigma_minus)],
     )
-    ax.plot(
-        omegas, pmtn.spectrum(model, sigma_minus, sigma_plus, omegas, tol=1e-3), label=f"T = {temperature}"
-    )
+    ax.plot(omegas, pmtn.spectrum(model, sigma_minus, sigma_plus, omegas, tol=1e-3), label=f"T = {temperature}")
 ax.set(xlabel="detuning", ylabel="absorption")
 save(figure, arguments.output, "absorption")

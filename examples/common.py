@@ -8,9 +8,7 @@ import matplotlib
 
 def options(description: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument(
-        "--quick", action="store_true", help="a reduced size, for a first look and for the tests"
-    )
+    parser.add_argument("--quick", action="store_true", help="a reduced size, for a first look and for the tests")
     parser.add_argument("--output", type=Path, default=Path(), help="the folder for the figure")
     matplotlib.use("Agg")
     return parser.parse_args()

@@ -16,9 +16,7 @@ plus = np.array([1, 1]) / np.sqrt(2)
 times = np.linspace(0, 13, 14) if arguments.quick else np.linspace(0, 200, 1000)
 observe = {"negativity": pmtn.State.negativity, "information": pmtn.State.mutual_information}
 
-figure, (coherence, negativity, information) = plt.subplots(
-    3, sharex=True, figsize=(8, 7), layout="constrained"
-)
+figure, (coherence, negativity, information) = plt.subplots(3, sharex=True, figsize=(8, 7), layout="constrained")
 for regularization in (5, 15, 50):
     bath = pmtn.Bath(sigma_z, exponents.pseudomodes(cutoff=3, regularization=regularization))
     result = pmtn.evolve(pmtn.Model(pulses, [bath]), plus, times, observe=observe)

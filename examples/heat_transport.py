@@ -12,9 +12,7 @@ couplings = [0.01, 0.03] if arguments.quick else np.geomspace(0.003, 2, 16)
 
 
 def current(lam):
-    baths = [
-        pmtn.Bath(sigma_x, pmtn.DrudeLorentz(lam, gamma=1, temperature=temperature)) for temperature in (2, 1)
-    ]
+    baths = [pmtn.Bath(sigma_x, pmtn.DrudeLorentz(lam, gamma=1, temperature=temperature)) for temperature in (2, 1)]
     return pmtn.steady_state(pmtn.Model(sigma_z / 2, baths), tol=1e-3).heat_current(1)
 
 

@@ -13,9 +13,7 @@ exponents = pmtn.DrudeLorentz(lam=0.25, gamma=1, beta=10).matsubara(30)
 modes = exponents.pseudomodes(cutoff=[7, 7, 7, 6, 4, 4] + [3] * 26, regularization=1e4)
 hamiltonian = sigma_x / 2 + sigma_z / 4
 observe = {"negativity": lambda state: state.negativity(tol=1e-3)}
-result = pmtn.evolve(
-    pmtn.Model(hamiltonian, [pmtn.Bath(sigma_z, modes)]), [1, 0], times, tol=1e-3, observe=observe
-)
+result = pmtn.evolve(pmtn.Model(hamiltonian, [pmtn.Bath(sigma_z, modes)]), [1, 0], times, tol=1e-3, observe=observe)
 check = pmtn.evolve(pmtn.Model(hamiltonian, [pmtn.Bath(sigma_z, exponents)]), [1, 0], times, tol=1e-6)
 print(
     result.diagnostics,

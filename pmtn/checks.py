@@ -90,9 +90,7 @@ def increasing(name: str, values: Any) -> Array:
     wrong = np.flatnonzero(np.diff(array) <= 0)
     if wrong.size:
         i = wrong[0]
-        raise ValueError(
-            f"{name} must be increasing, got {array[i]:g} then {array[i + 1]:g} at index {i + 1}"
-        )
+        raise ValueError(f"{name} must be increasing, got {array[i]:g} then {array[i + 1]:g} at index {i + 1}")
     return array
 
 

@@ -23,9 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     for command in (info, resuming, plot):
         command.add_argument("file", type=Path)
     resuming.add_argument("--checkpoint-every", type=float, default=60.0, metavar="SECONDS")
-    plot.add_argument(
-        "-o", "--output", type=Path, help="the figure's path (default: FILE with .png, if that is new)"
-    )
+    plot.add_argument("-o", "--output", type=Path, help="the figure's path (default: FILE with .png, if that is new)")
     return parser
 
 

@@ -56,11 +56,7 @@ def is_list_form(value: Any) -> bool:
 
 
 def _has_coefficient(term: Any) -> bool:
-    return (
-        isinstance(term, list | tuple)
-        and len(term) == 2
-        and (is_qobj(term[0]) or getattr(term[0], "ndim", 0) == 2)
-    )
+    return isinstance(term, list | tuple) and len(term) == 2 and (is_qobj(term[0]) or getattr(term[0], "ndim", 0) == 2)
 
 
 def _from_list_form(name: str, terms: Any) -> Drive:

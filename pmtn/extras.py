@@ -9,9 +9,7 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f'{module} is not installed; in a clone of pmtn, run: pip install ".[{extra}]"'
-        ) from error
+        raise ImportError(f'{module} is not installed; in a clone of pmtn, run: pip install ".[{extra}]"') from error
 
 
 def axes(ax: Any = None, rows: int = 1) -> Any:

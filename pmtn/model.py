@@ -95,12 +95,8 @@ class Dynamics:
 
     _as_hamiltonian = staticmethod(as_hermitian)
 
-    def __init__(
-        self, hamiltonian: Any, baths: Iterable[Bath] | Bath = (), lindblad: Iterable[Any] = ()
-    ) -> None:
-        self.hamiltonian = as_drive("hamiltonian", hamiltonian) or self._as_hamiltonian(
-            "hamiltonian", hamiltonian
-        )
+    def __init__(self, hamiltonian: Any, baths: Iterable[Bath] | Bath = (), lindblad: Iterable[Any] = ()) -> None:
+        self.hamiltonian = as_drive("hamiltonian", hamiltonian) or self._as_hamiltonian("hamiltonian", hamiltonian)
         given = list(baths) if isinstance(baths, Iterable) else [baths]
         self.baths = tuple(_as_bath(f"baths[{i}]", bath) for i, bath in enumerate(given))
         pairs = list(lindblad) if isinstance(lindblad, Iterable) else [lindblad]
@@ -171,9 +167,7 @@ class Dynamics:
             )
             for i, (rate, operator) in enumerate(self.lindblad)
         )
-        return Snapshot(
-            hamiltonian, self._channels_at(t, len(hamiltonian)) if channels is None else channels, lindblad
-        )
+        return Snapshot(hamiltonian, self._channels_at(t, len(hamiltonian)) if channels is None else channels, lindblad)
 
     def __repr__(self) -> str:
         lines = [

@@ -59,9 +59,7 @@ class Schedule:
 
     def piece_at(self, t: float) -> Piece:
         """The piece in which a step from `t` lies."""
-        return self.pieces[
-            min(bisect_right(self.pieces, t, key=lambda piece: piece.end), len(self.pieces) - 1)
-        ]
+        return self.pieces[min(bisect_right(self.pieces, t, key=lambda piece: piece.end), len(self.pieces) - 1)]
 
     @property
     def frequency(self) -> float:
@@ -151,17 +149,13 @@ def _pieces(signal: Signal, start: float, end: float, times: Array, values: Arra
             pieces.append(Piece(start, end, True, np.array([start, end])))
             continue
         rough, change = _roughness(times, values)
-        suspects = np.flatnonzero(
-            (rough > np.maximum(_SMALLEST_JUMP, 8 * np.median(rough))) & (change > rough / 4)
-        )
+        suspects = np.flatnonzero((rough > np.maximum(_SMALLEST_JUMP, 8 * np.median(rough))) & (change > rough / 4))
         unresolved = np.median(rough) > 0.02 or len(suspects) > len(rough) / 4
         if unresolved and len(times) < _MOST_SAMPLES:
             pending.append((start, end, *_scan(signal, start, end, 4 * len(times))))
             continue
         if unresolved:
-            warn_accuracy(
-                f"the drive changes too fast to survey between t = {start:g} and {end:g}; split the run"
-            )
+            warn_accuracy(f"the drive changes too fast to survey between t = {start:g} and {end:g}; split the run")
             suspects = suspects[:0]
         found = (_bisect(signal, times[i : i + 2], values[i : i + 2], rough[i]) for i in suspects)
         edges = [start, *(jump for jump in found if jump is not None), end]

@@ -39,9 +39,7 @@ class Units:
         if energy not in _JOULES:
             raise ValueError(f"energy must be one of {list(_JOULES)}, got {energy!r}")
         self.energy, unit = energy, _JOULES[energy]
-        self.wavenumber, self.meV, self.eV, self.kelvin = (
-            _JOULES[name] / unit for name in ("1/cm", "meV", "eV", "K")
-        )
+        self.wavenumber, self.meV, self.eV, self.kelvin = (_JOULES[name] / unit for name in ("1/cm", "meV", "eV", "K"))
         self.fs, self.ps = unit / _JOULES["rad/fs"], unit / _JOULES["rad/ps"]
 
     def __repr__(self) -> str:

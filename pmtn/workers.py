@@ -20,14 +20,18 @@ _ONE_THREAD = dict.fromkeys(
 _MOST_IN_FLIGHT = 512  # on a given executor, whose size is unknown
 
 
+def _on_one_thread(function: Callable[[Any], Any], argument: Any) -> Any:
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        return function(argument)
+
+
 def _call(payload: bytes) -> bytes:
     """Runs in the worker. Cloudpickle on both ways lets lambdas through executors that use plain pickle."""
     import cloudpickle
-    from threadpoolctl import threadpool_limits
 
-    function, argument = pickle.loads(payload)
-    with threadpool_limits(1):
-        return cloudpickle.dumps(function(argument))
+    return cloudpickle.dumps(_on_one_thread(*pickle.loads(payload)))
 
 
 class Workers:
@@ -39,9 +43,7 @@ class Workers:
         if hasattr(executor, "get_executor"):  # a Dask client
             executor = executor.get_executor(pure=False)
         if executor is not None and not hasattr(executor, "submit"):
-            raise TypeError(
-                f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}"
-            )
+            raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}")
         self._count = None if workers is None else checks.integer("workers", workers, 1)
         self._executor = executor
 
@@ -59,7 +61,7 @@ class Workers:
         if self._count == 1:
             for i, argument in enumerate(arguments):
                 try:
-                    value = function(argument)
+                    value = _on_one_thread(function, argument)
                 except Exception as error:
                     value = error
                 yield i, value

@@ -30,9 +30,7 @@ class Case:
         return reference(self.name)["t"]
 
     def model(self, stage=lambda environment: environment):
-        return pmtn.Model(
-            self.hamiltonian, [pmtn.Bath(q, stage(environment)) for q, environment in self.baths]
-        )
+        return pmtn.Model(self.hamiltonian, [pmtn.Bath(q, stage(environment)) for q, environment in self.baths])
 
     def evolve(self, stage=lambda environment: environment, **options):
         return pmtn.evolve(self.model(stage), self.rho0, self.times, **options)
@@ -56,15 +54,11 @@ class Case:
     def current_error(self, result):
         data = reference(self.name)
         names = [name for name in data.dtype.names if name.startswith("heat_current")]
-        return max(
-            (np.abs(result.heat_current(i) - data[name]).max() for i, name in enumerate(names)), default=0.0
-        )
+        return max((np.abs(result.heat_current(i) - data[name]).max() for i, name in enumerate(names)), default=0.0)
 
 
 def _underdamped(name, lam, gamma, beta, rho0=UP):
-    return Case(
-        name, sigma_x / 2, [(sigma_z, pmtn.Underdamped(lam, gamma, 1.0, beta=beta).matsubara(0))], rho0
-    )
+    return Case(name, sigma_x / 2, [(sigma_z, pmtn.Underdamped(lam, gamma, 1.0, beta=beta).matsubara(0))], rho0)
 
 
 def _drude(lam, gamma, beta, k):

@@ -28,12 +28,8 @@ class DenseModel:
         self.hamiltonian, self.lindblad, self.hopping = hamiltonian, lindblad, hopping
         self.modes = [(q, mode) for q, modes in baths for mode in modes]
         self.dims = [len(at(hamiltonian, 0.0)), *(mode.cutoff for _, mode in self.modes)]
-        self.lowering = [
-            self.embed(np.diag(np.sqrt(np.arange(1, c)), 1), i) for i, c in enumerate(self.dims)
-        ][1:]
-        self.fields = [
-            np.sqrt(mode.lam2) * (b + b.T) for (_, mode), b in zip(self.modes, self.lowering, strict=True)
-        ]
+        self.lowering = [self.embed(np.diag(np.sqrt(np.arange(1, c)), 1), i) for i, c in enumerate(self.dims)][1:]
+        self.fields = [np.sqrt(mode.lam2) * (b + b.T) for (_, mode), b in zip(self.modes, self.lowering, strict=True)]
 
     def embed(self, operator, place=0):
         return reduce(np.kron, [operator if i == place else np.eye(d) for i, d in enumerate(self.dims)])
@@ -63,9 +59,7 @@ class DenseModel:
         def slope(t, y):
             return self.slope(t, y.reshape(rho.shape)).ravel()
 
-        solution = solve_ivp(
-            slope, (times[0], times[-1]), rho.ravel(), "DOP853", times, rtol=1e-10, atol=1e-12
-        )
+        solution = solve_ivp(slope, (times[0], times[-1]), rho.ravel(), "DOP853", times, rtol=1e-10, atol=1e-12)
         return solution.y.T.reshape(-1, *rho.shape)
 
     def part(self, rho, place=0):
@@ -112,11 +106,7 @@ def dephasing(j, beta, t, low=0.0, high=np.inf, points=()):
         return 4 / np.pi * j(w) / np.tanh(beta * w / 2) / w**2
 
     cut = float(np.clip(1 / t, low, high))
-    slow = (
-        quad(lambda w: weight(w) * 2 * np.sin(w * t / 2) ** 2, low, cut, limit=500)[0] if cut > low else 0.0
-    )
+    slow = quad(lambda w: weight(w) * 2 * np.sin(w * t / 2) ** 2, low, cut, limit=500)[0] if cut > low else 0.0
     edges = np.unique(np.clip([cut, high, *points, *np.geomspace(cut, 100, 12)], cut, high))
-    plain = sum(
-        quad(weight, a, b, limit=500, epsabs=1e-12)[0] for a, b in zip(edges, edges[1:], strict=False)
-    )
+    plain = sum(quad(weight, a, b, limit=500, epsabs=1e-12)[0] for a, b in zip(edges, edges[1:], strict=False))
     return slow + plain - oscillatory(weight, t, "cos", cut, high, points)

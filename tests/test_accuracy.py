@@ -51,9 +51,7 @@ def test_exact_dephasing_and_its_heat_current(name):
 def test_given_correlation_function():
     times, bath = np.linspace(0, 8, 9), pmtn.CorrelationFunction(lambda t: 0.2 / (1 + 2j * t) ** 2)
     result = pmtn.evolve(pmtn.Model(sigma_z, [pmtn.Bath(sigma_z, bath)]), PLUS, times, tol=1e-5)
-    np.testing.assert_allclose(
-        result.states[:, 0, 1], np.exp(-2j * times) * (1 + 4 * times**2) ** -0.1 / 2, atol=1e-5
-    )
+    np.testing.assert_allclose(result.states[:, 0, 1], np.exp(-2j * times) * (1 + 4 * times**2) ** -0.1 / 2, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -93,9 +91,7 @@ def test_terminator_with_its_heat_current_stands_for_the_dropped_terms():
             (sigma_x, pmtn.DrudeLorentz(0.05, 1, beta=1)),
             (sigma_z + sigma_x / 2, pmtn.DrudeLorentz(0.05, 1.5, beta=2)),
         ]
-        return pmtn.evolve(
-            pmtn.Model(sigma_z / 2, [pmtn.Bath(q, stage(e)) for q, e in baths]), UP, [0, 1, 3], tol=1e-5
-        )
+        return pmtn.evolve(pmtn.Model(sigma_z / 2, [pmtn.Bath(q, stage(e)) for q, e in baths]), UP, [0, 1, 3], tol=1e-5)
 
     full, *closed = run(lambda e: e), *(run(lambda e, k=k: e.matsubara(k, terminator=True)) for k in (1, 3))
     for measure in (lambda r: r.states, lambda r: r.heat_current(0), lambda r: r.heat_current(1)):

@@ -50,9 +50,7 @@ def interrupted(path, model=None, after=3.0, **options):
         return state.expect(sigma_z)
 
     with pytest.raises(ZeroDivisionError):
-        pmtn.evolve(
-            model or jobs.JOBS["tebd"][0], UP, jobs.TIMES, checkpoint=path, observe={"z": failing}, **options
-        )
+        pmtn.evolve(model or jobs.JOBS["tebd"][0], UP, jobs.TIMES, checkpoint=path, observe={"z": failing}, **options)
 
 
 @pytest.mark.parametrize("name", jobs.JOBS)
@@ -140,9 +138,7 @@ def test_functions_must_be_handed_back_and_must_match(path):
         pmtn.Bath(sigma_z, pmtn.Squeezed(pmtn.Underdamped(0.1, 0.3, 1, beta=1).matsubara(0), 0.2)),
         pmtn.Bath(
             sigma_z,
-            pmtn.Pseudomodes(
-                [pmtn.Pseudomode(1, 1, 0, 0.02, 4, displacement=0.1)] * 2, hopping=1 - np.eye(2)
-            ),
+            pmtn.Pseudomodes([pmtn.Pseudomode(1, 1, 0, 0.02, 4, displacement=0.1)] * 2, hopping=1 - np.eye(2)),
         ),
         pmtn.Bath.excitation_conserving(sigma_minus, pmtn.Ohmic(0.01, 1, 3, beta=2)),
     ],
@@ -157,14 +153,10 @@ def test_every_kind_of_bath_is_saved_and_goes_on_to_later_times(bath, path):
 
 
 def test_later_times_get_a_new_fit_if_the_old_one_ends(path):
-    model = pmtn.Model(
-        0 * sigma_z, [pmtn.Bath(sigma_z, pmtn.CorrelationFunction(lambda t: 0.05 / (1 + 1j * t) ** 2))]
-    )
+    model = pmtn.Model(0 * sigma_z, [pmtn.Bath(sigma_z, pmtn.CorrelationFunction(lambda t: 0.05 / (1 + 1j * t) ** 2))])
     pmtn.evolve(model, PLUS, [0, 1], checkpoint=path)
     assert pmtn.load(path).final_state.expect(np.eye(2), [0, 0]) == pytest.approx(0.05, abs=0.01)
-    assert pmtn.resume(path, times=[100], model=model).states[-1, 0, 1] == pytest.approx(
-        10001**-0.1 / 2, abs=1e-4
-    )
+    assert pmtn.resume(path, times=[100], model=model).states[-1, 0, 1] == pytest.approx(10001**-0.1 / 2, abs=1e-4)
     with pytest.raises(ValueError, match="times must be the run's own or later"):
         pmtn.resume(path, times=[50], model=model)
 
@@ -259,8 +251,7 @@ def test_frozen_ensemble_of_format_1_opens_and_grows():
     assert ensemble.count == len(ensemble.jumps) == 320
     excited = np.diag([1, 0])
     assert (
-        np.abs(ensemble.expect(excited) - np.exp(-(1 + 0.3j) * ensemble.times))
-        <= 4 * ensemble.standard_error(excited)
+        np.abs(ensemble.expect(excited) - np.exp(-(1 + 0.3j) * ensemble.times)) <= 4 * ensemble.standard_error(excited)
     ).all()
 
 

@@ -46,9 +46,7 @@ def test_driven_multi_time_and_map_against_dense_integration(method):
         model, rho0, [(0.5, a), (1.2, b, "right"), (2, c)], tol=1e-6, method=method
     ) == pytest.approx(wanted, abs=3e-6)
     maps = pmtn.dynamical_map(model, [0, 1, 2], tol=1e-6, method=method)
-    np.testing.assert_allclose(
-        (maps @ rho0.ravel()).reshape(3, 3, 3), exact.states(rho0, [0, 1, 2]), atol=3e-6
-    )
+    np.testing.assert_allclose((maps @ rho0.ravel()).reshape(3, 3, 3), exact.states(rho0, [0, 1, 2]), atol=3e-6)
 
 
 @pytest.mark.parametrize("method", [None, pmtn.TEBD(), pmtn.TDVP()], ids=repr)
@@ -59,22 +57,17 @@ def test_grid_with_a_time_dependent_rate(method):
         np.array([0.5, 0, 0.2]),
     )
     values = pmtn.correlation(model, UP, sigma_plus, sigma_minus, taus, t=starts, method=method)
-    np.testing.assert_allclose(
-        values, np.exp(-2 * (starts[:, None] ** 2 + (starts[:, None] + taus) ** 2)), atol=1e-4
-    )
+    np.testing.assert_allclose(values, np.exp(-2 * (starts[:, None] ** 2 + (starts[:, None] + taus) ** 2)), atol=1e-4)
 
 
 @pytest.mark.parametrize("method", [None, pmtn.TEBD(), pmtn.TDVP()], ids=repr)
 def test_an_operator_that_annihilates_the_state_gives_zeros(method):
-    np.testing.assert_array_equal(
-        pmtn.correlation(two_time_model(), UP, sigma_x, sigma_plus, [0, 1], method=method), 0
-    )
+    np.testing.assert_array_equal(pmtn.correlation(two_time_model(), UP, sigma_x, sigma_plus, [0, 1], method=method), 0)
 
 
 def test_the_other_order_is_the_conjugate():
     left, right = (
-        pmtn.correlation(two_time_model(), UP, sigma_z, sigma_y, [0.5, 2], t=1, side=side)
-        for side in ("left", "right")
+        pmtn.correlation(two_time_model(), UP, sigma_z, sigma_y, [0.5, 2], t=1, side=side) for side in ("left", "right")
     )
     np.testing.assert_allclose(right, left.conj(), atol=1e-4)
 
@@ -91,16 +84,17 @@ def test_steady_state_of_transport(method):
 
 
 def test_steady_state_is_the_long_time_state_in_every_element():
-    model = pmtn.Model(
-        sigma_z + 0.3 * sigma_x + 0.7 * sigma_y, [pmtn.Bath(sigma_x, pmtn.DrudeLorentz(0.1, 2, beta=1))]
-    )
+    model = pmtn.Model(sigma_z + 0.3 * sigma_x + 0.7 * sigma_y, [pmtn.Bath(sigma_x, pmtn.DrudeLorentz(0.1, 2, beta=1))])
     state = pmtn.steady_state(model)
     np.testing.assert_allclose(state.reduced(), pmtn.evolve(model, UP, [0, 60]).states[-1], atol=1e-4)
     np.testing.assert_allclose(pmtn.evolve(model, state, [3, 5]).states[-1], state.reduced(), atol=1e-4)
 
 
-def test_very_weak_coupling_gives_the_gibbs_state():
-    state = pmtn.steady_state(pmtn.Model(sigma_z / 2, [pmtn.Bath(sigma_x, pmtn.Ohmic(1e-6, 3, beta=1.5))]))
+@pytest.mark.parametrize(("alpha", "method"), [(1e-6, None), (1e-10, None), (1e-4, pmtn.TEBD())], ids=str)
+def test_very_weak_coupling_gives_the_gibbs_state(alpha, method):
+    state = pmtn.steady_state(
+        pmtn.Model(sigma_z / 2, [pmtn.Bath(sigma_x, pmtn.Ohmic(alpha, 3, beta=1.5))]), method=method
+    )
     assert state.expect(sigma_z) == pytest.approx(-np.tanh(0.75), abs=2e-4)
 
 
@@ -125,9 +119,7 @@ def test_limit_cycle_is_the_late_evolution(method):
         np.linspace(0, 4, 5),
     )
     cycle = pmtn.limit_cycle(model, 4, phases, method=method)
-    np.testing.assert_allclose(
-        cycle.states, pmtn.evolve(model, UP, [0, *(80 + phases)]).states[1:], atol=1e-4
-    )
+    np.testing.assert_allclose(cycle.states, pmtn.evolve(model, UP, [0, *(80 + phases)]).states[1:], atol=1e-4)
     assert cycle.work()[-1] == pytest.approx(cycle.heat()[-1], abs=3e-4)
     with pytest.raises(ValueError, match="period"):
         pmtn.limit_cycle(model, 3, phases)

@@ -51,9 +51,7 @@ def test_correlation_against_quadpack(make, j, limits, beta):
 def test_long_times_keep_their_relative_accuracy(s):
     times = np.append(0, np.geomspace(1e-3, 1e4, 30))
     exact = 0.7 * 25 * gamma(s + 1) / np.pi / (1 + 5j * times) ** (s + 1)
-    np.testing.assert_allclose(
-        pmtn.Ohmic(0.7, 5, s, temperature=0).correlation(times), exact, rtol=1e-6, atol=1e-13
-    )
+    np.testing.assert_allclose(pmtn.Ohmic(0.7, 5, s, temperature=0).correlation(times), exact, rtol=1e-6, atol=1e-13)
 
 
 def test_table_and_sum():
@@ -62,9 +60,7 @@ def test_table_and_sum():
     table = pmtn.SpectralDensity.from_table(omega[:0:-1], smooth.spectral_density(omega[:0:-1]), beta=1.0)
     np.testing.assert_allclose(table.correlation(TIMES), smooth.correlation(TIMES), atol=1e-7)
     total = sum([table, pmtn.Exponents([0.5], [2.0]), smooth])
-    np.testing.assert_allclose(
-        total.correlation(0.7), 2 * smooth.correlation(0.7) + 0.5 * np.exp(-1.4), atol=1e-7
-    )
+    np.testing.assert_allclose(total.correlation(0.7), 2 * smooth.correlation(0.7) + 0.5 * np.exp(-1.4), atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -84,9 +80,7 @@ def test_table_and_sum():
 @pytest.mark.parametrize(("series", "k"), [("matsubara", 300), ("pade", 25)])
 def test_series_converge_to_the_integral_at_coinciding_poles_too(environment, series, k):
     expansion = getattr(environment, series)(k, terminator=True)
-    np.testing.assert_allclose(
-        expansion.correlation(TIMES[1:]), environment.correlation(TIMES[1:]), atol=3e-7
-    )
+    np.testing.assert_allclose(expansion.correlation(TIMES[1:]), environment.correlation(TIMES[1:]), atol=3e-7)
     assert expansion.error < 1e-5
     assert expansion.beta == environment.beta
 
@@ -143,9 +137,7 @@ def test_units_match_scipy_constants():
     from scipy import constants
 
     units = Units("1/cm")
-    assert units.kelvin == pytest.approx(
-        constants.value("Boltzmann constant in inverse meter per kelvin") / 100
-    )
+    assert units.kelvin == pytest.approx(constants.value("Boltzmann constant in inverse meter per kelvin") / 100)
     assert units.ps == pytest.approx(2 * np.pi * constants.c * 1e-10)
     assert 1 / Units("meV").fs == pytest.approx(constants.hbar / constants.e * 1e18)
     assert Units("eV").wavenumber * units.eV == pytest.approx(1)

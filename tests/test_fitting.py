@@ -10,10 +10,7 @@ COLD = pmtn.DrudeLorentz(0.25, 1, beta=10).matsubara(30)
 
 
 def relative_error(fit, exact, times):
-    return (
-        np.abs(fit.correlation(times) - exact.correlation(times)).max()
-        / np.abs(exact.correlation(times)).max()
-    )
+    return np.abs(fit.correlation(times) - exact.correlation(times)).max() / np.abs(exact.correlation(times)).max()
 
 
 def grid(t_max):
@@ -72,9 +69,7 @@ def test_a_missed_fit_warns():
 def test_aaa_finds_rates_from_the_spectrum():
     environment = pmtn.Underdamped(0.3, 0.1, 1.5, beta=1)
     samples = Samples.of(environment.correlation, 40.0, 1.0)
-    fits = [
-        Pointwise(samples, 0.0, 0.0).best(rates) for rates in aaa_rates(environment.power_spectrum, samples)
-    ]
+    fits = [Pointwise(samples, 0.0, 0.0).best(rates) for rates in aaa_rates(environment.power_spectrum, samples)]
     best = min(fits, key=lambda fit: fit.error)
     assert best.error < 1e-5
     assert np.abs(best.rates - (0.1 + 1j * np.sqrt(1.5**2 - 0.01))).min() < 1e-6

@@ -19,9 +19,7 @@ TIMES = np.linspace(0, 4, 5)
 )
 def test_damped_jaynes_cummings(stage, method):
     g, width, detuning = 0.6, 0.3, 0.4
-    bath = pmtn.Bath.excitation_conserving(
-        sigma_minus, stage(pmtn.Exponents([g**2], [width + 1j * (1 + detuning)]))
-    )
+    bath = pmtn.Bath.excitation_conserving(sigma_minus, stage(pmtn.Exponents([g**2], [width + 1j * (1 + detuning)])))
     result = pmtn.evolve(pmtn.Model(sigma_z / 2, [bath]), PLUS, TIMES, method=method)
     excited, photon = np.array(
         [expm(t * np.array([[0, -1j * g], [-1j * g, -width - 1j * detuning]]))[:, 0] for t in TIMES]
@@ -45,9 +43,7 @@ def test_two_qubits_in_a_partly_common_bath(shared, method):
     environment, one = pmtn.Underdamped(0.2, 0.3, 1, beta=1), np.eye(2)
     couplings = [np.kron(sigma_z, one), np.kron(one, sigma_z)]
     bath = pmtn.Bath(couplings, pmtn.CorrelationMatrix([([[1, shared], [shared, 1]], environment)]))
-    result = pmtn.evolve(
-        pmtn.Model(sum(couplings), [bath]), np.array([0, 1, -1, 0]) / np.sqrt(2), TIMES, method=method
-    )
+    result = pmtn.evolve(pmtn.Model(sum(couplings), [bath]), np.array([0, 1, -1, 0]) / np.sqrt(2), TIMES, method=method)
     decay = np.array([dense.dephasing(environment.spectral_density, 1, t) for t in TIMES[1:]])
     np.testing.assert_allclose(result.states[1:, 1, 2], -np.exp(-2 * (1 - shared) * decay) / 2, atol=1e-4)
     assert result.final_state.expect(np.eye(4), [(0, 0), (0, 1)]) == pytest.approx(
@@ -67,14 +63,10 @@ def test_exact_dephasing_in_a_squeezed_bath(phase, method):
 
     def decay(w, t):
         squeezing = np.cosh(2 * r) - np.sinh(2 * r) * np.cos(w * t - phase)
-        return (
-            4 / np.pi * environment.spectral_density(w) / np.tanh(w) * (1 - np.cos(w * t)) / w**2 * squeezing
-        )
+        return 4 / np.pi * environment.spectral_density(w) / np.tanh(w) * (1 - np.cos(w * t)) / w**2 * squeezing
 
     exact = [np.exp(-quad(decay, 0, 60, (t,), limit=400)[0]) / 2 for t in TIMES]
-    np.testing.assert_allclose(
-        pmtn.evolve(model, PLUS, TIMES, method=method).states[:, 0, 1], exact, atol=1e-4
-    )
+    np.testing.assert_allclose(pmtn.evolve(model, PLUS, TIMES, method=method).states[:, 0, 1], exact, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS[:2], ids=repr)

@@ -49,9 +49,7 @@ def test_short_and_many_pulses_in_a_long_run(shape, area, method):
     assert result.expect(sigma_z)[-1] == pytest.approx(np.cos(2 * area), abs=2e-4)
 
 
-@pytest.mark.parametrize(
-    "times", [np.linspace(0, 1, 50) ** 2, [5], [-20, -19.5], range(3), (0, 0.3)], ids=str
-)
+@pytest.mark.parametrize("times", [np.linspace(0, 1, 50) ** 2, [5], [-20, -19.5], range(3), (0, 0.3)], ids=str)
 @pytest.mark.parametrize("method", [None, pmtn.TEBD(dt=0.1)], ids=repr)
 def test_times_in_any_form_are_hit_exactly(times, method):
     result = pmtn.evolve(qubit(drude(0)), UP, times, method=method)
@@ -87,9 +85,7 @@ def random_run(seed, rotate=lambda a: a, shift=0.0, order=1, times=(0, 1, 2.5), 
         pmtn.DrudeLorentz(0.03 * unit, unit, beta=1 / unit),
         pmtn.Underdamped(0.2 * unit**1.5, 0.3 * unit, unit, beta=1 / unit),
     )
-    baths = [
-        pmtn.Bath(q, environment.matsubara(0)) for q, environment in zip((q1, q2), environments, strict=True)
-    ]
+    baths = [pmtn.Bath(q, environment.matsubara(0)) for q, environment in zip((q1, q2), environments, strict=True)]
     model = pmtn.Model(lambda t: unit * (h + v * (unit * (t - shift) > 0.7)), baths[::order])
     return pmtn.evolve(model, rotate(dense.random_state(seed, 3)), np.array(times) / unit + shift)
 
@@ -138,12 +134,9 @@ def test_unusual_couplings(method):
     np.testing.assert_allclose(final(qubit(coupling=sigma_y), turn @ UP), turned, atol=1e-4)
     assert final(qubit(coupling=0 * sigma_z), UP)[0, 0] == pytest.approx(np.cos(0.75) ** 2, abs=1e-6)
     total = sum(
-        np.kron(np.kron(*([*ones[:i], sigma_x, *ones[i:]][:2])), [*ones[:i], sigma_x, *ones[i:]][2])
-        for i in range(3)
+        np.kron(np.kron(*([*ones[:i], sigma_x, *ones[i:]][:2])), [*ones[:i], sigma_x, *ones[i:]][2]) for i in range(3)
     )
-    decay = np.sum(
-        drude().amplitudes * (1.5 / drude().rates + np.expm1(-1.5 * drude().rates) / drude().rates ** 2)
-    )
+    decay = np.sum(drude().amplitudes * (1.5 / drude().rates + np.expm1(-1.5 * drude().rates) / drude().rates ** 2))
     q, basis = np.linalg.eigh(total)
     damping = np.exp(-np.subtract.outer(q, q) * np.subtract.outer(q * decay, q * decay.conjugate()))
     exact = basis @ (np.outer(basis[0].conj(), basis[0]) * damping) @ basis.conj().T

@@ -26,9 +26,7 @@ MODELS = {
     "large mode": (H, [(Q1, LARGE)], []),
 }
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::pmtn.AccuracyWarning"
-)  # these small cutoffs are not converged
+pytestmark = pytest.mark.filterwarnings("ignore::pmtn.AccuracyWarning")  # these small cutoffs are not converged
 
 
 def build(name):
@@ -55,9 +53,7 @@ def test_joint_state_and_all_observables(name, method):
     currents = [-np.trace(q @ dense.fields[n] @ dense.free(n, rho)) for n in first_bath]
     np.testing.assert_allclose(result.mode_currents()[-1], currents, atol=3e-6)
     x = sum(dense.fields[n] for n in first_bath)
-    assert state.expect(JUMP, [0, 0, 0]) == pytest.approx(
-        np.trace(dense.embed(JUMP) @ x @ x @ x @ rho), abs=3e-6
-    )
+    assert state.expect(JUMP, [0, 0, 0]) == pytest.approx(np.trace(dense.embed(JUMP) @ x @ x @ x @ rho), abs=3e-6)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -86,9 +82,7 @@ def test_extrapolated_steps_are_of_fourth_order(monkeypatch):
     model, dense = build("two baths")
     exact, errors = dense.states(RHO0, TIMES)[-1], []
     for steps in (16, 32):  # the outputs are closer than the steps that so loose a tol would take
-        result = pmtn.evolve(
-            model, RHO0, np.linspace(0, 1.6, steps + 1), method=pmtn.TEBD(svd_tol=1e-13), tol=0.5
-        )
+        result = pmtn.evolve(model, RHO0, np.linspace(0, 1.6, steps + 1), method=pmtn.TEBD(svd_tol=1e-13), tol=0.5)
         assert result.diagnostics.longest_step == pytest.approx(1.6 / steps)
         errors.append(np.abs(result.states[-1] - exact).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.3)

@@ -63,9 +63,7 @@ def test_heom_baths_and_tensor_products():
 )
 def test_time_dependent_hamiltonians(form):
     h0, h1, jump, ket = qutip.sigmaz() / 2, qutip.sigmay() / 3, qutip.sigmam(), qutip.basis(2, 0)
-    theirs = qutip.mesolve(
-        [h0, [h1, lambda t: np.cos(2 * t)]], ket, TIMES, [0.4 * jump], options=OPTIONS
-    ).states
+    theirs = qutip.mesolve([h0, [h1, lambda t: np.cos(2 * t)]], ket, TIMES, [0.4 * jump], options=OPTIONS).states
     result = pmtn.evolve(pmtn.Model(form(h0, h1), [], [(0.16, jump)]), ket, TIMES)
     np.testing.assert_allclose(result.states, [state.full() for state in theirs], atol=1e-7)
 

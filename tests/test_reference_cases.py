@@ -3,16 +3,14 @@ import pytest
 from cases import CASES, reference
 
 import pmtn
+from pmtn.observables import entanglement
 from pmtn.operators import sigma_x
 
 
 @pytest.mark.parametrize(
     ("name", "method"),
     [(name, None) for name in CASES]
-    + [
-        (name, pmtn.TEBD())
-        for name in ("thermalization", "decoupling", "cold", "hot_strong", "near_pole", "transport")
-    ]
+    + [(name, pmtn.TEBD()) for name in ("thermalization", "decoupling", "cold", "hot_strong", "near_pole", "transport")]
     + [(name, pmtn.TDVP()) for name in ("cold", "near_pole")],
     ids=str,
 )
@@ -57,7 +55,7 @@ def test_large_cutoff():
 
 def test_cold_bath_as_32_fock_modes():
     case = CASES["cold"]
-    model = case.model(lambda e: e.pseudomodes([6, 4, 4, 4] + [3] * 28, regularization=1e4))
+    model = case.model(lambda e: e.pseudomodes([6, 6, 6, 5] + [3] * 28, regularization=1e4))
     result = pmtn.evolve(model, case.rho0, case.times[:11], tol=1e-3)
     assert case.state_error(result.states) <= 1e-3
     assert result.diagnostics.trace_drift.max() <= 1e-4
@@ -75,3 +73,19 @@ def test_open_regularization_and_cutoffs_follow_tol():
 def test_unstable_truncation_is_never_silent():
     with pytest.raises(pmtn.InstabilityError, match="cutoff"):
         CASES["hot_strong"].evolve(lambda e: e.pseudomodes([25, 6]))
+
+
+def test_negativity_for_a_bath_that_has_to_be_fitted():
+    model = pmtn.Model(sigma_x / 2, [pmtn.Bath(np.diag([1, -1]), pmtn.Ohmic(0.05, 2, temperature=0))])
+    result = pmtn.evolve(model, [1, 0], [0, 1.5], tol=1e-3, observe={"n": pmtn.State.negativity})
+    np.testing.assert_allclose(result.states, pmtn.evolve(model, [1, 0], [0, 1.5]).states, atol=1e-3)
+    assert result["n"][0] == pytest.approx(0, abs=1e-12)
+    assert result["n"][1] > 0.05
+
+
+def test_negativity_that_does_not_settle_warns(monkeypatch):
+    modes = pmtn.Pseudomodes([pmtn.Pseudomode(1 + k / 7, 0.3, 0.1, 0.01, 6) for k in range(4)])
+    state = pmtn.evolve(pmtn.Model(sigma_x, [pmtn.Bath(np.diag([1, -1]), modes)]), [1, 0], [0, 1], tol=1e-3).final_state
+    monkeypatch.setattr(entanglement, "_LARGEST_MATRIX", 20)
+    with pytest.warns(pmtn.AccuracyWarning, match="did not settle"):
+        state.negativity(tol=1e-12)

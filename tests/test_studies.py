@@ -65,9 +65,7 @@ def test_settings_that_only_matter_together_are_found():
 
 def test_slow_convergence_is_not_mistaken_and_a_short_ladder_is_said():
     with pytest.warns(pmtn.AccuracyWarning, match="ran out"):
-        study = pmtn.converge(
-            lambda k: 1 / k, {"k": range(20, 60)}, observable=np.asarray, tol=1e-3, workers=1
-        )
+        study = pmtn.converge(lambda k: 1 / k, {"k": range(20, 60)}, observable=np.asarray, tol=1e-3, workers=1)
     assert not study.converged
     assert study.exhausted == ("k",)
     assert "ladder ran out" in repr(study)
@@ -80,9 +78,7 @@ def test_a_failing_run_is_reported_and_loses_no_other():
         return 10.0**-k
 
     with pytest.warns(RuntimeWarning, match="too few"):
-        study = pmtn.converge(
-            run, {"k": range(1, 9)}, observable=np.asarray, tol=1e-3, executor=ThreadPoolExecutor(2)
-        )
+        study = pmtn.converge(run, {"k": range(1, 9)}, observable=np.asarray, tol=1e-3, executor=ThreadPoolExecutor(2))
     assert study.converged
     assert [settings for settings, _ in study.failures] == [{"k": 2}]
     with pytest.raises(TypeError, match="unexpected keyword"):
@@ -119,9 +115,7 @@ def test_sweep_keeps_its_grid_and_its_warnings(tmp_path):
 
     for _ in range(2):
         with pytest.warns(pmtn.AccuracyWarning, match="'k': 1}"):
-            result = pmtn.sweep(
-                run, {"omega": np.array([1.0, 2, 3]), "k": [1, 50]}, workers=1, store=tmp_path
-            )
+            result = pmtn.sweep(run, {"omega": np.array([1.0, 2, 3]), "k": [1, 50]}, workers=1, store=tmp_path)
         np.testing.assert_allclose(result.values(sigma_z)[:, 1, 1], np.cos([1, 2, 3]), atol=1e-8)
 
 
@@ -175,6 +169,4 @@ def test_dask_cluster_survives_a_killed_worker(tmp_path):
 )
 def test_bad_arguments(arguments, name):
     with pytest.raises((TypeError, ValueError), match=name):
-        pmtn.converge(
-            **{"run": print, "ladders": {"k": [1, 2]}, "observable": sigma_z, "tol": 1e-3} | arguments
-        )
+        pmtn.converge(**{"run": print, "ladders": {"k": [1, 2]}, "observable": sigma_z, "tol": 1e-3} | arguments)

@@ -53,14 +53,10 @@ def test_entropy_production_is_positive_and_needs_no_dense_outputs():
 
 
 def test_entropy_production_asks_for_missing_temperatures():
-    result = pmtn.evolve(
-        pmtn.Model(sigma_x, [pmtn.Bath(sigma_z, pmtn.Exponents([0.1], [1 + 1j]))]), UP, [0, 1]
-    )
+    result = pmtn.evolve(pmtn.Model(sigma_x, [pmtn.Bath(sigma_z, pmtn.Exponents([0.1], [1 + 1j]))]), UP, [0, 1])
     with pytest.raises(ValueError, match="betas"):
         result.entropy_production()
-    assert result.entropy_production([2.0])[1] - result.entropy_production([1.0])[1] == pytest.approx(
-        result.heat()[1]
-    )
+    assert result.entropy_production([2.0])[1] - result.entropy_production([1.0])[1] == pytest.approx(result.heat()[1])
 
 
 def test_work_counts_the_jumps_of_a_pulse_and_not_the_lindblad_terms():
@@ -82,15 +78,11 @@ def test_equivalent_modes_agree_on_interaction_observables():
     def observables(one, other):
         model = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z, one), pmtn.Bath(sigma_y, other)])
         state = pmtn.evolve(model, UP, [0, 2], tol=1e-5).final_state
-        return [
-            state.expect(sigma_x + sigma_z, baths) for baths in ([0], [0, 0], [0, 1], [1, 0, 1], [0, 0, 1, 1])
-        ]
+        return [state.expect(sigma_x + sigma_z, baths) for baths in ([0], [0, 0], [0, 1], [1, 0, 1], [0, 0, 1, 1])]
 
     wanted = observables(first, second)
     assert np.abs(wanted).min() > 1e-3
-    np.testing.assert_allclose(
-        observables(first.pseudomodes([8, 4, 3]), second.pseudomodes(7)), wanted, atol=2e-5
-    )
+    np.testing.assert_allclose(observables(first.pseudomodes([8, 4, 3]), second.pseudomodes(7)), wanted, atol=2e-5)
     np.testing.assert_allclose(observables(first.pseudomodes(), halves.pseudomodes()), wanted, atol=2e-5)
 
 
@@ -98,6 +90,4 @@ def test_moments_of_the_bath_operator_start_as_those_of_a_gaussian():
     state = pmtn.evolve(
         pmtn.Model(sigma_x, [pmtn.Bath(sigma_z, pmtn.Ohmic(0.1 * np.pi, 2, temperature=0))]), UP, [0]
     ).final_state
-    assert [state.expect(np.eye(2), [0] * order) for order in (2, 3, 4)] == pytest.approx(
-        [0.4, 0, 3 * 0.4**2]
-    )
+    assert [state.expect(np.eye(2), [0] * order) for order in (2, 3, 4)] == pytest.approx([0.4, 0, 3 * 0.4**2])

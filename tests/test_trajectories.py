@@ -27,9 +27,7 @@ def assert_agrees(ensemble, states):
     for op in (sigma_x, sigma_y, sigma_z, np.eye(2)):
         exact = np.einsum("ij,tji->t", op, states)
         mean = ensemble.expect(op)
-        assert_within_errors(
-            mean, ensemble.standard_error(op), exact if np.iscomplexobj(mean) else exact.real
-        )
+        assert_within_errors(mean, ensemble.standard_error(op), exact if np.iscomplexobj(mean) else exact.real)
 
 
 @pytest.mark.parametrize("rates", ["optimal", "norm", "breuer"])
@@ -38,9 +36,7 @@ def test_the_papers_example(rates):
     many = few.extend(3000, workers=1)
     assert_within_errors(many.expect(sigma_x / 2), many.standard_error(sigma_x / 2), DATA["energy"])
     assert_within_errors(many.heat_current(), many.heat_current_error(), DATA["q1_re"] + DATA["q2_re"])
-    assert np.median(few.standard_error(sigma_x)[1:] / many.standard_error(sigma_x)[1:]) == pytest.approx(
-        2, rel=0.15
-    )
+    assert np.median(few.standard_error(sigma_x)[1:] / many.standard_error(sigma_x)[1:]) == pytest.approx(2, rel=0.15)
     assert many.reliable_until == 12
 
 
@@ -50,9 +46,7 @@ def test_cptp_agrees_at_short_times_and_knows_where_it_fails():
         ensemble = run(EXAMPLE, MIXED, data["t"], 8000, rates="cptp")
     assert ensemble.growth_rate == pytest.approx(3.902, abs=1e-3)
     assert 0.6 <= ensemble.reliable_until <= 1.5
-    assert_within_errors(
-        ensemble.expect(sigma_x / 2)[:4], ensemble.standard_error(sigma_x / 2)[:4], data["energy"][:4]
-    )
+    assert_within_errors(ensemble.expect(sigma_x / 2)[:4], ensemble.standard_error(sigma_x / 2)[:4], data["energy"][:4])
     assert_within_errors(ensemble.trace[:4], ensemble.standard_error(np.eye(2))[:4], 1)
 
 
@@ -60,9 +54,7 @@ def test_cptp_agrees_at_short_times_and_knows_where_it_fails():
 def test_a_complex_decay_rate(rates):
     times = np.linspace(0, 1, 4)
     ensemble = run(pmtn.Model(sigma_z, [], [(1 + 0.6j, sigma_minus)]), UP, times, 4000, rates=rates)
-    assert_within_errors(
-        ensemble.expect(EXCITED), ensemble.standard_error(EXCITED), np.exp(-(1 + 0.6j) * times)
-    )
+    assert_within_errors(ensemble.expect(EXCITED), ensemble.standard_error(EXCITED), np.exp(-(1 + 0.6j) * times))
 
 
 @pytest.mark.parametrize("rates", ["optimal", "cptp"])
@@ -74,9 +66,7 @@ def test_physical_rates_give_the_ordinary_unraveling(rates):
 
 
 def test_waiting_times_follow_a_driven_rate():
-    ensemble = run(
-        pmtn.Model(0 * sigma_z, [], [(lambda t: 8 * t, sigma_minus)]), UP, [0, 2], 2000, record=True
-    )
+    ensemble = run(pmtn.Model(0 * sigma_z, [], [(lambda t: 8 * t, sigma_minus)]), UP, [0, 2], 2000, record=True)
     waits, channels = np.concatenate(ensemble.jumps).T
     assert len(waits) == 2000
     assert not channels.any()
@@ -99,9 +89,7 @@ def test_a_driven_bare_equation_whose_vectors_become_orthogonal(rates):
 @pytest.mark.parametrize("svd_tol", [None, 1e-6])
 def test_driven_pseudomodes_with_a_terminator(svd_tol):
     baths = [
-        pmtn.Bath(
-            sigma_z, pmtn.Underdamped(0.3, 0.3, 1, beta=3).matsubara(0, terminator=True).pseudomodes([5, 3])
-        ),
+        pmtn.Bath(sigma_z, pmtn.Underdamped(0.3, 0.3, 1, beta=3).matsubara(0, terminator=True).pseudomodes([5, 3])),
         pmtn.Bath(
             sigma_x,
             pmtn.Pseudomodes([pmtn.Pseudomode(1, 0.5, 0, 0.04, 4, displacement=0.2)], terminator=0.05),
@@ -114,9 +102,7 @@ def test_driven_pseudomodes_with_a_terminator(svd_tol):
     ensemble, exact = run(model, PLUS, times, 600, svd_tol=svd_tol), pmtn.evolve(model, PLUS, times, tol=1e-3)
     assert_agrees(ensemble, exact.states)
     for bath in (0, 1):
-        assert_within_errors(
-            ensemble.heat_current(bath), ensemble.heat_current_error(bath), exact.heat_current(bath)
-        )
+        assert_within_errors(ensemble.heat_current(bath), ensemble.heat_current_error(bath), exact.heat_current(bath))
 
 
 def test_twenty_modes_as_matrix_product_states():

@@ -32,9 +32,7 @@ class Problem:
     times: np.ndarray
 
     def model(self) -> pmtn.Model:
-        baths = [
-            pmtn.Bath(q, env if k is None else env.approximate("matsubara", k)) for q, env, k in self.baths
-        ]
+        baths = [pmtn.Bath(q, env if k is None else env.approximate("matsubara", k)) for q, env, k in self.baths]
         if self.drive is None:
             return pmtn.Model(self.hamiltonian, baths)
         operator, frequency = self.drive
@@ -61,9 +59,7 @@ def random_problem(seed: int) -> Problem:
         else:
             frequency = between(0.5, 2)
             width = 2 * frequency * between(0.04, 0.7)
-            environment = qutip.UnderDampedEnvironment(
-                temperature, frequency * math.sqrt(strength), width, frequency
-            )
+            environment = qutip.UnderDampedEnvironment(temperature, frequency * math.sqrt(strength), width, frequency)
         # A series cut before it has passed the bath's own rate is no bath at all.
         needed = int(environment.gamma / (np.pi * temperature))
         physical = random.random() < 0.4 or needed > 4 - bath_count
@@ -102,11 +98,7 @@ def heom(problem: Problem, depth: int, pade_terms: int) -> np.ndarray | None:
             [generator, [qutip.liouvillian(qutip.Qobj(operator)), lambda t: math.cos(frequency * t)]]
         )
     options = {"progress_bar": False, "atol": 1e-10, "rtol": 1e-9, "nsteps": 10**6, "method": "dop853"}
-    states = (
-        HEOMSolver(generator, baths, depth, options=options)
-        .run(qutip.Qobj(problem.rho0), problem.times)
-        .states
-    )
+    states = HEOMSolver(generator, baths, depth, options=options).run(qutip.Qobj(problem.rho0), problem.times).states
     return np.array([state.full() for state in states])
 
 
@@ -160,13 +152,12 @@ def main() -> None:
             rows.append((tol, error, result.error_estimate, len(caught) > 0, time.process_time() - start))
     print(f"{used} models; {seed + 1 - used} more had no converged reference\n")
     print(
-        "| tol | runs | within tol | median error/tol | largest error/tol | largest error/max(tol, estimate) | warned | median s |"
+        "| tol | runs | within tol | median error/tol | largest error/tol "
+        "| largest error/max(tol, estimate) | warned | median s |"
     )
     print("|---|---|---|---|---|---|---|---|")
     for tol in TOLERANCES:
-        _, errors, estimates, warned, seconds = (
-            np.array([row for row in rows if row[0] == tol]).reshape(-1, 5).T
-        )
+        _, errors, estimates, warned, seconds = np.array([row for row in rows if row[0] == tol]).reshape(-1, 5).T
         if len(errors):
             print(
                 f"| {tol:.0e} | {len(errors)} | {np.mean(errors <= tol):.0%} | {np.median(errors) / tol:.2f} "

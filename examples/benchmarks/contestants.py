@@ -33,7 +33,8 @@ def run_heom(problem, depth, rtol):
     return work
 
 
-def run_mesolve(problem, rtol, outputs, method="adams"):
+def run_mesolve(problem, rtol, outputs):
+    """With tsit5, which beats adams, dop853 and vern7 on both cases."""
     import qutip
 
     def work():
@@ -52,9 +53,7 @@ def run_mesolve(problem, rtol, outputs, method="adams"):
             generator += commutator(
                 omega * b.dag() * b + np.sqrt(lam2) * embed(problem["baths"][0][0], 0) * (b + b.dag())
             )
-            generator += gamma * (n + 1) * qutip.lindblad_dissipator(
-                b
-            ) + gamma * n * qutip.lindblad_dissipator(b.dag())
+            generator += gamma * (n + 1) * qutip.lindblad_dissipator(b) + gamma * n * qutip.lindblad_dissipator(b.dag())
             states.append(qutip.Qobj(np.diag((n / (n + 1)) ** np.arange(cutoff))))
         if problem["hamiltonian"] is None:
             generator = qutip.QobjEvo(
@@ -67,13 +66,13 @@ def run_mesolve(problem, rtol, outputs, method="adams"):
             "rtol": rtol,
             "atol": rtol / 100,
             "nsteps": 10**7,
-            "method": method,
+            "method": "tsit5",
             "normalize_output": False,
         }
         elements = [embed(np.outer(b, a), 0) for a in np.eye(2) for b in np.eye(2)]
-        return np.array(
-            qutip.mesolve(generator, rho0, times, e_ops=elements, options=options).expect
-        ).T.reshape(-1, 2, 2)
+        return np.array(qutip.mesolve(generator, rho0, times, e_ops=elements, options=options).expect).T.reshape(
+            -1, 2, 2
+        )
 
     return work
 
@@ -98,9 +97,7 @@ def run_oqupy(problem, dt, epsrel):
             return twice(end) - twice(time_1) - twice(end - delta) + twice(time_1 - delta)
 
     def work():
-        bath = oqupy.Bath(
-            np.array(q), ExponentialCorrelations(lambda t: np.sum(amplitudes * np.exp(-rates * t)))
-        )
+        bath = oqupy.Bath(np.array(q), ExponentialCorrelations(lambda t: np.sum(amplitudes * np.exp(-rates * t))))
         parameters = oqupy.TempoParameters(dt=dt, epsrel=epsrel)
         system = oqupy.System(np.array(problem["hamiltonian"]))
         dynamics = oqupy.tempo_compute(
@@ -152,9 +149,7 @@ def run_mpsqd(problem, dt, bond, levels, krylov):
         for _ in times[1:]:
             state = tdvp1site(state, generator, dt, mmax=krylov, nsteps=round(times[1] / dt))
             states.append(
-                np.linalg.multi_dot([state.nodes[0][0], *(node[:, 0] for node in state.nodes[1:])]).reshape(
-                    2, 2
-                )
+                np.linalg.multi_dot([state.nodes[0][0], *(node[:, 0] for node in state.nodes[1:])]).reshape(2, 2)
             )
         return states
 

@@ -27,7 +27,7 @@ from cases import CASES  # noqa: E402
 
 WANTED = 1e-4
 LONGEST_RUN = 100
-DECOUPLING_OUTPUTS = 51  # mesolve's share of the 1000; its time is scaled up
+DECOUPLING_OUTPUTS = 26  # mesolve's share of the 1000; its time is scaled up
 
 
 def heom(*ladder):
@@ -49,7 +49,7 @@ CONTESTS = {
         "pmtn, cutoffs 50 and 5": ours(stage=FOCK_HOT),
         "pmtn, cutoffs 50 and 5, dt and svd_tol given": ours(stage=FOCK_HOT, method=["TEBD", 0.07, 3e-5]),
         "pmtn": ours(),
-        "mesolve": [("mesolve", {"rtol": 1e-5, "outputs": None}, None)],
+        "mesolve": [("mesolve", {"rtol": 1e-4, "outputs": None}, None)],
         "HEOM": heom((24, None), (30, None), (36, None)),
     },
     "cold": {
@@ -62,8 +62,7 @@ CONTESTS = {
             for dt, bond in ((0.1, 8), (0.1, 10), (0.1, 12))
         ],
         "OQuPy": [
-            ("oqupy", {"dt": dt, "epsrel": epsrel}, None)
-            for dt, epsrel in ((0.2, 1e-5), (0.1, 1e-5), (0.1, 1e-6))
+            ("oqupy", {"dt": dt, "epsrel": epsrel}, None) for dt, epsrel in ((0.2, 1e-5), (0.1, 1e-5), (0.1, 1e-6))
         ],
     },
     "transport": {"pmtn": ours(), "HEOM": heom((4, None), (5, None), (6, None), (7, None))},
@@ -155,9 +154,8 @@ def main():
     parser.add_argument("--only", nargs="+", choices=CONTESTS, default=CONTESTS)
     parser.add_argument("--figure", default="speed.png")
     arguments = parser.parse_args()
-    print(
-        "| case | solver | settings | error | CPU s, one thread | wall s, all cores | peak MB |\n|---|---|---|---|---|---|---|"
-    )
+    print("| case | solver | settings | error | CPU s, one thread | wall s, all cores | peak MB |")
+    print("|---|---|---|---|---|---|---|")
     points = {}
     for name in arguments.only:
         for label, ladder in CONTESTS[name].items():
@@ -173,12 +171,8 @@ def main():
                 continue
             best = min(runs, key=lambda run: run["error"])
             solver, settings, tol = best["rung"]
-            wall = (measure(name, *best["rung"], arguments.environments, os.cpu_count()) or {"wall": np.nan})[
-                "wall"
-            ]
-            shown = ", ".join(
-                f"{key} {value}" for key, value in (settings | {"exponents to": tol}).items() if value
-            )
+            wall = (measure(name, *best["rung"], arguments.environments, os.cpu_count()) or {"wall": np.nan})["wall"]
+            shown = ", ".join(f"{key} {value}" for key, value in (settings | {"exponents to": tol}).items() if value)
             print(
                 f"| {name} | {label} | {'' if solver == 'pmtn' else shown} | {best['error']:.0e} | {best['cpu']:.3g} "
                 f"| {wall:.3g} | {best['megabytes']:.0f} |",

@@ -25,9 +25,7 @@ def qubit(modes):
 
 def many_modes(count):
     """A band of modes whose total coupling does not depend on their number."""
-    return qubit(
-        pmtn.Pseudomodes([pmtn.Pseudomode(w, 0.2, 0, 0.5 / count, 3) for w in np.linspace(0.1, 3, count)])
-    )
+    return qubit(pmtn.Pseudomodes([pmtn.Pseudomode(w, 0.2, 0, 0.5 / count, 3) for w in np.linspace(0.1, 3, count)]))
 
 
 def large_mode(cutoff):
@@ -38,9 +36,7 @@ def large_mode(cutoff):
 def per_step(model, bond, steps=16):
     """The median seconds of a step once the bonds are full, and the run's peak of allocated megabytes."""
     options = {"times": 0.1 * np.arange(steps), "method": pmtn.TEBD(0.1, 0.0, bond)}
-    clock = pmtn.evolve(model, [1, 0], observe={"clock": lambda state: time.process_time()}, **options)[
-        "clock"
-    ]
+    clock = pmtn.evolve(model, [1, 0], observe={"clock": lambda state: time.process_time()}, **options)["clock"]
     tracemalloc.start()
     pmtn.evolve(model, [1, 0], **options | {"times": options["times"][:4]})
     peak = tracemalloc.get_traced_memory()[1] / 1e6
@@ -67,16 +63,12 @@ def checkpoint_cost():
             result.save(Path(folder) / "run.h5", overwrite=True)
             seconds = time.perf_counter() - start
         size = (Path(folder) / "run.h5").stat().st_size / 1e6
-    print(
-        f"a checkpoint of 100 modes: {size:.1f} MB in {seconds:.2f} s, {seconds / 60:.2%} of the default interval"
-    )
+    print(f"a checkpoint of 100 modes: {size:.1f} MB in {seconds:.2f} s, {seconds / 60:.2%} of the default interval")
 
 
 def import_cost():
     code = "import time; start = time.perf_counter(); import pmtn; print(time.perf_counter() - start)"
-    print(
-        f"import pmtn: {min(float(subprocess.check_output([sys.executable, '-c', code])) for _ in range(3)):.2f} s"
-    )
+    print(f"import pmtn: {min(float(subprocess.check_output([sys.executable, '-c', code])) for _ in range(3)):.2f} s")
 
 
 if __name__ == "__main__":

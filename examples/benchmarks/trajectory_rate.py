@@ -72,9 +72,7 @@ def one_trajectory(seed, rtol):
         rates = optimal_rates(y)
         channel = random.choice(3, p=rates / rates.sum())
         factor, jump = np.sqrt(GAMMAS[channel] / rates[channel]), JUMPS[channel]
-        y = np.concatenate(
-            [factor * jump @ y[:54], factor.conjugate() * jump @ y[54:108], [random.exponential()]]
-        )
+        y = np.concatenate([factor * jump @ y[:54], factor.conjugate() * jump @ y[54:108], [random.exponential()]])
 
 
 def per_second(work, count):
@@ -88,10 +86,7 @@ if __name__ == "__main__":
     exact = [one_trajectory(seed, 1e-9) for seed in range(5)]
     for rtol in 10.0 ** -np.arange(3, 9):
         error = np.median(
-            [
-                np.abs(one_trajectory(seed, rtol) - run).max() / np.abs(run).max()
-                for seed, run in enumerate(exact)
-            ]
+            [np.abs(one_trajectory(seed, rtol) - run).max() / np.abs(run).max() for seed, run in enumerate(exact)]
         )
         if error < 1e-3:
             break
@@ -100,6 +95,4 @@ if __name__ == "__main__":
     ours = per_second(
         lambda count: pmtn.trajectories(model, np.eye(2) / 2, TIMES, count=count, seed=1, workers=1), 3000
     )
-    print(
-        f"solve_ivp (rtol {rtol:.0e}, error {error:.0e}): {loop:.3g} per second; pmtn: {ours:.3g}; ratio {ours / loop:.0f}"
-    )
+    print(f"solve_ivp (rtol {rtol:.0e}, error {error:.0e}): {loop:.3g}/s; pmtn: {ours:.3g}/s; ratio {ours / loop:.0f}")

@@ -9,7 +9,7 @@ import numpy as np
 from pmtn.baths.dissipatons import Dissipatons
 from pmtn.baths.exponents import Exponents
 from pmtn.baths.fitting import imaginary_at_zero, spectrum_of
-from pmtn.baths.fitting.measures import Dynamical
+from pmtn.baths.fitting.measures import Dynamical, relaxation_rate
 from pmtn.baths.fitting.samples import Samples
 from pmtn.baths.fitting.search import MOST_TERMS, fewest_terms
 from pmtn.baths.pseudomodes import Pseudomodes
@@ -31,6 +31,8 @@ class Target:
         The error allowed in the system's state.
     pseudomodes, terminator
         Whether the modes must be pseudomodes, and whether a terminator may be added.
+    settles
+        Whether the run goes on to the steady state, however weak the coupling.
     """
 
     horizon: float
@@ -39,6 +41,7 @@ class Target:
     tol: float
     pseudomodes: bool = False
     terminator: bool = True
+    settles: bool = False
 
 
 def choose_modes(environment: Any, target: Target) -> tuple[Dissipatons | Pseudomodes, float]:
@@ -85,6 +88,9 @@ def _measure(environment: Any, target: Target) -> Dynamical:
     samples = _samples(environment, target.horizon)
     start = 1e-2 * samples.time_scale * environment._singular_at_zero
     strength = max(target.strength, np.finfo(float).tiny ** 0.25)
+    if target.settles and (rate := relaxation_rate(samples, target.frequency)):
+        # The steady state depends on ratios of rates, so a weak bath must be as good as one that relaxes in time.
+        strength = max(strength, 1 / (rate * target.horizon))
     at_zero = imaginary_at_zero(samples)
     return Dynamical(
         samples, target.frequency, strength, target.terminator, start if target.strength else None, at_zero
@@ -98,9 +104,7 @@ def _regularized(modes: Pseudomodes, target: Target) -> tuple[Pseudomodes, float
     amplitudes, rates = modes._open_regularization
     exponents = Exponents(amplitudes, rates, beta=modes.beta, error=modes.error)
     effect = target.strength * np.abs(amplitudes).max() * (1 + target.frequency * target.horizon / 4)
-    rate = max(
-        np.sqrt(effect / target.tol), 10 * abs(rates[np.abs(amplitudes.imag).argmax()]), 10 * target.frequency
-    )
+    rate = max(np.sqrt(effect / target.tol), 10 * abs(rates[np.abs(amplitudes.imag).argmax()]), 10 * target.frequency)
     regularized = exponents.pseudomodes(list(modes.cutoffs), regularization=rate)
     added = regularized.correlation(0.0) - amplitudes.sum()
     terminator = modes.terminator - added / rate

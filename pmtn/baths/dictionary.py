@@ -13,8 +13,7 @@ _LOWEST_OCCUPATION = -0.45  # the initial state stops decaying with the level at
 def needs_regularization(amplitudes: Array) -> bool:
     """Whether C(0) is not real."""
     return bool(
-        abs(amplitudes.imag.sum())
-        > _ROUND_OFF * np.abs(amplitudes.imag).sum() + 1e-15 * np.abs(amplitudes).sum()
+        abs(amplitudes.imag.sum()) > _ROUND_OFF * np.abs(amplitudes.imag).sum() + 1e-15 * np.abs(amplitudes).sum()
     )
 
 
@@ -53,6 +52,7 @@ def pseudomode_parameters(amplitudes: Array, rates: Array, regularization: float
         else:
             modes[k] = [_empty_mode(amplitude.real, rate, rate.conjugate())]
     # Each complex amplitude a is paired with a* at the next such term's rate, which then owes -a*.
+    unpaired.sort(key=lambda k: abs(amplitudes[k]))  # so that small terms do not inherit large debts
     later_rates = [*rates[unpaired[1:]], complex(regularization)]
     owed = 0j
     for k, later in zip(unpaired, later_rates, strict=False):

@@ -44,9 +44,7 @@ class Dissipatons(Expansion):
         super().__init__(terminator, error, beta)
         amplitudes, rates = checked_terms(amplitudes, rates)
         self.rates, ladder_of = _closed_under_conjugation(rates)
-        self._partners = np.array(
-            [np.abs(self.rates - rate.conjugate()).argmin() for rate in self.rates], dtype=int
-        )
+        self._partners = np.array([np.abs(self.rates - rate.conjugate()).argmin() for rate in self.rates], dtype=int)
         self.amplitudes = np.zeros(len(self.rates), dtype=complex)
         np.add.at(self.amplitudes, ladder_of, amplitudes)
         self.conjugate_amplitudes = self.amplitudes[self._partners].conj()

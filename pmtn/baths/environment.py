@@ -16,9 +16,7 @@ from pmtn.checks import Array
 
 def inverse_temperature(beta: Any, temperature: Any) -> float:
     if (beta is None) == (temperature is None):
-        raise ValueError(
-            f"give exactly one of beta and temperature, got beta={beta!r} and temperature={temperature!r}"
-        )
+        raise ValueError(f"give exactly one of beta and temperature, got beta={beta!r} and temperature={temperature!r}")
     if beta is not None:
         return checks.positive("beta", beta, allow_infinite=True)
     temperature = checks.positive("temperature", temperature, allow_zero=True)
@@ -69,9 +67,7 @@ class Environment(Stage):
         raise self._no_spectrum()
 
     def _series(self, k: int, terminator: bool, pade: bool) -> Exponents:
-        raise ValueError(
-            f"{self!r} has no Matsubara or Padé expansion; use .fit(t_max), or leave it to the solver"
-        )
+        raise ValueError(f"{self!r} has no Matsubara or Padé expansion; use .fit(t_max), or leave it to the solver")
 
     def matsubara(self, k: int, terminator: bool = False) -> Exponents:
         """The leading terms and `k` Matsubara terms; with `terminator`, the rest as a Markovian term.
@@ -158,9 +154,7 @@ class Sum(Environment):
 class CorrelationFunction(Environment):
     """A bath given by `c(t)` for t >= 0. A temperature is optional, and serves entropy production only."""
 
-    def __init__(
-        self, c: Callable[[Any], Any], *, beta: float | None = None, temperature: float | None = None
-    ) -> None:
+    def __init__(self, c: Callable[[Any], Any], *, beta: float | None = None, temperature: float | None = None) -> None:
         if not callable(c):
             raise TypeError(f"c must be a function of time, got {c!r}")
         self.c = c
@@ -182,9 +176,7 @@ class CorrelationFunction(Environment):
             values = on_array("c", self.c, times)
             with np.errstate(invalid="ignore"):
                 changing = np.flatnonzero(np.abs(np.diff(values)) > 0.3 * np.abs(values[:-1]))
-            if (
-                changing.size and np.abs(np.diff(np.log(np.abs(values) + 1e-300), 2)).max() > 1e-3
-            ):  # not a mere power
+            if changing.size and np.abs(np.diff(np.log(np.abs(values) + 1e-300), 2)).max() > 1e-3:  # not a mere power
                 return float(1 / times[changing[0] + 1])
         return 2.0**-100
 

@@ -79,15 +79,11 @@ class Exponents(Expansion):
         """
         is_open = regularization is None and dictionary.needs_regularization(self.amplitudes)
         rate = (
-            1e3 * self._frequency_scale
-            if regularization is None
-            else checks.positive("regularization", regularization)
+            1e3 * self._frequency_scale if regularization is None else checks.positive("regularization", regularization)
         )
         parameters = dictionary.pseudomode_parameters(self.amplitudes, self.rates, rate)
         cutoffs = checked_cutoffs(cutoff, len(parameters), squared=True)
-        modes = Pseudomodes(
-            [Pseudomode(*p, c) for p, c in zip(parameters, cutoffs, strict=True)], **self._carried
-        )
+        modes = Pseudomodes([Pseudomode(*p, c) for p, c in zip(parameters, cutoffs, strict=True)], **self._carried)
         modes._open_regularization = (self.amplitudes, self.rates) if is_open else None
         return modes
 

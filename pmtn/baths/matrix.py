@@ -116,9 +116,7 @@ class Squeezed:
         """C(t, t') = <X(t) X(t')>."""
         stationary, *anomalous = self._links()
         thermal = self.environment.correlation(np.subtract(t, t_prime))
-        shift = sum(
-            (link.weight * link.environment.correlation(np.add(t, t_prime))).real for link in anomalous
-        )
+        shift = sum((link.weight * link.environment.correlation(np.add(t, t_prime))).real for link in anomalous)
         return stationary.stretch * thermal.real + 1j * thermal.imag + shift
 
     def _links(self) -> list[Link]:

@@ -59,11 +59,7 @@ class Pseudomode:
             )
 
     def __repr__(self) -> str:
-        values = {
-            name: value
-            for name, value in vars(self).items()
-            if value or name in ("omega", "gamma", "n", "lam2")
-        }
+        values = {name: value for name, value in vars(self).items() if value or name in ("omega", "gamma", "n", "lam2")}
         return f"Pseudomode({', '.join(f'{k}={v if v.imag else v.real:.4g}' for k, v in values.items())})"
 
 
@@ -95,9 +91,7 @@ class Pseudomodes(Expansion, Sequence):
         if not all(isinstance(mode, Pseudomode) for mode in self._modes):
             raise TypeError(f"modes must be a list of Pseudomode, got {modes!r}")
         self.hopping = None if hopping is None else checks.number_array("hopping", hopping)
-        if self.hopping is not None and (
-            self.hopping.shape != (len(self),) * 2 or self.hopping.diagonal().any()
-        ):
+        if self.hopping is not None and (self.hopping.shape != (len(self),) * 2 or self.hopping.diagonal().any()):
             raise ValueError(
                 f"hopping must be a {len(self)} x {len(self)} matrix with zeros on its diagonal, got {hopping!r}"
             )
@@ -112,13 +106,9 @@ class Pseudomodes(Expansion, Sequence):
         if not isinstance(other, Pseudomodes):
             return NotImplemented
         if self._open_regularization or other._open_regularization:
-            raise ValueError(
-                "regularization must be given before pseudomodes are added; or add their exponents"
-            )
+            raise ValueError("regularization must be given before pseudomodes are added; or add their exponents")
         hopping = scipy.linalg.block_diag(self._hopping, other._hopping)
-        return Pseudomodes(
-            [*self, *other], hopping=hopping if hopping.any() else None, **self._carried_with(other)
-        )
+        return Pseudomodes([*self, *other], hopping=hopping if hopping.any() else None, **self._carried_with(other))
 
     @property
     def cutoffs(self) -> tuple[int | None, ...]:
@@ -150,9 +140,7 @@ class Pseudomodes(Expansion, Sequence):
             (np.diag(gamma / 2) + 1j * energies, n + (not retarded)),
             (np.diag(gamma / 2) - 1j * energies.T, n + retarded),
         ]
-        return np.sum(
-            [lam @ scipy.linalg.expm(-times[:, None, None] * a) @ (lam * w) for a, w in sides], axis=0
-        )
+        return np.sum([lam @ scipy.linalg.expm(-times[:, None, None] * a) @ (lam * w) for a, w in sides], axis=0)
 
     def retarded_correlation(self, t: Any) -> Any:
         """C_ret(t) for t >= 0. The modes are equivalent to a bath if it is the conjugate of `correlation`."""

@@ -47,10 +47,7 @@ class Panels:
         """`functions` gives a row per frequency. The result is also checked at `checkpoints`, for narrow peaks."""
         panels, exact = cls._refined(functions, edges), functions(checkpoints)
         for _ in range(4):
-            wrong = (
-                np.abs(panels._at(checkpoints) - exact).max(axis=1) * checkpoints
-                > 1e3 * _TOLERANCE * panels.weight
-            )
+            wrong = np.abs(panels._at(checkpoints) - exact).max(axis=1) * checkpoints > 1e3 * _TOLERANCE * panels.weight
             missed = checkpoints[wrong & (panels._widths_at(checkpoints) > 1e-3 * checkpoints)]
             if not missed.size:
                 break
@@ -75,9 +72,7 @@ class Panels:
             rough = (errors > _TOLERANCE * weight) & (widths > 1e-13 * ends)
             if sum(len(part[0]) for part in done) + len(starts) + rough.sum() > _MOST_PANELS + len(edges):
                 if (left := errors[rough].sum() / weight) > 1e-6:
-                    warn_accuracy(
-                        f"the spectral density is too rough to integrate better than {left:.0e}; smooth it"
-                    )
+                    warn_accuracy(f"the spectral density is too rough to integrate better than {left:.0e}; smooth it")
                 rough[:] = False
             done.append((starts[~rough], ends[~rough], coefficients[~rough]))
             middles = (starts[rough] + ends[rough]) / 2
@@ -132,9 +127,7 @@ class FourierIntegral:
         lower, upper = np.split(_polynomial(inverse, self._sides) * inverse[..., None], 2, axis=2)
         at_start, at_end = np.exp(-1j * self._starts * times), np.exp(-1j * self._ends * times)
         centre = slow * at_start * np.exp(-1j * phases)
-        return sum(
-            np.einsum("pt,ptf->tf", *pair) for pair in ((centre, inside), (at_start, lower), (at_end, upper))
-        )
+        return sum(np.einsum("pt,ptf->tf", *pair) for pair in ((centre, inside), (at_start, lower), (at_end, upper)))
 
 
 def _polynomial(x: Array, coefficients: Array) -> Array:

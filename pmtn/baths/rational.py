@@ -56,13 +56,9 @@ class Rational(Thermal):
             cotangents = 2 / (beta * poles) + 4 / beta * poles * ((1 / gaps(poles, thermal)) @ weights)
         else:
             nearest = np.round(beta * poles.real / (2 * np.pi)).astype(int)
-            shifts = [
-                np.append(0, thermal)[n] if n <= len(thermal) else 2 * np.pi * n / beta for n in nearest
-            ]
+            shifts = [np.append(0, thermal)[n] if n <= len(thermal) else 2 * np.pi * n / beta for n in nearest]
             cotangents = 1 / np.tan(beta * (poles - shifts) / 2)
-        leading = (
-            self._strength / 2 * (cotangents - 1j) / np.prod(np.eye(len(poles)) - gaps(poles, poles), axis=1)
-        )
+        leading = self._strength / 2 * (cotangents - 1j) / np.prod(np.eye(len(poles)) - gaps(poles, poles), axis=1)
         return np.append(
             leading, -2 * self._strength / beta * weights * thermal / np.prod(-gaps(thermal, poles), axis=1)
         )
@@ -95,9 +91,7 @@ class Rational(Thermal):
             rates[i], rates[j] = middle + gap / 2, middle - gap / 2
             swap = np.arange(len(rates))
             swap[[i, j]] = j, i
-            variants = [
-                pair for w, order in variants for pair in ((w * share, order), (w * (1 - share), order[swap]))
-            ]
+            variants = [pair for w, order in variants for pair in ((w * share, order), (w * (1 - share), order[swap]))]
         amplitudes = np.sum([w * amplitudes_at(rates[order])[order] for w, order in variants], axis=0)
         dropped = self.power_spectrum(0.0) / 2 - np.sum(amplitudes / rates).real if terminator else 0.0
         error = self._spectral_error(amplitudes, rates, dropped)

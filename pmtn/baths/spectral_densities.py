@@ -72,8 +72,7 @@ class SpectralDensity(Thermal):
             raise TypeError(f"j must be a function of frequency (for data, use from_table), got {j!r}")
         super().__init__(beta, temperature)
         limits = [
-            checks.positive("support", limit, allow_zero=True, allow_infinite=True)
-            for limit in np.ravel(support)
+            checks.positive("support", limit, allow_zero=True, allow_infinite=True) for limit in np.ravel(support)
         ]
         if len(limits) != 2 or limits[0] >= limits[1]:
             raise ValueError(f"support must be (low, high) with low < high, got {support!r}")
@@ -145,9 +144,7 @@ class SpectralDensity(Thermal):
             if values.any():
                 best = np.argmax(np.abs(values) * np.sqrt(omegas))
                 if omegas[best] > 1e29:
-                    raise ValueError(
-                        "j must fall off at high frequency at least like 1/omega; or give its `support`"
-                    )
+                    raise ValueError("j must fall off at high frequency at least like 1/omega; or give its `support`")
                 return float(omegas[best]), abs(values[best])
         if not len(self._special_frequencies()):
             warn_accuracy("j was 0 at every frequency tried; if it has a narrow peak, name it in `points`")

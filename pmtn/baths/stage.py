@@ -89,13 +89,9 @@ class Expansion(Stage):
 
 
 def checked_terms(amplitudes: Any, rates: Any) -> tuple[Array, Array]:
-    a, nu = (
-        np.atleast_1d(checks.number_array(*pair)) for pair in (("amplitudes", amplitudes), ("rates", rates))
-    )
+    a, nu = (np.atleast_1d(checks.number_array(*pair)) for pair in (("amplitudes", amplitudes), ("rates", rates)))
     if a.ndim != 1 or a.shape != nu.shape:
-        raise ValueError(
-            f"amplitudes and rates must be sequences of one length, got shapes {a.shape} and {nu.shape}"
-        )
+        raise ValueError(f"amplitudes and rates must be sequences of one length, got shapes {a.shape} and {nu.shape}")
     if (nu.real <= 0).any():
         raise ValueError(f"rates must have positive real parts, got {nu[nu.real <= 0][0]}")
     a.flags.writeable = nu.flags.writeable = False

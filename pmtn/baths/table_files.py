@@ -48,7 +48,7 @@ def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array
             damaged = len(fields) == 2 and _NUMBER.fullmatch(fields[0]) and fields[1] not in ("K", "mK")
             if width or damaged:
                 raise ValueError(
-                    f"{where}: expected a frequency and a value, got {line[:80]!r}; if it is a comment, start it with #"
+                    f"{where}: expected a frequency and a value, got {line[:80]!r}; start a comment with #"
                 )
             continue
         if (columns is None and len(fields) > 2) or len(fields) != (width or len(fields)):
@@ -61,18 +61,15 @@ def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array
             marks |= {mark: number for mark in ".," if mark in field}
             numbers.append(float(field.replace(",", ".").lower().replace("d", "e")))
             if not 0 <= numbers[-1] < math.inf:
-                raise ValueError(
-                    f"{where}: frequencies and values must be finite and not negative, got {field}"
-                )
+                raise ValueError(f"{where}: frequencies and values must be finite and not negative, got {field}")
         if len(marks) > 1:
             raise ValueError(
-                f"{where}: decimal points and commas are mixed (see line {min(marks.values())}); remove thousands separators"
+                f"{where}: decimal points and commas are mixed (see line {min(marks.values())}); "
+                "remove thousands separators"
             )
         line_numbers.append(number)
     if len(line_numbers) < 2:
-        raise ValueError(
-            f"{path} must have at least two rows of a frequency and a value, got {len(line_numbers)}"
-        )
+        raise ValueError(f"{path} must have at least two rows of a frequency and a value, got {len(line_numbers)}")
     omega, j = np.array(numbers).reshape(-1, 2).T
     order = np.argsort(omega, kind="stable")
     if (repeated := np.flatnonzero(np.diff(omega[order]) == 0)).size:
@@ -90,9 +87,7 @@ def _lines(path: Any) -> Iterator[tuple[int, str]]:
                 f"path must be a file of at most {LARGEST_FILE // 10**6} MB, but {path} is larger; thin the table"
             )
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"\x93NUMPY", b"\x1f\x8b")):
-        raise ValueError(
-            f"path must be a text file, but {path} is a workbook or another binary file; save it as CSV"
-        )
+        raise ValueError(f"path must be a text file, but {path} is a workbook or another binary file; save it as CSV")
     for number, line in enumerate(io.StringIO(_decoded(data).translate(_LOOK_ALIKES), newline=None), 1):
         line = _COMMENT.split(line, maxsplit=1)[0].strip()
         if len(line) > _LONGEST_LINE:

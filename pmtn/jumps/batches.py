@@ -91,7 +91,9 @@ class Job:
             frequency = max(frequency, float(spread) + coupling + self.schedule.frequency)
             sizes = np.linalg.norm(segment.products, 2, axis=(1, 2))
             rate = max(rate, float(np.abs([gamma for gamma, _ in segment.jumps]) @ sizes))
-        rate += max((np.abs(generator(site, 0)[1:2, 1:2]).sum() for site in sites), default=0)
+        for site in sites:
+            filling = site.occupations @ np.abs(site.initial.diagonal())
+            rate += float(np.abs([gamma for gamma, _ in site.jumps]) @ filling)
         phase = _PHASE_PER_STEP if constant and self.svd_tol is None else _PHASE_PER_SPLIT_STEP
         return 1 / max(frequency / phase, rate / _JUMPS_PER_STEP, 1 / (self.times[-1] - self.times[0]))
 
@@ -102,16 +104,12 @@ class Job:
         """
         equation, model = self.equation, self.equation.model
         longest = {constant: self._longest_step(constant) for constant in (True, False)}
-        resting = {
-            p: equation.segment([(1.0, model._at(p.middle))]) for p in self.schedule.pieces if p.constant
-        }
+        resting = {p: equation.segment([(1.0, model._at(p.middle))]) for p in self.schedule.pieces if p.constant}
         for t, target in zip(self.times, self.times[1:], strict=False):
             intervals = []
             while t < target:
                 piece = self.schedule.piece_at(t)
-                limit = (
-                    longest[True] if piece.constant else min(2 * longest[False], piece.longest_step(t) / 4)
-                )
+                limit = longest[True] if piece.constant else min(2 * longest[False], piece.longest_step(t) / 4)
                 end = next_end(t, min(target, piece.end), limit)
                 if piece.constant:
                     intervals.append((resting[piece], t, end - t))
@@ -133,8 +131,7 @@ class Job:
             if c in equation.terminators:  # its current is Gamma <[Q, [Q, H_s + sum Q' X']]>
                 energies = zip([now.hamiltonian, *now.channels], [state, *weighted[count:]], strict=True)
                 terms += [
-                    (equation.terminators[c] * (q @ q @ e - 2 * q @ e @ q + e @ q @ q), rho)
-                    for e, rho in energies
+                    (equation.terminators[c] * (q @ q @ e - 2 * q @ e @ q + e @ q @ q), rho) for e, rho in energies
                 ]
             currents[:, bath] += sum(np.einsum("ij,tji->t", operator, rho) for operator, rho in terms)
         return (np.hstack([state.reshape(len(state), -1), currents]) * walkers.weights[:, None]).view(float)

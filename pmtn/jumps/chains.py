@@ -50,8 +50,7 @@ class Chains:
         self._local = [
             [
                 np.kron(one, generator(site, side))
-                - 1j
-                * sum(np.kron(segment.channels[c], x.conj().T if side else x) for c, x in site.fields.items())
+                - 1j * sum(np.kron(segment.channels[c], x.conj().T if side else x) for c, x in site.fields.items())
                 for site in self._sites
             ]
             for side in (0, 1)
@@ -73,9 +72,7 @@ class Chains:
             for site, local in zip(self._sites, self._local[side], strict=True):
                 jumping = np.abs([rate for rate, _ in site.jumps]) @ site.occupations
                 terms.append((np.diag(np.tile(jumping, len(on_system))), local))
-            bounds.append(
-                sum(np.linalg.eigvalsh(jumps + drift + drift.conj().T)[-1] for jumps, drift in terms)
-            )
+            bounds.append(sum(np.linalg.eigvalsh(jumps + drift + drift.conj().T)[-1] for jumps, drift in terms))
         return float(max(bounds))
 
     def product(self, factors: Sequence[Array]) -> Array:
@@ -83,9 +80,7 @@ class Chains:
         known: dict[bytes, Ket] = {}
         for place in np.ndindex(pairs.shape):
             vectors = [factor[place].astype(complex) for factor in factors]
-            pairs[place] = known.setdefault(
-                np.concatenate(vectors).tobytes(), Ket([v[None, :, None] for v in vectors])
-            )
+            pairs[place] = known.setdefault(np.concatenate(vectors).tobytes(), Ket([v[None, :, None] for v in vectors]))
         return pairs
 
     def _mapped(
@@ -133,9 +128,7 @@ class Chains:
         count = self._channel_count
 
         def reduce(ket: Ket, bra: Ket) -> Array:
-            rights = np.zeros(
-                (1 + count * (1 + with_fields), 1, 1), dtype=complex
-            )  # (operator, ket bond, bra bond)
+            rights = np.zeros((1 + count * (1 + with_fields), 1, 1), dtype=complex)  # (operator, ket bond, bra bond)
             rights[0] = 1
             for i in range(len(self._sites), 0, -1):
                 tensor, closing = ket.tensors[i], bra.tensors[i].reshape(len(bra.tensors[i]), -1).conj().T

@@ -101,9 +101,7 @@ class Trajectories:
         return self._error(self._current_weights(bath), self._hermitian)
 
     def _error(self, weights: Array, real: bool) -> Array:
-        parts = [weights.conj().astype(complex).view(float)] + [(1j * weights.conj()).view(float)] * (
-            not real
-        )
+        parts = [weights.conj().astype(complex).view(float)] + [(1j * weights.conj()).view(float)] * (not real)
         squares = self._tally.squares[:, : len(parts[0]), : len(parts[0])]
         variance = (
             sum(part @ squares @ part for part in parts) / (self.count - 1)
@@ -125,9 +123,7 @@ class Trajectories:
         squares = np.einsum("tii->ti", self._tally.squares)[:, : 2 * self._rho0.size].max(axis=1)
         noise = np.maximum(trace_error, np.sqrt(squares / (self.count - 1) / self.count))
         off = np.abs(np.trace(self.states, axis1=1, axis2=2) - 1)
-        fine = (noise <= max(_NOISY, 2 / math.sqrt(self.count))) & (
-            off <= np.maximum(4.5 * trace_error, 0.02)
-        )
+        fine = (noise <= max(_NOISY, 2 / math.sqrt(self.count))) & (off <= np.maximum(4.5 * trace_error, 0.02))
         return float(self.times[-1] if fine.all() else self.times[max(fine.argmin() - 1, 0)])
 
     def extend(
@@ -139,15 +135,11 @@ class Trajectories:
         """
         count, pool = checks.integer("count", count, 1), Workers(workers, executor)
         span = self.times[0], self.times[-1]
-        if model is not None and (
-            differing := first_difference(self._fingerprint, model_fingerprint(model, span))
-        ):
+        if model is not None and (differing := first_difference(self._fingerprint, model_fingerprint(model, span))):
             raise CheckpointError(f"model is not the ensemble's: {differing} differs")
         model = self._model if model is None else model
         if lacks_functions(model):
-            raise CheckpointError(
-                "the ensemble's model has functions, which a file cannot hold; pass it as `model`"
-            )
+            raise CheckpointError("the ensemble's model has functions, which a file cannot hold; pass it as `model`")
         record = self._tally.jumps is not None
         job = Job(
             Equation(model),
@@ -268,11 +260,8 @@ def trajectories(
     size = 200 * len(times) * (rho0.size + len(model.baths)) ** 2
     checks.fits_in_memory("the covariances behind standard_error", size, "ask for fewer times")
     hermitian = all(
-        is_hermitian(now.hamiltonian) and not any(rate.imag for rate, _ in now.lindblad)
-        for now in schedule.snapshots
+        is_hermitian(now.hamiltonian) and not any(rate.imag for rate, _ in now.lindblad) for now in schedule.snapshots
     )
     tally = _run(Job(equation, schedule, rho0, times, seed, rates, svd_tol, bool(record)), pool, count, None)
     fingerprint = model_fingerprint(model, (times[0], times[-1]))
-    return Trajectories(
-        times, seed, rates, model, fingerprint, rho0, svd_tol, hermitian, tally
-    )._with_warning()
+    return Trajectories(times, seed, rates, model, fingerprint, rho0, svd_tol, hermitian, tally)._with_warning()

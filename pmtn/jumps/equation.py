@@ -44,9 +44,7 @@ class ModeSite:
     @cached_property
     def occupations(self) -> Array:
         """The diagonal of A†A for each jump, as rows; for ladder operators there is nothing else."""
-        return np.array([np.sum(np.abs(a) ** 2, axis=0) for _, a in self.jumps]).reshape(
-            -1, len(self.initial)
-        )
+        return np.array([np.sum(np.abs(a) ** 2, axis=0) for _, a in self.jumps]).reshape(-1, len(self.initial))
 
     @cached_property
     def damping(self) -> Array:
@@ -56,9 +54,7 @@ class ModeSite:
     def flow(self, channel: int) -> Array:
         """The operator F of the heat current <Q F>: minus the free rate of change of X."""
         x = self.fields[channel]
-        change = (
-            1j * (self.hamiltonian @ x - x @ self.hamiltonian) - (self.damping @ x + x @ self.damping) / 2
-        )
+        change = 1j * (self.hamiltonian @ x - x @ self.hamiltonian) - (self.damping @ x + x @ self.damping) / 2
         return -change - sum(rate * a.conj().T @ x @ a for rate, a in self.jumps)
 
     @property
@@ -105,9 +101,7 @@ class Equation:
     def __init__(self, model: Dynamics) -> None:
         self.model = model
         self.sites = tuple(_mode_sites(model))
-        self.bath_of_channel = [
-            attachment.bath for attachment in model._attachments for _ in attachment.channels
-        ]
+        self.bath_of_channel = [attachment.bath for attachment in model._attachments for _ in attachment.channels]
         self.mode_rates = np.array([rate for site in self.sites for rate, _ in site.jumps], dtype=complex)
         self.terminators = {
             a.channels[0]: a.link.weight * a.link.environment.terminator
@@ -118,9 +112,7 @@ class Equation:
     def segment(self, weighted: Iterable[tuple[float, Snapshot]]) -> Segment:
         """From a weighted sum of the model at several times."""
         weights, snapshots = zip(*weighted, strict=True)
-        hamiltonian, *channels = np.tensordot(
-            weights, [[now.hamiltonian, *now.channels] for now in snapshots], 1
-        )
+        hamiltonian, *channels = np.tensordot(weights, [[now.hamiltonian, *now.channels] for now in snapshots], 1)
         rates = np.array(weights) @ [[rate for rate, _ in now.lindblad] for now in snapshots]
         jumps = [(complex(rate), a) for rate, (_, a) in zip(rates, snapshots[0].lindblad, strict=True)]
         for channel, terminator in self.terminators.items():
@@ -134,7 +126,8 @@ def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
         link, modes = attachment.link, attachment.link.environment
         if not isinstance(modes, Pseudomodes) or None in modes.cutoffs:
             raise ValueError(
-                f"trajectories need pseudomodes with cutoffs, as from .pseudomodes(cutoff), but baths[{attachment.bath}] has {modes!r}"
+                f"trajectories need pseudomodes with cutoffs, as from .pseudomodes(cutoff), "
+                f"but baths[{attachment.bath}] has {modes!r}"
             )
         if modes._open_regularization is not None:
             raise ValueError(f"trajectories need the regularization of baths[{attachment.bath}] to be given")
@@ -145,9 +138,7 @@ def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
         for members in hopping_groups(modes._hopping):
             group = [modes[m] for m in members]
             cutoffs = [mode.cutoff for mode in group]
-            checks.fits_in_memory(
-                f"modes with the cutoffs {cutoffs}", 200 * math.prod(cutoffs) ** 2, "lower cutoff"
-            )
+            checks.fits_in_memory(f"modes with the cutoffs {cutoffs}", 200 * math.prod(cutoffs) ** 2, "lower cutoff")
             lowering = [
                 reduce(np.kron, [destroy(c) if k == m else np.eye(c) for k, c in enumerate(cutoffs)])
                 for m in range(len(group))
@@ -155,9 +146,7 @@ def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
             energies = modes._hopping[np.ix_(members, members)] + np.diag([mode.omega for mode in group])
             couplings = np.sqrt([link.weight * mode.lam2 for mode in group])
             yield ModeSite(
-                hamiltonian=np.sum(
-                    [g * lowering[m].T @ lowering[k] for (m, k), g in np.ndenumerate(energies)], axis=0
-                ),
+                hamiltonian=np.sum([g * lowering[m].T @ lowering[k] for (m, k), g in np.ndenumerate(energies)], axis=0),
                 fields={
                     channel: np.tensordot(couplings, [1j**c * b + (-1j) ** c * b.T for b in lowering], 1)
                     for c, channel in enumerate(attachment.channels)

@@ -175,15 +175,12 @@ class Process:
         losing = np.zeros(len(first))
         if self._ordinary or self._unraveling == "cptp":
             kept = np.where(walkers.weights != 0, np.sum(walkers.shares * norms**2, axis=0), np.inf)
-            mean = np.maximum(
-                self._growth - np.log(np.maximum(kept, 1e-300)) / np.maximum(duration, 1e-300), 0
-            )
+            mean = np.maximum(self._growth - np.log(np.maximum(kept, 1e-300)) / np.maximum(duration, 1e-300), 0)
             linear = (first + last) / 2
             if not self._ordinary:
                 return first, last, np.maximum(mean - linear, 0)
             first, last = (
-                np.where(linear > 0, mean * rate / np.where(linear > 0, linear, 1), mean)
-                for rate in (first, last)
+                np.where(linear > 0, mean * rate / np.where(linear > 0, linear, 1), mean) for rate in (first, last)
             )
         return first, last, losing
 
@@ -199,9 +196,7 @@ class Process:
         walkers.weights *= np.exp(before.budgets) * made
         if made.any():
             odds = rates[made] * (jumping[made] / totals[made])[:, None]
-            channels[made] = np.minimum(
-                (np.cumsum(odds, axis=1) < drawn[made, None]).sum(axis=1), odds.shape[1] - 1
-            )
+            channels[made] = np.minimum((np.cumsum(odds, axis=1) < drawn[made, None]).sum(axis=1), odds.shape[1] - 1)
             after = walkers.take(made)
             after = after.scaled(*self._space.jumped(after.pairs, channels[made]))
             after.weights *= self._gammas[channels[made]] / odds[np.arange(len(odds)), channels[made]]

@@ -27,17 +27,11 @@ class Vectors:
         channels = range(len(equation.bath_of_channel))
         self._free = [self._on_modes([generator(site, side) for site in sites]) for side in (0, 1)]
         self._fields = [self._on_modes([site.fields.get(c) for site in sites]) for c in channels]
-        self._flows = [
-            self._on_modes([site.flow(c) if c in site.fields else None for site in sites]) for c in channels
-        ]
+        self._flows = [self._on_modes([site.flow(c) if c in site.fields else None for site in sites]) for c in channels]
         self._jumps = [
-            self._on_modes([a if other is site else None for other in sites])
-            for site in sites
-            for _, a in site.jumps
+            self._on_modes([a if other is site else None for other in sites]) for site in sites for _, a in site.jumps
         ]
-        self._occupations = (
-            np.array([(a.conj().T @ a).diagonal().real for a in self._jumps]).reshape(-1, self._modes).T
-        )
+        self._occupations = np.array([(a.conj().T @ a).diagonal().real for a in self._jumps]).reshape(-1, self._modes).T
         self._segment: Segment | None = None
 
     def _on_modes(self, operators: Sequence[Array | None]) -> Any:
@@ -46,8 +40,7 @@ class Vectors:
         for i, operator in enumerate(operators):
             if operator is not None:
                 before, after = (
-                    scipy.sparse.eye_array(math.prod(d))
-                    for d in (self._dimensions[:i], self._dimensions[i + 1 :])
+                    scipy.sparse.eye_array(math.prod(d)) for d in (self._dimensions[:i], self._dimensions[i + 1 :])
                 )
                 total = total + scipy.sparse.kron(scipy.sparse.kron(before, operator), after, "csr")
         return total
@@ -58,16 +51,11 @@ class Vectors:
         self._segment, self._levels = segment, len(segment.hamiltonian)
         self._propagator: tuple[float, Array] | None = None
         small = self._levels * self._modes <= _DENSE_DIMENSION
-        kron = (
-            (lambda a, b: np.kron(a, b.toarray())) if small else (lambda a, b: scipy.sparse.kron(a, b, "csr"))
-        )
+        kron = (lambda a, b: np.kron(a, b.toarray())) if small else (lambda a, b: scipy.sparse.kron(a, b, "csr"))
         self._generators = [
             kron(generator(segment, side), scipy.sparse.eye_array(self._modes))
             + kron(np.eye(self._levels), self._free[side])
-            + sum(
-                kron(-1j * q, x.conj().T if side else x)
-                for q, x in zip(segment.channels, self._fields, strict=True)
-            )
+            + sum(kron(-1j * q, x.conj().T if side else x) for q, x in zip(segment.channels, self._fields, strict=True))
             for side in (0, 1)
         ]
         self._bound = max(abs(g).sum(axis=0).max() for g in self._generators)
@@ -80,24 +68,18 @@ class Vectors:
             np.tensordot(absolute_rates[:count], self._segment.products, 1),
             scipy.sparse.eye_array(self._modes),
         )
-        jumping = jumping + scipy.sparse.diags_array(
-            np.tile(self._occupations @ absolute_rates[count:], self._levels)
-        )
+        jumping = jumping + scipy.sparse.diags_array(np.tile(self._occupations @ absolute_rates[count:], self._levels))
         matrices = [jumping + g + g.conj().T for g in self._generators]
         if isinstance(matrices[0], np.ndarray):
             return float(max(np.linalg.eigvalsh(matrix)[-1] for matrix in matrices))
         from scipy.sparse.linalg import eigsh
 
         start = np.cos(np.arange(matrices[0].shape[0]) ** 2.0)
-        return float(
-            max(eigsh(m, 1, which="LA", v0=start)[0][0] if m.count_nonzero() else 0.0 for m in matrices)
-        )
+        return float(max(eigsh(m, 1, which="LA", v0=start)[0][0] if m.count_nonzero() else 0.0 for m in matrices))
 
     def product(self, factors: Sequence[Array]) -> Array:
         """From the vectors (side, trajectory, level) of the system and of each site."""
-        return reduce(lambda a, b: (a[..., None] * b[:, :, None]).reshape(*a.shape[:2], -1), factors).astype(
-            complex
-        )
+        return reduce(lambda a, b: (a[..., None] * b[:, :, None]).reshape(*a.shape[:2], -1), factors).astype(complex)
 
     def evolved(self, pairs: Array, durations: Array | float) -> tuple[Array, Array]:
         """The normalized pairs after `durations` without a jump, and the norms that they had."""
@@ -138,9 +120,9 @@ class Vectors:
         return _normalized(pairs.reshape(*pairs.shape[:2], -1))
 
     def _act(self, operator: Any, split: Array) -> Array:
-        return (
-            split.reshape(-1, self._modes) @ (operator.toarray() if self._modes <= 64 else operator).T
-        ).reshape(split.shape)
+        return (split.reshape(-1, self._modes) @ (operator.toarray() if self._modes <= 64 else operator).T).reshape(
+            split.shape
+        )
 
     def sandwiches(self, pairs: Array, ket: int, bra: int) -> Array:
         """<bra|ket>, then <bra|A†A|ket> for the system's jumps and the modes', as columns."""

@@ -55,9 +55,7 @@ class ExactStepper:
         self._tol = tol
         self._generator: WholeGenerator | None = None
 
-    def step(
-        self, state: Dense, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
-    ) -> Step:
+    def step(self, state: Dense, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
         if self._generator is None or self._generator.sites != state.sites:
             self._generator = WholeGenerator(state.sites, flow.terms(t))
         generator, shape = self._generator, state.tensor.shape

@@ -107,9 +107,7 @@ def _factored_gate(recipe: Fock, couplings: Couplings, dt: float, tol: float) ->
         theta = theta.reshape(left, size, cutoff, cutoff, right).transpose(1, 2, 0, 4, 3)
         theta = rotate_sides(rotation @ theta.reshape(size, -1)).reshape(size, cutoff, -1, cutoff)
         theta = damping @ theta.transpose(1, 3, 0, 2).reshape(cutoff**2, -1)
-        theta = rotate_sides(
-            np.ascontiguousarray(theta.reshape(cutoff, cutoff, size, -1).transpose(2, 0, 3, 1))
-        )
+        theta = rotate_sides(np.ascontiguousarray(theta.reshape(cutoff, cutoff, size, -1).transpose(2, 0, 3, 1)))
         theta = (inverse @ theta.reshape(size, -1)).reshape(size, cutoff, left, right, cutoff)
         return theta.transpose(2, 1, 4, 0, 3).reshape(left, cutoff**2, size, right)
 

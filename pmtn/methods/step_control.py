@@ -33,9 +33,7 @@ class _Doubling:
     truncation: Truncation
 
     @classmethod
-    def of(
-        cls, kernel: Kernel, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation
-    ) -> "_Doubling":
+    def of(cls, kernel: Kernel, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> "_Doubling":
         middle = kernel(chain, flow, t, dt / 2, truncation)
         halved = kernel(middle, flow, t + dt / 2, dt / 2, truncation)
         whole = kernel(chain, flow, t, dt, replace(truncation))
@@ -51,9 +49,7 @@ def _plain_step(
 ) -> Step:
     result = kernel(state, flow, t, end - t, truncation)
     nodes = [(t, (end - t) / 2, state), (end, (end - t) / 2, result)]
-    return Step(
-        end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped
-    )
+    return Step(end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped)
 
 
 @dataclass(frozen=True)
@@ -64,9 +60,7 @@ class FixedSteps:
     dt: float
     truncation: Callable[[Chain], Truncation]
 
-    def step(
-        self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
-    ) -> Step:
+    def step(self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
         end = next_end(t, min(output, stop), self.dt)
         step = _plain_step(self.kernel, state, flow, t, end, self.dt, self.truncation(state))
         if count >= 2 and count % _PROBE_EVERY != _PROBE_EVERY // 2:
@@ -81,9 +75,9 @@ class FixedSteps:
 class Extrapolated:
     """Each step is taken whole and in halves; their difference sets the length and is then removed.
 
-    `phase` bounds how far the system turns in a step, since with weak coupling the difference is small even where the step is
-    too long to extrapolate. Where close outputs force steps so short that the kernel's own error per unit
-    time is below `plain_tol`, most are taken plainly, at a third of the cost.
+    `phase` bounds how far the system turns in a step, since with weak coupling the difference is small even
+    where the step is too long to extrapolate. Where close outputs force steps so short that the kernel's
+    own error per unit time is below `plain_tol`, most are taken plainly, at a third of the cost.
     """
 
     kernel: Kernel
@@ -92,9 +86,7 @@ class Extrapolated:
     plain_tol: float
     truncation: Callable[[Chain], Truncation]
 
-    def step(
-        self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
-    ) -> Step:
+    def step(self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
         free = flow.terms(t).free
         limit = self.phase / max(np.abs(free - free.conj().T).sum(axis=1).max() / 2, 1e-300)
         if not flow.piece.constant:
@@ -124,10 +116,6 @@ class Extrapolated:
         elif factor > 1.35:
             proposal = min(0.9 * factor * dt, 3 * proposal)
         gain, truncation = 2**self.kernel.order, doubling.truncation
-        result = Chain.combination(
-            [gain / (gain - 1), -1 / (gain - 1)], [doubling.halved, doubling.whole], truncation
-        )
+        result = Chain.combination([gain / (gain - 1), -1 / (gain - 1)], [doubling.halved, doubling.whole], truncation)
         nodes = [(t, dt / 6, state), (t + dt / 2, 2 * dt / 3, doubling.middle), (end, dt / 6, result)]
-        return Step(
-            end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped
-        )
+        return Step(end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped)

@@ -47,9 +47,7 @@ class Step:
 
 
 class Stepper(Protocol):
-    def step(
-        self, state: Any, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int
-    ) -> Step:
+    def step(self, state: Any, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
         """Step number `count` from `t`: never beyond `stop`, nor beyond `output` unless it returns `at`."""
 
 

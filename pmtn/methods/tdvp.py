@@ -66,9 +66,9 @@ def _close(left: Array, applied: Array, theta: Array) -> Array:
     """The whole generator on theta, from the right side's operators `applied` to it."""
     alone = applied[0].astype(np.result_type(left, applied))
     applied[0] = theta
-    return alone + (
-        left.transpose(1, 0, 2).reshape(left.shape[1], -1) @ applied.reshape(-1, theta[0].size)
-    ).reshape(theta.shape)
+    return alone + (left.transpose(1, 0, 2).reshape(left.shape[1], -1) @ applied.reshape(-1, theta[0].size)).reshape(
+        theta.shape
+    )
 
 
 def _site_action(left: Array, local: _Local, right: Array, theta: Array) -> Array:

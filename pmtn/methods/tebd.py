@@ -48,9 +48,7 @@ class TEBDKernel:
 
     def _gates_for(self, sites: Sequence[Site], couplings: Couplings, dt: float, tol: float) -> list[Gate]:
         known = self._gates.pop((couplings, dt), {})
-        gates = {
-            site: known.get(site) or make_gate(site, couplings, dt, max(tol / 100, 1e-14)) for site in sites
-        }
+        gates = {site: known.get(site) or make_gate(site, couplings, dt, max(tol / 100, 1e-14)) for site in sites}
         _remember(self._gates, (couplings, dt), gates)
         return list(gates.values())
 

@@ -21,9 +21,7 @@ class Propagator:
     The error, relative to |v|, is at most `tol` times the share of `duration` that is reached.
     """
 
-    def __init__(
-        self, action: Action, vector: Array, duration: float, tol: float, first_check: int = 4
-    ) -> None:
+    def __init__(self, action: Action, vector: Array, duration: float, tol: float, first_check: int = 4) -> None:
         self._shape = vector.shape
         self._norm = float(np.linalg.norm(vector))
         self._duration, self._tol = duration, tol

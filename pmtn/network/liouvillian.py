@@ -55,9 +55,7 @@ def site_operators(sites: Sequence[Site]) -> tuple[Sparse, dict[int, Sparse]]:
     generator = scipy.sparse.csr_array((total, total))
     operators: dict[int, Sparse] = {}
     for i, site in enumerate(sites):
-        before, after = (
-            scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :])
-        )
+        before, after = (scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :]))
         for term, operator in [(None, site.generator), *site.operators.items()]:
             wide = scipy.sparse.kron(scipy.sparse.kron(before, operator, "coo"), after, "csr")
             if term is None:

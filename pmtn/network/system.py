@@ -24,9 +24,7 @@ def hermitian_basis(dimension: int) -> Any:
 
 
 def real_if_possible(array: Array) -> Array:
-    if np.iscomplexobj(array) and np.abs(array.imag).max(initial=0) <= 1e-14 * np.abs(array.real).max(
-        initial=0
-    ):
+    if np.iscomplexobj(array) and np.abs(array.imag).max(initial=0) <= 1e-14 * np.abs(array.real).max(initial=0):
         return np.ascontiguousarray(array.real)
     return array
 

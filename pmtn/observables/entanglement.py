@@ -69,9 +69,7 @@ def _settled(
             return value
         previous, rank = value, rank * 3 // 2 + 2
         if rank * dimension > _LARGEST_MATRIX and np.isfinite(change):
-            warn_accuracy(
-                f"the {name} did not settle: its last change was {change:.1e}, and tol is {tol:.1e}"
-            )
+            warn_accuracy(f"the {name} did not settle: its last change was {change:.1e}, and tol is {tol:.1e}")
             return value
 
 
@@ -97,17 +95,11 @@ def trace_norm(tensors: Sequence[Array], tol: float) -> float:
 
 
 def negativity(tensors: Sequence[Array], tol: float) -> float:
-    return _settled(
-        "negativity", tensors, lambda s: (_trace_norm(s.transpose(2, 1, 0, 3)) - 1) / 2, False, tol
-    ).real
+    return _settled("negativity", tensors, lambda s: (_trace_norm(s.transpose(2, 1, 0, 3)) - 1) / 2, False, tol).real
 
 
 def mutual_information(tensors: Sequence[Array], tol: float) -> complex:
     def measure(state: Array) -> complex:
-        return (
-            entropy(np.einsum("imjm->ij", state))
-            + entropy(np.einsum("imin->mn", state))
-            - entropy(_matrix(state))
-        )
+        return entropy(np.einsum("imjm->ij", state)) + entropy(np.einsum("imin->mn", state)) - entropy(_matrix(state))
 
     return _settled("mutual information", tensors, measure, True, tol)

@@ -33,9 +33,7 @@ def vacuum_correlations(sites: Sequence[Site], channel_count: int) -> Array:
     return correlations
 
 
-def weighted_state(
-    chain: Chain, fields: Sequence[Field], fast_fields: dict[int, Array], vacuum: Array
-) -> Array:
+def weighted_state(chain: Chain, fields: Sequence[Field], fast_fields: dict[int, Array], vacuum: Array) -> Array:
     """The system's vector for the product of `fields`, in their order.
 
     Sets of factors are bit masks. Ladders supply the normally ordered moments, which need no levels
@@ -54,9 +52,7 @@ def weighted_state(
         for mask in masks[1:]:
             last = _members(mask)[-1]
             rest = covectors[mask ^ 1 << last]
-            covectors[mask] = sum(
-                (w * rest @ lowering[c] for c, w in fields[last].items() if c in lowering), 0 * rest
-            )
+            covectors[mask] = sum((w * rest @ lowering[c] for c, w in fields[last].items() if c in lowering), 0 * rest)
         closed = {mask: covector @ tensor for mask, covector in covectors.items()}
         partial = {mask: sum(partial[mask ^ own] @ closed[own] for own in _submasks(mask)) for mask in masks}
 

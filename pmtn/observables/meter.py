@@ -47,15 +47,9 @@ class Meter:
         self._bath_of_mode = np.eye(bath_count)[
             :, np.repeat([a.bath for a in wiring.attachments], np.diff(slots)).astype(int)
         ]
-        self._fields = np.array(
-            [[label == ("x", c) for label in labels] for c in range(len(baths))], dtype=float
-        )
+        self._fields = np.array([[label == ("x", c) for label in labels] for c in range(len(baths))], dtype=float)
         self._fields = self._fields.reshape(len(baths), len(labels))
-        flows = [
-            (row, slots[label[1]] + label[2], label[3])
-            for row, label in enumerate(labels)
-            if label[0] == "flow"
-        ]
+        flows = [(row, slots[label[1]] + label[2], label[3]) for row, label in enumerate(labels) if label[0] == "flow"]
         self._flows = np.array(flows, dtype=int).reshape(-1, 3).T
         self._tops = np.array([row for row, label in enumerate(labels) if label[0] == "top"], dtype=int)
         self.fock_modes = [labels[row][1:] for row in self._tops]
@@ -86,9 +80,7 @@ class Meter:
         fields = slow.astype(complex)
         for channel, field in terms.fast_fields.items():
             fields[channel] += field @ vector
-        pushes = np.array([s @ field for s, field in zip(commutators, fields, strict=True)]).reshape(
-            fields.shape
-        )
+        pushes = np.array([s @ field for s, field in zip(commutators, fields, strict=True)]).reshape(fields.shape)
 
         def total_energy(superoperator: Array) -> complex:
             return energy @ superoperator @ vector + np.sum(couplings @ superoperator * slow)
@@ -96,11 +88,7 @@ class Meter:
         terminated = np.zeros(len(couplings), dtype=complex)
         if terms.fast_fields:
             slope = terms.free @ vector + sum(s @ field for s, field in zip(commutators, slow, strict=True))
-            moving = (
-                self._wiring.fast_fields(Couplings(change.channels))
-                if change and np.any(change.channels)
-                else {}
-            )
+            moving = self._wiring.fast_fields(Couplings(change.channels)) if change and np.any(change.channels) else {}
             for c, field in terms.fast_fields.items():
                 stored = field @ slope + (moving[c] @ vector if moving else 0)
                 terminated[c] = -total_energy(commutators[c] @ field) - couplings[c] @ stored

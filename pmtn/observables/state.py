@@ -114,9 +114,7 @@ class State:
         vacuum = self._vacuum(fields)
         vector = weighted_state(self._chain, fields, self._wiring.terms(self._now).fast_fields, vacuum)
         # The two quadratures of one link do not commute, so their product is not Hermitian.
-        quadratures = any(
-            not a.link.is_real and a.channels[0] in f for a in self._wiring.attachments for f in fields
-        )
+        quadratures = any(not a.link.is_real and a.channels[0] in f for a in self._wiring.attachments for f in fields)
         hermitian = self._hermitian and not (quadratures and any(field != fields[0] for field in fields))
         return expectation(to_matrices(vector), op, hermitian)[()]
 
@@ -128,9 +126,7 @@ class State:
             if attachment.bath == bath:
                 mixing = attachment.link.mixing
                 if mixing.shape[1] > 1 and not several:
-                    raise ValueError(
-                        f"baths must name a coupling of bath {bath} as (bath, coupling), got {entry!r}"
-                    )
+                    raise ValueError(f"baths must name a coupling of bath {bath} as (bath, coupling), got {entry!r}")
                 coupling = checks.index("a coupling in baths", entry[1] if several else 0, mixing.shape[1])
                 field |= dict(zip(attachment.channels, mixing[:, coupling], strict=True))
         return field
@@ -167,7 +163,7 @@ class State:
         return self._per_bath(self._reading.interaction_energy, bath)
 
     def _settling(self, tol: float | None) -> tuple[list[Array], float]:
-        tol = self._provenance.tol / 30 if tol is None else checks.positive("tol", tol)
+        tol = self._provenance.tol / 5 if tol is None else checks.positive("tol", tol)
         export.require_pseudomodes(self._wiring.modes)
         return self._fock[1], tol
 
@@ -175,7 +171,7 @@ class State:
         """The sum of the singular values of the joint matrix, which is 1 for a physical state.
 
         Like `negativity` and `mutual_information`, it is refined until it changes by less than `tol`,
-        by default a thirtieth of the run's.
+        by default a fifth of the run's.
         """
         return entanglement.trace_norm(*self._settling(tol))
 
@@ -207,14 +203,10 @@ class State:
         labels, tensors = self._fock
         dimension = math.prod(tensor.shape[1] for tensor in tensors)
         checks.fits_in_memory("to_dense()", 32 * dimension**2, advice)
-        flat = export.quimb_mps(
-            [tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in tensors]
-        ).to_dense()
+        flat = export.quimb_mps([tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in tensors]).to_dense()
         order = [0, *(1 + labels.index(label) for label in sorted(labels))]
         legs = np.asarray(flat).reshape([size for tensor in tensors for size in tensor.shape[1:3]])
-        return legs.transpose([2 * i for i in order] + [2 * i + 1 for i in order]).reshape(
-            dimension, dimension
-        )
+        return legs.transpose([2 * i for i in order] + [2 * i + 1 for i in order]).reshape(dimension, dimension)
 
     def __repr__(self) -> str:
         when = f"t = {self.time:g}" if math.isfinite(self.time) else "steady"

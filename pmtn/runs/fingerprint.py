@@ -25,9 +25,7 @@ class UnsavedEnvironment(Environment):
 
     def correlation(self, t: Any) -> Any:
         if np.any(t):
-            raise CheckpointError(
-                "this bath was a function, which a file cannot hold; hand the model back as `model`"
-            )
+            raise CheckpointError("this bath was a function, which a file cannot hold; hand the model back as `model`")
         return self.at_zero
 
     def __repr__(self) -> str:

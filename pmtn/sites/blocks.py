@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -104,15 +105,10 @@ class Block:
 def joined(blocks: Sequence[Block]) -> Block:
     """Blocks of one link as one."""
     square, first = scipy.linalg.block_diag, blocks[0]
-    return replace(
-        first,
-        modes=sum((block.modes for block in blocks), ()),
-        shares=np.stack([square(*(b.shares[:, c] for b in blocks)) for c in range(len(first.channels))], 1),
-        **{name: square(*(getattr(b, name) for b in blocks)) for name in ("decay", "covariance", "pairs")},
-        **{
-            name: np.hstack([getattr(b, name) for b in blocks]) for name in ("lower", "left", "right", "mean")
-        },
-    )
+    arrays: dict[str, Any] = {n: square(*(getattr(b, n) for b in blocks)) for n in ("decay", "covariance", "pairs")}
+    arrays |= {n: np.hstack([getattr(b, n) for b in blocks]) for n in ("lower", "left", "right", "mean")}
+    shares = np.stack([square(*(b.shares[:, c] for b in blocks)) for c in range(len(first.channels))], 1)
+    return replace(first, modes=sum((block.modes for block in blocks), ()), shares=shares, **arrays)
 
 
 def real_pair(block: Block, conjugate: Block) -> Block:

@@ -93,7 +93,5 @@ def _basis_operator(first: int, second: int, n: complex, cutoff: int) -> tuple[A
         thermal = kets - first + p
         valid = thermal >= 0
         size = norm[valid] - log_factorial[thermal[valid]] - log_factorial[[p, first - p, second - p]].sum()
-        values[valid] += (
-            (-1) ** p * np.exp(size) * (n / (n + 1)) ** thermal[valid] / (n + 1) ** (first + second - p)
-        )
+        values[valid] += (-1) ** p * np.exp(size) * (n / (n + 1)) ** thermal[valid] / (n + 1) ** (first + second - p)
     return kets, values / (n + 1)

@@ -43,9 +43,7 @@ def dissipaton_blocks(number: int, attachment: Attachment, modes: Dissipatons, n
         else:
             ket_cutoffs = cutoffs[: len(members)]
             blocks.append(_limited(block, ket_cutoffs))
-            blocks.append(
-                _limited(block.conjugate(mirror), cutoffs[len(members) :] if link.is_real else ket_cutoffs)
-            )
+            blocks.append(_limited(block.conjugate(mirror), cutoffs[len(members) :] if link.is_real else ket_cutoffs))
     return sorted(blocks, key=lambda block: min(block.modes))
 
 

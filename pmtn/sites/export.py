@@ -84,9 +84,7 @@ def mode_state(chain: Chain, link: int, mode: int) -> Array:
                 left = left @ matrix
             for matrix in traced[:i:-1]:
                 right = matrix @ right
-            return _mode_of_vector(
-                site.recipe, found.index(True), mode, left @ (chain.tensors[i + 1] @ right)
-            )
+            return _mode_of_vector(site.recipe, found.index(True), mode, left @ (chain.tensors[i + 1] @ right))
     raise LookupError(f"no site holds mode {mode} of link {link}")
 
 
@@ -124,18 +122,14 @@ def chain_mps(chain: Chain) -> Any:
         if isinstance(site.recipe, Fock):
             tensors.append(_unshifted(site.recipe, tensor))
         elif _holds_pseudomodes(site.recipe):
-            tensors += [
-                t.reshape(len(t), -1, t.shape[3]) for t in _mode_tensors(site.recipe, tensor).values()
-            ]
+            tensors += [t.reshape(len(t), -1, t.shape[3]) for t in _mode_tensors(site.recipe, tensor).values()]
         else:
             tensors.append(tensor)
     return quimb_mps([tensor.astype(complex) for tensor in tensors])
 
 
 def model_mpo(model: Model, t: float) -> Any:
-    problem = (
-        "the Liouvillian needs modes with cutoffs, as from .pseudomodes(cutoff) or .dissipatons(cutoff); "
-    )
+    problem = "the Liouvillian needs modes with cutoffs, as from .pseudomodes(cutoff) or .dissipatons(cutoff); "
     for attachment in model._attachments:
         if not isinstance(attachment.link.environment, Pseudomodes | Dissipatons):
             raise ValueError(problem + f"baths[{attachment.bath}] has {attachment.link.environment!r}")
@@ -146,9 +140,7 @@ def model_mpo(model: Model, t: float) -> Any:
             raise ValueError(problem + f"baths[{wiring.attachments[part.link].bath}] leaves a cutoff open")
         sites.append((replace(part, shifted=False) if isinstance(part, Fock) else part).site())
     size = sum(16 * ((2 + len(terms.couplings.terms)) * site.dimension) ** 2 for site in sites)
-    checks.fits_in_memory(
-        "the Liouvillian's dense tensors", size, "lower the cutoffs; evolve does not need them"
-    )
+    checks.fits_in_memory("the Liouvillian's dense tensors", size, "lower the cutoffs; evolve does not need them")
     basis = hermitian_basis(len(terms.snapshot.hamiltonian))
     free, *couplings = (basis @ matrix @ basis.conj().T for matrix in (terms.free, *terms.couplings.terms))
     from quimb.tensor import MatrixProductOperator

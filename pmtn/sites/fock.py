@@ -73,8 +73,7 @@ class Fock:
     def _lowering(self) -> list[tuple[Sparse, Sparse]]:
         """For each mode, rho -> b rho and rho -> rho b†."""
         return [
-            (self._on(m, _annihilator(c), None), self._on(m, None, _annihilator(c)))
-            for m, c in enumerate(self.cutoffs)
+            (self._on(m, _annihilator(c), None), self._on(m, None, _annihilator(c))) for m, c in enumerate(self.cutoffs)
         ]
 
     def damping(self, m: int) -> Sparse:
@@ -144,9 +143,7 @@ class Fock:
         for m, cutoff in enumerate(self.cutoffs):
             for name, level in (("top", cutoff - 1), ("below", max(cutoff - 2, 0))):
                 probes[name, self.link, self.modes[m]] = self._covector(m, np.eye(1, cutoff, level)[0])
-        states = [
-            initial_state(mode, c).ravel() for mode, c in zip(self.pseudomodes, self.cutoffs, strict=True)
-        ]
+        states = [initial_state(mode, c).ravel() for mode, c in zip(self.pseudomodes, self.cutoffs, strict=True)]
         return Site(
             self._in_site_basis(generator),
             operators,

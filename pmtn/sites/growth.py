@@ -65,7 +65,7 @@ def fock_leak(recipe: Fock, amplitudes: Array, norms: Array, horizon: float) -> 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """For a site's level counts: how fast each is raised, how fast it decays, and how fast `moves[j, k]` takes k to j."""
+    """How fast each of a site's level counts is raised and decays, and how fast `moves[j, k]` takes k to j."""
 
     raising: Array
     decay: Array
@@ -77,9 +77,7 @@ class Rates:
         decay = [max(block.decay.diagonal()[ladders].real.mean(), 0) for block, ladders in counters]
         moves = scipy.linalg.block_diag(*(np.abs(b.decay) if b.by_ladder else 0.0 for b in recipe.blocks))
         np.fill_diagonal(moves, 0)
-        return cls(
-            np.array([block.strength(norms, ladders) for block, ladders in counters]), np.array(decay), moves
-        )
+        return cls(np.array([block.strength(norms, ladders) for block, ladders in counters]), np.array(decay), moves)
 
 
 class Edge:
@@ -91,9 +89,7 @@ class Edge:
         # A missing shell is fed from each kept one below it, and from those beside it that share that one.
         above = lookup.find(keys)
         self._below, self._raised = np.nonzero(above < 0)
-        _, first, self._child = np.unique(
-            keys[self._below, self._raised], return_index=True, return_inverse=True
-        )
+        _, first, self._child = np.unique(keys[self._below, self._raised], return_index=True, return_inverse=True)
         self._roots, self._above = np.sqrt(shells + 1.0), above
         self._shells, self._source = shells, (self._below[first], self._raised[first])
         feed = (rates.raising * self._roots)[self._below, self._raised]

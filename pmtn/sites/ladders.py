@@ -116,9 +116,7 @@ class Ladders:
         per_column = scipy.sparse.csc_array(matrix)[:, ladder].tocoo()
         raised, step = per_column.row, per_column.col
         end = self.lookup.find(self.lookup.keys[middle[step]] + self.lookup.steps[raised])
-        entries = (
-            per_column.data * root[step] * np.sqrt(self.occupations[middle[step], raised] + 1.0) * (end >= 0)
-        )
+        entries = per_column.data * root[step] * np.sqrt(self.occupations[middle[step], raised] + 1.0) * (end >= 0)
         return sparse(entries, end, start[step], (len(self.occupations),) * 2)
 
     def lowering(self, channel: int) -> Sparse:

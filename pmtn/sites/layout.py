@@ -38,9 +38,7 @@ def parts_of(wiring: Wiring, norms: Array) -> list[Recipe | Block]:
     return parts
 
 
-def _dissipaton_parts(
-    number: int, attachment: Attachment, modes: Dissipatons, norms: Array
-) -> list[Recipe | Block]:
+def _dissipaton_parts(number: int, attachment: Attachment, modes: Dissipatons, norms: Array) -> list[Recipe | Block]:
     blocks = dissipaton_blocks(number, attachment, modes, norms)
     if modes.depth is not None and blocks:
         return [_fixed_ladders(tuple(blocks), modes.depth)]
@@ -49,13 +47,9 @@ def _dissipaton_parts(
 
 def _fixed_ladders(blocks: tuple[Block, ...], depth: int) -> Ladders:
     ladders = sum(block.size for block in blocks)
-    box = math.prod(
-        math.comb((depth if b.max_level is None else b.max_level) + b.size, b.size) for b in blocks
-    )
+    box = math.prod(math.comb((depth if b.max_level is None else b.max_level) + b.size, b.size) for b in blocks)
     size = min(box, math.comb(depth + ladders, ladders)) * checks.BYTES_PER_SITE_STATE
-    checks.fits_in_memory(
-        f"a site of {ladders} dissipatons up to level {depth}", size, "lower cutoff or depth"
-    )
+    checks.fits_in_memory(f"a site of {ladders} dissipatons up to level {depth}", size, "lower cutoff or depth")
     return Ladders(blocks, shells_up_to(blocks, min(depth, np.iinfo(np.int16).max)), open=False)
 
 
@@ -69,9 +63,7 @@ def hopping_groups(hopping: Array) -> Iterator[tuple[int, ...]]:
             start = m + 1
 
 
-def _pseudomode_parts(
-    number: int, attachment: Attachment, modes: Pseudomodes, norms: Array
-) -> Iterator[Fock | Block]:
+def _pseudomode_parts(number: int, attachment: Attachment, modes: Pseudomodes, norms: Array) -> Iterator[Fock | Block]:
     hopping = modes._hopping
     for members in hopping_groups(hopping):
         group, within = tuple(modes[m] for m in members), hopping[np.ix_(members, members)]
@@ -80,9 +72,7 @@ def _pseudomode_parts(
             yield pseudomode_block(number, attachment, members, group, within)
             continue
         if len(cutoffs) < len(group):
-            raise ValueError(
-                f"cutoff must be given for all or none of the modes {members}, which hopping joins"
-            )
+            raise ValueError(f"cutoff must be given for all or none of the modes {members}, which hopping joins")
         size = math.prod(cutoffs) ** 2 * checks.BYTES_PER_SITE_STATE
         checks.fits_in_memory(f"a site with the cutoffs {cutoffs}", size, "lower cutoff, or leave it open")
         couplings = np.sqrt([attachment.link.weight * complex(mode.lam2) for mode in group])

@@ -38,9 +38,7 @@ _STIFFEST = 3000.0  # fastest rate times the horizon, per step that a chain woul
 
 def scales_of(schedule: Schedule, horizon: float) -> Scales:
     spreads = [np.ptp(np.linalg.eigvalsh(now.hamiltonian)) for now in schedule.snapshots]
-    dampings = [
-        sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in now.lindblad) for now in schedule.snapshots
-    ]
+    dampings = [sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in now.lindblad) for now in schedule.snapshots]
     frequency = float(max(spreads) + schedule.frequency + max(dampings))
     norms = np.max([Couplings(now.channels).norms for now in schedule.snapshots], axis=0)
     return Scales(horizon or 1 / (frequency or 1.0), frequency, norms)
@@ -48,9 +46,7 @@ def scales_of(schedule: Schedule, horizon: float) -> Scales:
 
 def _target(run: Run, attachment: Attachment, scales: Scales, precision: float) -> Target:
     link = attachment.link
-    commuting, anticommuting = (
-        max(scales.norms[2 * c + side] for c in attachment.channels) for side in (0, 1)
-    )
+    commuting, anticommuting = (max(scales.norms[2 * c + side] for c in attachment.channels) for side in (0, 1))
     strength = commuting * max(commuting, anticommuting / 2) * len(attachment.channels) ** 2
     return Target(
         horizon=scales.horizon * (1 + link.anomalous),
@@ -59,6 +55,7 @@ def _target(run: Run, attachment: Attachment, scales: Scales, precision: float) 
         tol=_EXPANSION * precision / math.sqrt(len(run.model._attachments)),
         pseudomodes=run.pseudomodes,
         terminator=not link.anomalous,
+        settles=run.plan.settles,
     )
 
 
@@ -68,18 +65,12 @@ def _choose_modes(run: Run, scales: Scales, precision: float) -> tuple[tuple[Mod
     for attachment in run.model._attachments:
         link, target = attachment.link, _target(run, attachment, scales, precision)
         if run.pseudomodes and (link.anomalous or link.stretch != 1):
-            raise ValueError(
-                "a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`"
-            )
+            raise ValueError("a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`")
         key = id(link.environment), target
         if key not in chosen:
             chosen[key] = choose_modes(link.environment, target)
         modes, error = chosen[key]
-        if (
-            isinstance(modes, Pseudomodes)
-            and not link.is_real
-            and not isinstance(link.environment, Pseudomodes)
-        ):
+        if isinstance(modes, Pseudomodes) and not link.is_real and not isinstance(link.environment, Pseudomodes):
             modes = _at_zero_temperature(modes)
         all_modes.append(modes)
         errors.append(error)
@@ -116,9 +107,7 @@ def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales
             rates += [abs(mode.gamma) for mode in part.pseudomodes]
         else:
             product *= 1 if isinstance(part, Block) else len(part.occupations)
-            rates += [
-                np.abs(block.decay).max() for block in ([part] if isinstance(part, Block) else part.blocks)
-            ]
+            rates += [np.abs(block.decay).max() for block in ([part] if isinstance(part, Block) else part.blocks)]
     if any(isinstance(part, Block) for part in parts):
         product *= 20 + sum(part.size for part in parts if isinstance(part, Block))
     steps = len(run.plan.legs[-1].times) + 5 * scales.frequency * scales.horizon

@@ -34,9 +34,7 @@ _MOST_BLOW_UPS = 2
 class Control:
     """Brings a new or a restored run to its end. `save` is offered every state that could be restored."""
 
-    def __init__(
-        self, run: Run, progress: bool | None = None, save: Callable[[], None] | None = None
-    ) -> None:
+    def __init__(self, run: Run, progress: bool | None = None, save: Callable[[], None] | None = None) -> None:
         self._run, self._progress, self._save = run, progress, save
         start, end = run.plan.span
         self._schedule: Schedule = survey(run.model, start, max(end, start + (run.plan.period or 0)))
@@ -87,11 +85,7 @@ class Control:
         run = self._run
         assert run.current is not None
         settings = run.current.settings
-        if (
-            run.plan.settles
-            or run.plan.initial is not None
-            or self._scales.horizon <= settings.scales.horizon
-        ):
+        if run.plan.settles or run.plan.initial is not None or self._scales.horizon <= settings.scales.horizon:
             return False
         return error_of_modes(run, settings.modes, self._scales) > max(run.tol / 3, settings.expansion_error)
 
@@ -102,11 +96,7 @@ class Control:
     def _method(self) -> Method | None:
         """The method of the next pass: the user's, or TEBD once the whole vector has been outgrown."""
         run = self._run
-        if (
-            run.method is None
-            and run.current is not None
-            and not isinstance(run.current.settings.method, Exact)
-        ):
+        if run.method is None and run.current is not None and not isinstance(run.current.settings.method, Exact):
             return TEBD()
         return run.method
 
@@ -115,10 +105,7 @@ class Control:
         if not plan.settles:
             return self._scales
         # A settled state has no horizon of its own; a growing one lets the comparison of passes check it.
-        horizon = (
-            settling_time(self._run.model, self._scales)
-            * (_FIRST_PRECISION * self._run.tol / precision) ** 0.3
-        )
+        horizon = settling_time(self._run.model, self._scales) * (_FIRST_PRECISION * self._run.tol / precision) ** 0.3
         start, end = plan.span
         return replace(self._scales, horizon=max(horizon, end - start))
 
@@ -139,9 +126,7 @@ class Control:
         if work.filled < run.plan.offsets[-1]:
             may_switch = run.method is None and run.plan.initial is None and work is run.current
             self._threads.suit(work)
-            TimeLoop(
-                run, work, Engine(run.model, self._schedule, work.settings, may_switch), self._tick
-            ).finish()
+            TimeLoop(run, work, Engine(run.model, self._schedule, work.settings, may_switch), self._tick).finish()
 
     def _tick(self, work: Pass) -> None:
         now = time.perf_counter()
@@ -161,9 +146,7 @@ class Control:
             run.audit = Pass(replace(settings, method=replace(settings.method, max_bond=smaller)), trial=True)
             return True
         verdict.estimate_errors(run)
-        if not work.trial and (
-            run.repeat or run.previous is None or watch.open_leak or not self._worth_refining()
-        ):
+        if not work.trial and (run.repeat or run.previous is None or watch.open_leak or not self._worth_refining()):
             return False
         finer = (
             Pass(run.repeat, False)

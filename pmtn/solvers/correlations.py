@@ -76,9 +76,7 @@ def correlation(
     running.require_model(model)
     taus, starts = checks.number_array("taus", taus, real=True), checks.number_array("t", t, real=True)
     if not taus.size or taus.min() < 0 or not starts.size:
-        raise ValueError(
-            f"taus must be delays of at least 0, and t must not be empty; got {taus} and {starts}"
-        )
+        raise ValueError(f"taus must be delays of at least 0, and t must not be empty; got {taus} and {starts}")
     if side not in ("left", "right"):
         raise ValueError(f'side must be "left" or "right", got {side!r}')
     distinct, start_of = np.unique(starts * (rho0 is not None), return_inverse=True)
@@ -113,14 +111,8 @@ def multi_time(
     running.require_model(model)
     entries = list(operators) if isinstance(operators, Iterable) else []
     for entry in entries or [None]:
-        if not (
-            isinstance(entry, tuple | list)
-            and len(entry) >= 2
-            and list(entry[2:]) in ([], ["left"], ["right"])
-        ):
-            raise TypeError(
-                f'operators must be a list of (t, operator) or (t, operator, "right"), got {entry!r}'
-            )
+        if not (isinstance(entry, tuple | list) and len(entry) >= 2 and list(entry[2:]) in ([], ["left"], ["right"])):
+            raise TypeError(f'operators must be a list of (t, operator) or (t, operator, "right"), got {entry!r}')
     times = checks.number_array("the times in operators", [entry[0] for entry in entries], real=True)
     if (np.diff(times) < 0).any():
         raise ValueError(f"the times in operators must not decrease, got {times}")

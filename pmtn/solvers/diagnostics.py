@@ -118,9 +118,7 @@ def _cutoffs(work: Pass, bath_count: int) -> tuple[tuple[int, ...], ...]:
             for mode, cutoff in zip(recipe.modes, recipe.cutoffs, strict=True):
                 levels[recipe.link][mode] = cutoff
         else:
-            for (block, _), highest in zip(
-                counters_of(recipe.blocks), recipe.shells.max(axis=0), strict=True
-            ):
+            for (block, _), highest in zip(counters_of(recipe.blocks), recipe.shells.max(axis=0), strict=True):
                 for mode in block.modes:
                     levels[block.link][mode] = max(levels[block.link][mode], int(highest) + 1)
     links = list(zip(work.state._wiring.attachments, levels, strict=True))

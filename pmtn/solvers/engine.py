@@ -40,9 +40,7 @@ class Outgrown(Exception):
 class Engine:
     """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`."""
 
-    def __init__(
-        self, model: Model, schedule: Schedule, settings: Settings, may_switch: bool = False
-    ) -> None:
+    def __init__(self, model: Model, schedule: Schedule, settings: Settings, may_switch: bool = False) -> None:
         self.model, self.schedule, self.settings = model, schedule, settings
         self.wiring = Wiring.of(model._attachments, settings.modes)
         self.exact = isinstance(settings.method, Exact)
@@ -95,11 +93,7 @@ class Engine:
     def cursor(self, t: float, joint: Joint, watch: Watch) -> Cursor:
         scales = self.settings.scales
         blocks = [b for site in joint.sites if isinstance(site.recipe, Ladders) for b in site.recipe.blocks]
-        rate = (
-            scales.frequency
-            + math.hypot(*(block.strength(scales.norms) for block in blocks))
-            + 1 / scales.horizon
-        )
+        rate = scales.frequency + math.hypot(*(block.strength(scales.norms) for block in blocks)) + 1 / scales.horizon
         first = (1.0 if self.exact else 0.5 * self.settings.step_tol ** (1 / 3)) / rate
         return Cursor(t, joint, first, watch, np.zeros(len(self.model.baths) + 1, dtype=complex))
 
@@ -141,14 +135,10 @@ class Engine:
         piece = self.schedule.piece_at(t)
         flow = Flow(piece, lambda s: self.terms(s, piece))
         while True:
-            step = self._stepper.step(
-                joint, flow, t, output, min(stop, piece.end), cursor.proposal, watch.steps
-            )
+            step = self._stepper.step(joint, flow, t, output, min(stop, piece.end), cursor.proposal, watch.steps)
             dt = step.end - t
             if not step.state.norm() < _LARGEST_NORM:
-                raise InstabilityError(
-                    f"the state blew up at t = {step.end:g}; change the cutoffs, or leave them open"
-                )
+                raise InstabilityError(f"the state blew up at t = {step.end:g}; change the cutoffs, or leave them open")
             samples = [step.state] + ([step.at(t + share * dt) for share in (0.35, 0.7)] if step.at else [])
             larger, strain, fixed_leak, open_leak = self.examine(samples)
             if not larger or strain <= max(0.05 * self.settings.scales.horizon / dt, 4):

@@ -66,9 +66,7 @@ def evolve(
     times = checks.increasing("times", times)
     observers = checked_observers(observe)
     if isinstance(rho0, State):
-        run = _continuation(
-            running.new_run(model, Plan("evolve", (Leg(times),), rho0), tol, method, observers), rho0
-        )
+        run = _continuation(running.new_run(model, Plan("evolve", (Leg(times),), rho0), tol, method, observers), rho0)
     else:
         plan = Plan("evolve", (Leg(times, running.initial_matrix(model, rho0, times[0])),))
         run = running.new_run(model, plan, tol, method, observers)

@@ -59,9 +59,7 @@ class Result:
         start = run.plan.legs[0].start
         return replace(
             state,
-            _provenance=replace(
-                state._provenance, error_estimate=self.error_estimate, start=start, model=run.model
-            ),
+            _provenance=replace(state._provenance, error_estimate=self.error_estimate, start=start, model=run.model),
         )
 
     def expect(self, op: Any) -> Array:
@@ -78,9 +76,7 @@ class Result:
         if len({np.shape(value) for value in values}) <= 1:
             return np.array(values)
         shape = np.max([np.shape(value) for value in values], axis=0)
-        return np.array(
-            [np.pad(value, [(0, extra) for extra in shape - np.shape(value)]) for value in values]
-        )
+        return np.array([np.pad(value, [(0, extra) for extra in shape - np.shape(value)]) for value in values])
 
     def _column(self, name: str, bath: int | None = None) -> Array:
         values = self._pass.column(name)[self._rows]
@@ -104,9 +100,7 @@ class Result:
         They add up to `heat_current` but for a terminator's share.
         """
         bath, wiring = checks.index("bath", bath, len(self._run.model.baths)), self.final_state._wiring
-        owners = np.repeat(
-            [attachment.bath for attachment in wiring.attachments], np.diff(mode_slots(wiring))
-        )
+        owners = np.repeat([attachment.bath for attachment in wiring.attachments], np.diff(mode_slots(wiring)))
         return self._pass.column("mode_currents")[self._rows][:, owners == bath]
 
     def system_heat_current(self, bath: int = 0) -> Array:
@@ -146,9 +140,7 @@ class Result:
             raise ValueError(
                 f"betas must hold a finite inverse temperature for each of {len(baths)} baths, got {given}"
             )
-        weights = np.maximum(
-            np.linalg.eigvalsh((self.states + self.states.conj().transpose(0, 2, 1)) / 2), 1e-300
-        )
+        weights = np.maximum(np.linalg.eigvalsh((self.states + self.states.conj().transpose(0, 2, 1)) / 2), 1e-300)
         entropy = -np.sum(weights * np.log(weights), axis=1)
         return entropy - entropy[0] + sum(beta * self.heat(i) for i, beta in enumerate(given))
 

@@ -56,16 +56,12 @@ def resume(
         if times is not None:
             _add_times(run, checks.increasing("times", times))
         if unknown := observers.keys() - run.observers.keys():
-            raise CheckpointError(
-                f"observe must name the run's observers {list(run.observers)}, got {sorted(unknown)}"
-            )
+            raise CheckpointError(f"observe must name the run's observers {list(run.observers)}, got {sorted(unknown)}")
         run.observers |= observers
         if run.finished:
             return running.answer(run)
         if lacks_functions(run.model):
-            raise CheckpointError(
-                f"the model of {path} has functions, which a file cannot hold; pass it as `model`"
-            )
+            raise CheckpointError(f"the model of {path} has functions, which a file cannot hold; pass it as `model`")
         if missing := [name for name, observer in run.observers.items() if observer is unsaved_function]:
             raise CheckpointError(
                 f"the observers {missing} are functions, which a file cannot hold; pass them as `observe`"
@@ -92,7 +88,5 @@ def _add_times(run: Run, times: checks.Array) -> None:
     if (strange := old[np.abs(nearest - old) > slack]).size:
         raise ValueError(f"times must be the run's own or later than {last.times[-1]:g}, got {strange[0]:g}")
     if later.size:
-        run.plan = replace(
-            run.plan, legs=(*earlier, replace(last, times=np.concatenate([last.times, later])))
-        )
+        run.plan = replace(run.plan, legs=(*earlier, replace(last, times=np.concatenate([last.times, later]))))
         run.finished, run.warnings, run.fingerprint = False, [], None

@@ -34,9 +34,7 @@ def initial_matrix(model: Model, rho0: Any, t: float) -> Array:
 def require_same_baths(model: Model, state: State, t: float) -> None:
     if model._at(t).hamiltonian.shape != state._now.hamiltonian.shape:
         raise ValueError(f"rho0 must have the model's number of levels, got {len(state._now.hamiltonian)}")
-    if differing := first_difference(
-        bath_fingerprint(model._attachments), bath_fingerprint(state._wiring.attachments)
-    ):
+    if differing := first_difference(bath_fingerprint(model._attachments), bath_fingerprint(state._wiring.attachments)):
         raise ValueError(f"rho0 must come from a run with the same baths, but {differing} differs")
 
 

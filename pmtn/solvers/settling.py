@@ -17,6 +17,7 @@ from pmtn.solvers.engine import Engine, on_larger_sites
 
 _LARGEST_FACTORIZATION = 6000
 _STRETCHES = 40  # in the horizon
+_IMPLICIT_STEPS = 1000
 _MOST_CYCLES = 14
 _NOT_UNIQUE = (
     "the steady state is not unique: {}, so it depends on the initial state. "
@@ -24,9 +25,7 @@ _NOT_UNIQUE = (
 )
 
 
-def settled_state(
-    engine: Engine, start: float, period: float | None, tick: Callable[[], None]
-) -> tuple[Joint, float]:
+def settled_state(engine: Engine, start: float, period: float | None, tick: Callable[[], None]) -> tuple[Joint, float]:
     """The state that returns to itself at the time `start`, and an estimate of how far from that it is."""
     dimension = len(engine.schedule.snapshots[0].hamiltonian)
     conserved = _conserves_something(engine)
@@ -34,14 +33,16 @@ def settled_state(
         raise ValueError(_NOT_UNIQUE.format("an operator commutes with the Hamiltonian and all couplings"))
     first = engine.product_state(np.eye(dimension) / dimension)
     joint, error = _settle(engine, first, start, period, tick)
-    # Without a symmetry, only a state that nothing leaves can hold on to the past.
-    if np.linalg.eigvalsh(_hermitian_part(_reduced(joint)))[0] < 0.01 / dimension:
+    # Without a symmetry, only a state that nothing leaves can hold on to the past; and a state that has
+    # not moved may only be too slow.
+    populations = np.linalg.eigvalsh(_hermitian_part(_reduced(joint))) * dimension
+    if populations[0] < 0.01 or populations[0] > 0.99:
         ket = np.exp(np.arange(dimension) * (0.7j - 1.5 / dimension))
         other = engine.product_state(np.outer(ket, ket.conj()) / np.vdot(ket, ket))
         second, second_error = _settle(engine, other, start, period, tick)
         gap = np.abs(_reduced(joint) - _reduced(second)).max()
         if gap > max(30 * (engine.settings.precision + error + second_error), 1e-3):
-            raise ValueError(_NOT_UNIQUE.format(f"two initial states end {gap:.2g} apart"))
+            raise ValueError(_NOT_UNIQUE.format(f"two initial states end {gap:.2g} apart, or relax too slowly to tell"))
     return joint, error
 
 
@@ -51,8 +52,8 @@ def _reduced(joint: Joint) -> Array:
 
 def _trace(joint: Joint) -> complex:
     """Real if the state's vector is, so that dividing by it keeps the arithmetic real."""
-    vector = joint.moments()[0]
-    return vector[: math.isqrt(len(vector))].sum()
+    trace = np.trace(_reduced(joint))
+    return trace if trace.imag else trace.real
 
 
 def _hermitian_part(matrix: Array) -> Array:
@@ -85,17 +86,17 @@ def _settle(
     if period is None:
         product = joint
         while isinstance(product, Dense) and product.tensor.size <= _LARGEST_FACTORIZATION:
-            joint = _after_a_very_long_time(engine, product)
+            joint, error = _after_a_very_long_time(engine, product)
             larger, *_ = engine.examine([joint])
             if not larger:
-                return joint, 0.0
+                return joint, error
             joint = product = on_larger_sites(product, larger)
             tick()
     return _extrapolated(engine, joint, start, period, tick)
 
 
-def _after_a_very_long_time(engine: Engine, state: Dense) -> Dense:
-    """A few implicit Euler steps, each far longer than any relaxation that round-off lets one see."""
+def _after_a_very_long_time(engine: Engine, state: Dense) -> tuple[Dense, float]:
+    """Implicit Euler steps as long as round-off allows, and the change that more of them would still make."""
     from scipy.sparse.linalg import splu
 
     terms = engine.terms(0.0)
@@ -105,11 +106,13 @@ def _after_a_very_long_time(engine: Engine, state: Dense) -> Dense:
         np.result_type(generator.dtype, state.tensor)
     )
     factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
-    vector = state.tensor.ravel()
-    for _ in range(4):
-        vector = factors.solve(vector)
-    result = Dense(state.sites, vector.reshape(state.tensor.shape))
-    return Dense(state.sites, result.tensor / _trace(result))
+    changes = [math.inf]
+    while changes[-1] > engine.settings.precision / _IMPLICIT_STEPS and len(changes) < _IMPLICIT_STEPS:
+        later = Dense(state.sites, factors.solve(state.tensor.ravel()).reshape(state.tensor.shape))
+        later = Dense(state.sites, later.tensor / _trace(later))
+        changes.append(float(np.abs(_reduced(later) - _reduced(state)).max()))
+        state = later
+    return state, changes[-1] / (1 - min(changes[-1] / changes[-2], 0.999))
 
 
 def _extrapolated(
@@ -156,14 +159,10 @@ def _stillest_mixture(states: list, truncation: Truncation) -> Joint:
     moves = [kind.combination([1, -1], pair, Truncation()) for pair in zip(states[1:], states, strict=False)]
     gram = system.real_if_possible(np.array([[a.overlap(b) for b in moves] for a in moves]))
     lengths = np.sqrt(gram.diagonal().real) + 1e-15 * states[-1].norm()
-    weights = (
-        np.linalg.solve(gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram)), 1 / lengths) / lengths
-    )
+    weights = np.linalg.solve(gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram)), 1 / lengths) / lengths
     weights /= weights.sum()
     # Adding up the small moves, rather than the states, keeps large weights from amplifying truncation.
     result = states[-1]
     for weight, move in zip(np.cumsum(weights)[:-1], moves[1:], strict=True):
-        result = kind.combination(
-            [1, -weight], [result, move], Truncation(truncation.tol / 100, truncation.max_bond)
-        )
+        result = kind.combination([1, -weight], [result, move], Truncation(truncation.tol / 100, truncation.max_bond))
     return kind.combination([1 / _trace(result)], [result], truncation)

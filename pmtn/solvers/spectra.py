@@ -52,9 +52,7 @@ def spectrum(
         floor = max(tol * size, run_tol * float(np.linalg.norm(a, 2)) * 1e-2)
         better = _improved(edges, sides, floor)
         if better is not None and len(better) > _MOST_PANELS:
-            warn_accuracy(
-                f"the correlation has not decayed by tau = {edges[-1]:.3g}, so narrow lines are unresolved"
-            )
+            warn_accuracy(f"the correlation has not decayed by tau = {edges[-1]:.3g}, so narrow lines are unresolved")
             break
         if better is None and run_tol == tol:
             break
@@ -89,9 +87,7 @@ def _both_sides(
     steady, *states = run.current.column("states")
     limit = np.trace(a @ steady) * np.trace(b @ steady)
     forward = np.einsum("ij,tji->t", a, states[1 : len(taus)]) - limit
-    backward = (
-        forward.conj() if mirrored else norm_a * np.einsum("ij,tji->t", b, states[len(taus) + 1 :]) - limit
-    )
+    backward = forward.conj() if mirrored else norm_a * np.einsum("ij,tji->t", b, states[len(taus) + 1 :]) - limit
     to_coefficients = np.linalg.inv(np.polynomial.legendre.legvander(nodes, _NODES - 1))
     return np.array([forward, backward]).reshape(2, -1, _NODES) @ to_coefficients.T
 
@@ -100,9 +96,7 @@ def _improved(edges: Array, sides: Array, floor: float) -> Array | None:
     """Finer panels where the correlation is not resolved, and more if it has not decayed; None if all is well."""
     rough = np.abs(sides[..., -2:]).max(axis=(0, 2)) > 3 * floor
     sizes, window = np.abs(sides).sum(axis=2).max(axis=0), edges[-1]
-    late, middle = (
-        sizes[(edges[1:] > x * window) & (edges[:-1] < (x + 0.2) * window)].max() for x in (0.8, 0.4)
-    )
+    late, middle = (sizes[(edges[1:] > x * window) & (edges[:-1] < (x + 0.2) * window)].max() for x in (0.8, 0.4))
     if late <= floor and not rough.any():
         return None
     edges = np.union1d(edges, (edges[:-1] + np.diff(edges) / 2)[rough])

@@ -41,9 +41,7 @@ class ProgressBar:
             self._bar = tqdm(total=1000, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
         if work is not self._pass:
             self._pass = work
-            self._bar.set_description(
-                f"{'trial' if work.trial else 'run'} at {work.settings.precision:.0e}", False
-            )
+            self._bar.set_description(f"{'trial' if work.trial else 'run'} at {work.settings.precision:.0e}", False)
             self._bar.reset()
         done = self._before[work.leg] + work.cursor.time - self._plan.legs[work.leg].times[0]
         self._bar.update(int(1000 * done / (self._before[-1] or 1)) - self._bar.n)

@@ -136,15 +136,10 @@ class TimeLoop:
         row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
         age = t - first.times[0] + (run.plan.initial._provenance.age if run.plan.initial else 0)
         provenance = Provenance(run.tol, math.nan, age)
-        state = State(
-            float(t), joint, wiring, terms.snapshot, change, len(run.model.baths), run.hermitian, provenance
-        )
+        state = State(float(t), joint, wiring, terms.snapshot, change, len(run.model.baths), run.hermitian, provenance)
         self._latest = state
         # A trial pass tries the observers once, so that a faulty one fails before the work.
-        if self._pass.trial and self._pass.filled == 0:
-            for observer in run.observers.values():
-                observer(state)
-        if self._pass.trial or leg is not run.plan.legs[-1]:
+        if self._pass.filled > 0 if self._pass.trial else leg is not run.plan.legs[-1]:
             return row, {}
         return row, {name: observer(state) for name, observer in run.observers.items()}
 

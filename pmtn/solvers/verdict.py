@@ -34,11 +34,7 @@ def estimate_errors(run: Run) -> None:
     if work is None or work.cursor is None:
         return
     settings, watch = work.settings, work.cursor.watch
-    unseen = (
-        watch.open_leak
-        + work.settling_error
-        + (watch.step_error if isinstance(settings.method, Exact) else 0)
-    )
+    unseen = watch.open_leak + work.settling_error + (watch.step_error if isinstance(settings.method, Exact) else 0)
     if run.plan.initial is not None:
         unseen += max(settings.expansion_error, run.plan.initial.error_estimate)
     if run.previous is None:  # either the first of several passes, or the only one since nothing was open
@@ -50,9 +46,7 @@ def estimate_errors(run: Run) -> None:
     share = _contraction([*run.differences, change])
     audited = difference(work, run.audit) if run.audit else 0.0
     run.error_estimate = max(share * change, audited, settings.precision / 10) + unseen
-    run.current_error = (
-        share * difference(work, run.previous, "heat_current") if run.plan.kind == "evolve" else 0.0
-    )
+    run.current_error = share * difference(work, run.previous, "heat_current") if run.plan.kind == "evolve" else 0.0
 
 
 def current_tolerance(run: Run) -> float:
@@ -67,11 +61,7 @@ def current_tolerance(run: Run) -> float:
         np.abs(modes.correlation(np.geomspace(1e-2, 1e4, 60) / modes._frequency_scale).imag).max()
         for modes in run.current.settings.modes
     ]
-    return (
-        3
-        * run.tol
-        * max(largest, scales.frequency**2, max(peaks, default=0) * scales.norms.max(initial=0) ** 2 / 8)
-    )
+    return 3 * run.tol * max(largest, scales.frequency**2, max(peaks, default=0) * scales.norms.max(initial=0) ** 2 / 8)
 
 
 def trace_drift(run: Run, work: Pass) -> np.ndarray:
@@ -94,15 +84,13 @@ def complaints(run: Run) -> list[str]:
     watch, method, limit = work.cursor.watch, run.method, _INDICATOR_MARGIN * tol
     found = []
     if not run.error_estimate <= tol:
-        found.append(
-            f"the estimated error is {run.error_estimate:.1e}, above tol = {tol:.1e}: {_cause(run, work)}"
-        )
+        found.append(f"the estimated error is {run.error_estimate:.1e}, above tol = {tol:.1e}: {_cause(run, work)}")
     missing = work.column("missing_weight").max(axis=0)
     if missing.max(initial=0) > limit:
         recipes = [site.recipe for site in work.cursor.joint.sites if isinstance(site.recipe, Fock)]
-        link, mode, cutoff = [
-            (r.link, *pair) for r in recipes for pair in zip(r.modes, r.cutoffs, strict=True)
-        ][missing.argmax()]
+        link, mode, cutoff = [(r.link, *pair) for r in recipes for pair in zip(r.modes, r.cutoffs, strict=True)][
+            missing.argmax()
+        ]
         found.append(
             f"the cutoff {cutoff} of mode {mode} of bath {run.model._attachments[link].bath} cuts off a weight of "
             f"about {missing.max():.1e}; raise it, or leave it open"
@@ -111,9 +99,7 @@ def complaints(run: Run) -> list[str]:
         found.append(f"a cutoff or depth that was given may cost {cost:.0e}; raise it, or leave it open")
     if method is not None and not isinstance(method, Exact):
         if method.dt is not None and watch.step_error / 4 > limit:
-            found.append(
-                f"dt = {method.dt:g} may cost {watch.step_error / 4:.0e}; shorten it, or leave it open"
-            )
+            found.append(f"dt = {method.dt:g} may cost {watch.step_error / 4:.0e}; shorten it, or leave it open")
         truncation_error = math.sqrt(watch.discarded) / 20
         if method.svd_tol is not None and truncation_error > limit:
             name = "max_bond" if watch.capped > 2 * method.svd_tol else "svd_tol"
@@ -130,9 +116,7 @@ def complaints(run: Run) -> list[str]:
                 "or the pseudomodes match no physical bath"
             )
         if (lowest := lowest_eigenvalue(states).min()) < _UNPHYSICAL:
-            found.append(
-                f"the reduced state has the eigenvalue {lowest:.2g}: check the bath's expansion and cutoffs"
-            )
+            found.append(f"the reduced state has the eigenvalue {lowest:.2g}: check the bath's expansion and cutoffs")
     return found
 
 
@@ -144,9 +128,7 @@ def _cost_of_fixed_levels(work: Pass, tol: float) -> float:
             rates += growth.fock_rates(recipe, scales.norms)
         else:
             rates += [(block.strength(scales.norms), block.decay_rate) for block in recipe.blocks]
-    allowed = growth.allowed_leak(
-        rates, work.records["states"].shape[1], scales.horizon, _INDICATOR_MARGIN * tol
-    )
+    allowed = growth.allowed_leak(rates, work.records["states"].shape[1], scales.horizon, _INDICATOR_MARGIN * tol)
     return work.cursor.watch.fixed_leak / allowed * _INDICATOR_MARGIN * tol / 2
 
 

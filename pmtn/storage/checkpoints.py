@@ -46,25 +46,19 @@ def _named_arrays(run: Run) -> dict[str, Array]:
             named[f"observed/{name if name.isidentifier() else number}"] = values
     joint = work.cursor.joint
     named |= (
-        {f"mps/{i}": t for i, t in enumerate(joint.tensors)}
-        if isinstance(joint, Chain)
-        else {"vector": joint.tensor}
+        {f"mps/{i}": t for i, t in enumerate(joint.tensors)} if isinstance(joint, Chain) else {"vector": joint.tensor}
     )
     if isinstance(basis := hermitian_basis(work.records["states"].shape[1]), np.ndarray):
         named["system_basis"] = basis
     operators = {"model/hamiltonian": run.model.hamiltonian}
     operators |= {f"model/couplings/{i}": bath.coupling for i, bath in enumerate(run.model.baths)}
-    return named | {
-        path: operator for path, operator in operators.items() if isinstance(operator, np.ndarray)
-    }
+    return named | {path: operator for path, operator in operators.items() if isinstance(operator, np.ndarray)}
 
 
 def run_bytes(run: Run) -> memoryview:
     if run.fingerprint is None:
         run.fingerprint = run.plan.span, model_fingerprint(run.model, run.plan.span)
-    stored = replace(
-        run, current=_trimmed(run.current), previous=_trimmed(run.previous), audit=_trimmed(run.audit)
-    )
+    stored = replace(run, current=_trimmed(run.current), previous=_trimmed(run.previous), audit=_trimmed(run.audit))
     return tree.serialized("run", stored, _named_arrays(stored), RECORDS)
 
 

@@ -31,9 +31,7 @@ class OwnedFile:
                 f"{self.path} is in use by another run; wait for it, or choose another path"
             ) from None
         except OSError as error:
-            raise CheckpointError(
-                f"cannot write {self.path}: {error.strerror}; choose another path"
-            ) from error
+            raise CheckpointError(f"cannot write {self.path}: {error.strerror}; choose another path") from error
         if self.path.is_dir() or (self.path.exists() and not self._may_exist):
             self.__exit__()
             raise CheckpointError(
@@ -74,9 +72,7 @@ class OwnedFile:
                 os.fsync(file.fileno())
             os.replace(self._partial_path, self.path)
         except OSError as error:
-            raise CheckpointError(
-                f"cannot write {self.path}: {error.strerror}; what it held is unchanged"
-            ) from error
+            raise CheckpointError(f"cannot write {self.path}: {error.strerror}; what it held is unchanged") from error
         finally:
             self._partial_path.unlink(missing_ok=True)
 

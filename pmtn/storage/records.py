@@ -85,9 +85,7 @@ def _describe(value: Any) -> tuple[str, dict[str, Any]]:
             "beta": value.beta,
         }
     if callable(value):
-        return "Function", {
-            "state_method": next((n for n in _STATE_METHODS if value is getattr(State, n)), None)
-        }
+        return "Function", {"state_method": next((n for n in _STATE_METHODS if value is getattr(State, n)), None)}
     raise TypeError(f"a file can hold numbers, arrays, text and lists or dicts of them, but not {value!r}")
 
 

@@ -93,9 +93,7 @@ class _Reader:
             case {"same_as": number}:
                 return self._built[number]
             case {"type": name, "fields": fields, "id": number}:
-                built = self._schema.builders[name](
-                    **{key: self.value(field) for key, field in fields.items()}
-                )
+                built = self._schema.builders[name](**{key: self.value(field) for key, field in fields.items()})
                 return self._built.setdefault(number, built)
         return node
 
@@ -126,7 +124,7 @@ def read(path: Path, schemas: Mapping[str, Schema]) -> Any:
                 raise CheckpointError(f"{path} is an HDF5 file, but not one of pmtn's")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise CheckpointError(
-                    f"{path} has the newer format version {version}, and this pmtn reads up to {FORMAT_VERSION}; upgrade pmtn"
+                    f"{path} has the newer format {version}; this pmtn reads up to {FORMAT_VERSION}, so upgrade it"
                 )
             if (kind := file.attrs["kind"]) not in schemas:
                 raise CheckpointError(f"{path} holds {kind}, and this call needs a {' or '.join(schemas)}")

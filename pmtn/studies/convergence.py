@@ -64,9 +64,7 @@ class Study:
     def __repr__(self) -> str:
         rows = [("setting", "value", "error", "")]
         for name, error in self.errors.items():
-            verdict = (
-                "ladder ran out" if name in self.exhausted else "ok" if error <= self.tol else "not converged"
-            )
+            verdict = "ladder ran out" if name in self.exhausted else "ok" if error <= self.tol else "not converged"
             rows.append(
                 (
                     name,
@@ -112,9 +110,7 @@ class _Climb:
         for name, change in zip(self.movable, alone, strict=True):
             self.changes[name][rungs[name]] = change
             # Changes that shrink by the ratio r leave r/(1 - r) times the last one still to come.
-            ratio = (
-                change / (self.changes[name].get(rungs[name] - 1) or math.inf) if change < math.inf else 0.0
-            )
+            ratio = change / (self.changes[name].get(rungs[name] - 1) or math.inf) if change < math.inf else 0.0
             errors[name] = change * max(1.0, min(ratio, 0.9) / (1 - min(ratio, 0.9)))
         return result, errors, together
 
@@ -123,9 +119,7 @@ class _Climb:
             return math.inf
         coarser = measured(self._observable, other)
         if coarser.shape != value.shape:
-            raise ValueError(
-                f"observable must have one shape in all runs, got {value.shape} and {coarser.shape}"
-            )
+            raise ValueError(f"observable must have one shape in all runs, got {value.shape} and {coarser.shape}")
         return float(np.nan_to_num(np.abs(value - coarser).max(), nan=math.inf, posinf=math.inf))
 
     def can_rise(self, rungs: Rungs, names: Sequence[str]) -> list[str]:
@@ -191,10 +185,7 @@ def converge(
         joint_error=together,
         tol=tol,
         exhausted=tuple(unsettled),
-        history={
-            name: [(checked[name][k], c) for k, c in changes.items()]
-            for name, changes in climb.changes.items()
-        },
+        history={name: [(checked[name][k], c) for k, c in changes.items()] for name, changes in climb.changes.items()},
         failures=tuple(runner.failures),
     )
     if unsettled:

@@ -25,12 +25,8 @@ Values = dict[str, Any]
 
 def checked_lists(name: str, lists: Any) -> dict[str, list[Any]]:
     if not isinstance(lists, Mapping) or not lists or not all(isinstance(key, str) for key in lists):
-        raise TypeError(
-            f"{name} must be a dict from the names of run's arguments to lists of values, got {lists!r}"
-        )
-    checked = {
-        key: [] if isinstance(v, str) or not isinstance(v, Iterable) else list(v) for key, v in lists.items()
-    }
+        raise TypeError(f"{name} must be a dict from the names of run's arguments to lists of values, got {lists!r}")
+    checked = {key: [] if isinstance(v, str) or not isinstance(v, Iterable) else list(v) for key, v in lists.items()}
     for key, values in checked.items():
         if not values or len({_spelling(value) for value in values}) < len(values):
             raise ValueError(f"{name}[{key!r}] must be a list of distinct values, got {lists[key]!r}")
@@ -70,9 +66,7 @@ class Runner:
             try:
                 self._store.mkdir(parents=True, exist_ok=True)
             except OSError as error:
-                raise CheckpointError(
-                    f"store must be a writable folder, got {store}: {error.strerror}"
-                ) from error
+                raise CheckpointError(f"store must be a writable folder, got {store}: {error.strerror}") from error
             with OwnedFile(self._store / "probe", may_exist=True):
                 pass
 
@@ -83,11 +77,7 @@ class Runner:
     def outcomes(self, all_settings: Sequence[Values]) -> list[Any]:
         """What `run` returned for each of the settings, or the exception that it raised."""
         keys = [_spelling(settings) for settings in all_settings]
-        new = {
-            key: settings
-            for key, settings in zip(keys, all_settings, strict=True)
-            if key not in self._outcomes
-        }
+        new = {key: settings for key, settings in zip(keys, all_settings, strict=True) if key not in self._outcomes}
         pending = [(key, settings) for key, settings in new.items() if not self._restore(key)]
         for i, outcome in self._workers.each(partial(_with_warnings, self._run), [s for _, s in pending]):
             key, settings = pending[i]
@@ -120,9 +110,7 @@ class Runner:
             return
         try:
             if isinstance(value, Result):
-                content = run_bytes(
-                    replace(value._run, warnings=list(dict.fromkeys(value._run.warnings + messages)))
-                )
+                content = run_bytes(replace(value._run, warnings=list(dict.fromkeys(value._run.warnings + messages))))
             else:
                 content = tree.serialized("value", (value, messages), {}, RECORDS)
             write_new(self._path(key), content, overwrite=True)

@@ -21,7 +21,7 @@ class Sweep:
     failures: tuple[tuple[Values, Exception], ...]
 
     def values(self, observable: Any = np.asarray) -> Array:
-        """An operator's expectation or a function of each result, with a leading axis per parameter; NaN for failures."""
+        """An operator's mean or a function of each result, with an axis per parameter first; NaN for failures."""
         values = [None if result is None else measured(observable, result) for result in self.results]
         missing = np.nan * next(value for value in values if value is not None)
         stacked = np.array([missing if value is None else value for value in values])
@@ -29,9 +29,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         grid = " x ".join(f"{len(values)} {name}" for name, values in self.parameters.items())
-        return "\n".join(
-            [f"Sweep: {grid}", *(f"  failed: {settings}: {error!r}" for settings, error in self.failures)]
-        )
+        return "\n".join([f"Sweep: {grid}", *(f"  failed: {settings}: {error!r}" for settings, error in self.failures)])
 
 
 def sweep(
@@ -47,13 +45,9 @@ def sweep(
     `run` may return a `Result`, numbers or arrays. The keywords are those of `converge`.
     """
     checked = checked_lists("parameters", parameters)
-    settings = tuple(
-        dict(zip(checked, values, strict=True)) for values in itertools.product(*checked.values())
-    )
+    settings = tuple(dict(zip(checked, values, strict=True)) for values in itertools.product(*checked.values()))
     runner = Runner(run, workers, executor, store)
-    results = tuple(
-        None if isinstance(outcome, Exception) else outcome for outcome in runner.outcomes(settings)
-    )
+    results = tuple(None if isinstance(outcome, Exception) else outcome for outcome in runner.outcomes(settings))
     runner.report_failures()
     for values in settings:
         runner.repeat_warnings(values)

@@ -53,7 +53,5 @@ def compress(amplitudes: Array, rates: Array, tol: float) -> Fit:
     if result.error <= tol:
         return result
     if tol < _FINEST_COMPRESSION:
-        warn_accuracy(
-            f"tol = {tol:.1e} is beyond what compression reaches; the exponents are returned as they are"
-        )
+        warn_accuracy(f"tol = {tol:.1e} is beyond what compression reaches; the exponents are returned as they are")
     return Fit(amplitudes, rates, 0.0, 0.0)

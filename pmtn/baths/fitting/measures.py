@@ -43,9 +43,7 @@ def _terms(rates: Array, real: Array, imaginary: Array) -> tuple[Array, Array]:
     both, paired = real + 1j * imaginary, rates.imag > 0
     cosines, sines = both[: len(rates)], np.zeros(len(rates), dtype=complex)
     sines[paired] = both[len(rates) :]
-    amplitudes = np.stack(
-        [np.where(paired, (cosines - 1j * sines) / 2, cosines), (cosines + 1j * sines) / 2], axis=1
-    )
+    amplitudes = np.stack([np.where(paired, (cosines - 1j * sines) / 2, cosines), (cosines + 1j * sines) / 2], axis=1)
     kept = np.stack([np.ones_like(paired), paired], axis=1)
     return amplitudes[kept], np.stack([rates, rates.conj()], axis=1)[kept]
 
@@ -66,6 +64,14 @@ def _decays(times: Array, rates: Array) -> Array:
 
 def _rises(times: Array, rates: Array) -> Array:
     return -np.expm1(-np.outer(times, rates)) / rates
+
+
+def relaxation_rate(samples: Samples, frequency: float) -> float:
+    """A low guess of the rate at which a system of unit coupling strength relaxes."""
+    phases = frequency * samples.times
+    damped = samples.weights * samples.values.real * np.exp(-phases / 8)
+    lowest = min(np.sum(damped * np.cos(phases * x)) / x for x in (1, 0.25))
+    return float(max(lowest, 1e-3 * np.abs(damped).sum()) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +133,7 @@ class Dynamical:
     @cached_property
     def _accumulation_time(self) -> float:
         """How long an error in a rate adds up: the whole window, or until the system has relaxed."""
-        samples = self.samples
-        phases = self.frequency * samples.times
-        damped = samples.weights * samples.values.real * np.exp(-phases / 8)
-        rate = self.strength / 2 * min(np.sum(damped * np.cos(phases * x)) / x for x in (1, 0.25))
-        return 1 / (1 / samples.end + max(rate, 0))
+        return 1 / (1 / self.samples.end + self.strength * relaxation_rate(self.samples, self.frequency))
 
     @cached_property
     def _integral_weights(self) -> Array:
@@ -141,10 +143,7 @@ class Dynamical:
         lasting = 1 / (1 + 2 * np.maximum(np.minimum.accumulate(dephasing[::-1])[::-1], 0))
         probed = np.minimum(self.frequency, 6 / samples.widths).repeat(samples.times.shape[1])
         return (
-            self.strength
-            * samples.weights.ravel()
-            * _CANCELLATION
-            * (lasting + self._accumulation_time * probed / 5)
+            self.strength * samples.weights.ravel() * _CANCELLATION * (lasting + self._accumulation_time * probed / 5)
         )
 
     @cached_property
@@ -178,9 +177,7 @@ class Dynamical:
     def best(self, rates: Array) -> Fit:
         samples = self.samples
         rows = _thinned(samples.times.size)
-        times, integral, values = (
-            array.ravel()[rows] for array in (samples.times, samples.integral, samples.values)
-        )
+        times, integral, values = (array.ravel()[rows] for array in (samples.times, samples.integral, samples.values))
         weights = self._integral_weights[rows] * np.gradient(rows) * np.sqrt(len(rows)) / 2
         points = self._point_weights[rows] * 3 / np.sqrt(len(rows))
         rises, decays = (_real_basis(functions(times, rates), rates) for functions in (_rises, _decays))
@@ -200,6 +197,4 @@ class Dynamical:
         fallen = np.expm1(-np.outer(times, rates))
         integrated = terminator - fallen @ (amplitudes / rates) - self.samples.integral.ravel()
         imaginary = (fallen @ amplitudes + amplitudes.sum() - self.samples.values.ravel()).imag
-        return float(
-            max(self._integral_weights @ np.abs(integrated), (self._point_weights * np.abs(imaginary)).max())
-        )
+        return float(max(self._integral_weights @ np.abs(integrated), (self._point_weights * np.abs(imaginary)).max()))

@@ -31,9 +31,7 @@ class Esprit:
         edges = np.append(samples.edges[samples.edges < half], half)
         edges = np.array([0, half]) if even else edges[edges > samples.time_scale / 10]
         early = points // 8 if even else points // 2
-        by_panel = np.interp(
-            np.linspace(0, len(edges) - 1, points - early + 1)[1:], np.arange(len(edges)), edges
-        )
+        by_panel = np.interp(np.linspace(0, len(edges) - 1, points - early + 1)[1:], np.arange(len(edges)), edges)
         self._grid = np.unique(
             np.concatenate([np.geomspace(first, 0.9 * (by_panel[2] if even else half), early), by_panel])
         )
@@ -73,12 +71,8 @@ def aaa_rates(power_spectrum: Callable[[Array], Array], samples: Samples) -> Ite
     even = power_spectrum(unit * x) + power_spectrum(-unit * x)
     weight = 1 + x  # the tail carries the short times
     for terms in (4, 6, 8, 12, 16, 22, 30, 40):
-        with warnings.catch_warnings(
-            action="ignore", category=RuntimeWarning
-        ):  # stopping early is the intent
-            poles = AAA(
-                x**2, even * weight / np.abs(even * weight).max(), max_terms=terms, rtol=1e-13
-            ).poles()
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # stopping early is the intent
+            poles = AAA(x**2, even * weight / np.abs(even * weight).max(), max_terms=terms, rtol=1e-13).poles()
         rates = unit * np.sqrt(-poles.astype(complex))
         rates = np.where(np.abs(rates.imag) < 1e-9 * np.abs(rates), rates.real, rates)
         yield _decaying(rates[rates.real > 1e-9 * np.abs(rates)], samples.end)

@@ -78,9 +78,7 @@ class Samples:
     @cached_property
     def integral(self) -> Array:
         """The integral of C from 0 to each node."""
-        within = (
-            legendre.legval(_NODES, legendre.legint(self._coefficients, lbnd=-1)) * self.widths[:, None] / 2
-        )
+        within = legendre.legval(_NODES, legendre.legint(self._coefficients, lbnd=-1)) * self.widths[:, None] / 2
         totals = self._coefficients[0] * self.widths
         return within + (np.cumsum(totals) - totals)[:, None]
 

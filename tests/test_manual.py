@@ -1,0 +1,107 @@
+"""The code in the README and the docs, the examples at reduced size, and what a user sees of the package."""
+
+import io
+import re
+import subprocess
+import sys
+from contextlib import redirect_stderr
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from cases import CASES, UP
+
+import pmtn
+from pmtn.operators import sigma_minus, sigma_x
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples" / "common.py"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text(), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, namespace)
+    plt.close("all")
+    assert all((page.parent / target).exists() for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", text))
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+def test_example_writes_its_figure(script, tmp_path):
+    run = subprocess.run([sys.executable, script, "--quick"], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "Warning" not in run.stderr
+    assert (tmp_path / f"{script.stem}.png").stat().st_size > 5000
+
+
+def test_every_public_name_is_in_the_api_page():
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in pmtn.__all__ if not re.search(rf"\b{name}\b", page)] == []
+
+
+def test_public_objects_print_short_summaries_and_plot_with_labels():
+    environment = pmtn.Ohmic(0.1, 1, beta=1)
+    fit, result = environment.fit(5, 1e-2), CASES["near_pole"].evolve()
+    ensemble = pmtn.trajectories(pmtn.Model(sigma_x, [], [(1, sigma_minus)]), UP, [0, 1], count=50, seed=0, workers=1)
+    plotted = [environment, fit, fit.pseudomodes(), fit.dissipatons(), result, result.diagnostics, ensemble]
+    model = CASES["decoupling"].model()
+    for thing in [
+        *plotted,
+        fit.pseudomodes()[0],
+        model,
+        model.baths[0],
+        model.hamiltonian,
+        result.final_state,
+        result.settings,
+    ]:
+        assert " at 0x" not in repr(thing)
+        assert len(repr(thing)) < 600
+    for ax in [thing.plot() for thing in plotted] + [fit.plot(against=environment)]:
+        assert all(each.get_ylabel() and each.lines for each in np.atleast_1d(ax))
+        assert np.atleast_1d(ax)[-1].get_xlabel()
+    plt.close("all")
+
+
+@pytest.mark.parametrize("progress", [True, False, None])
+def test_progress_bar(progress):
+    with redirect_stderr(io.StringIO()) as shown:
+        CASES["near_pole"].evolve(progress=progress)
+    assert ("%" in shown.getvalue()) == bool(progress)
+
+
+def test_a_missing_extra_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
+        pmtn.Ohmic(0.1, 1, beta=1).plot()
+
+
+def test_importing_leaves_the_heavy_libraries_alone():
+    heavy = {"quimb", "h5py", "matplotlib", "qutip", "loky", "tqdm", "scipy.interpolate", "scipy.integrate"}
+    loaded = subprocess.check_output([sys.executable, "-c", "import sys, pmtn; print(*sys.modules)"], text=True)
+    assert not heavy & set(loaded.split())
+
+
+def test_imports_point_one_way():
+    order = "version errors checks extras inputs operators units workers drive baths model schedule network sites"
+    order = [
+        *order.split(),
+        "methods",
+        "observables",
+        "runs",
+        "storage",
+        "solvers",
+        "studies",
+        "jumps",
+        "loading",
+        "cli",
+    ]
+    backwards = []
+    for path in (ROOT / "pmtn").rglob("*.py"):
+        stage = path.relative_to(ROOT / "pmtn").parts[0].removesuffix(".py")
+        imported = re.findall(r"^from pmtn\.(\w+)", path.read_text(), re.MULTILINE) if stage in order else []
+        backwards += [(path.name, other) for other in imported if order.index(other) > order.index(stage)]
+    assert not backwards
