@@ -48,6 +48,12 @@ def test_exact_dephasing_and_its_heat_current(name):
     np.testing.assert_allclose(result.heat_current(), -2 * environment.correlation(times).imag, atol=3e-4)
 
 
+def test_long_steps_do_not_let_cancelling_modes_magnify_truncation():
+    times, environment = np.append(0, np.geomspace(0.1, 3000, 12)), pmtn.Ohmic(0.05, 1, temperature=0)
+    result = pmtn.evolve(pmtn.Model(sigma_z, [pmtn.Bath(sigma_z, environment)]), PLUS, times, method=pmtn.TEBD())
+    np.testing.assert_allclose(np.abs(result.states[:, 0, 1]), (1 + times**2) ** (-0.1 / np.pi) / 2, atol=1e-4)
+
+
 def test_given_correlation_function():
     times, bath = np.linspace(0, 8, 9), pmtn.CorrelationFunction(lambda t: 0.2 / (1 + 2j * t) ** 2)
     result = pmtn.evolve(pmtn.Model(sigma_z, [pmtn.Bath(sigma_z, bath)]), PLUS, times, tol=1e-5)

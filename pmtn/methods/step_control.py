@@ -75,7 +75,7 @@ class FixedSteps:
 class Extrapolated:
     """Each step is taken whole and in halves; their difference sets the length and is then removed.
 
-    `phase` bounds how far the system turns in a step, since with weak coupling the difference is small even
+    `phase` bounds how far the system turns its couplings in a step, since with weak coupling the difference is small even
     where the step is too long to extrapolate. Where close outputs force steps so short that the kernel's
     own error per unit time is below `plain_tol`, most are taken plainly, at a third of the cost.
     """
@@ -83,12 +83,12 @@ class Extrapolated:
     kernel: Kernel
     step_tol: float
     phase: float
+    longest: float
     plain_tol: float
     truncation: Callable[[Chain], Truncation]
 
     def step(self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
-        free = flow.terms(t).free
-        limit = self.phase / max(np.abs(free - free.conj().T).sum(axis=1).max() / 2, 1e-300)
+        limit = min(self.longest, self.phase / max(flow.terms(t).turning, 1e-300))
         if not flow.piece.constant:
             limit = min(limit, flow.piece.longest_step(t) * min(self.phase / 4, 0.5))
         end = next_end(t, min(output, stop), min(proposal, limit))

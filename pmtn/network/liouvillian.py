@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -18,6 +19,20 @@ class SystemTerms:
 
     free: Array
     couplings: Couplings
+
+    @cached_property
+    def turning(self) -> float:
+        """About the highest frequency at which the free motion turns the couplings; 0 if it leaves them alone."""
+        rotation = (self.free - self.free.conj().T) / 2
+        frequency = float(np.abs(rotation).sum(axis=1).max())
+        probe = np.cos(np.arange(len(rotation)) ** 2.0)
+        for term in self.couplings.terms:
+            if (
+                np.abs(rotation @ (term @ probe) - term @ (rotation @ probe)).max()
+                > 1e-13 * frequency * np.abs(term).max()
+            ):
+                return frequency
+        return 0.0
 
 
 def mpo_tensors(free: Array, terms: Sequence[Array], sites: Sequence[Site]) -> list[Array]:

@@ -65,6 +65,11 @@ class Block:
         down = commuting * self.lower[:, ladders] if up.any() else 0
         return float(max(np.linalg.norm(up), np.linalg.norm(down)) + np.linalg.norm(self.pairs))
 
+    def dephasing(self, rate: float) -> float:
+        """The integral of Re C(t) exp(-rate t)."""
+        response = np.linalg.solve(self.decay + rate * np.eye(self.size), (self.left[0] + self.right[0]) / 2)
+        return float((self.lower[0] @ response).real)
+
     def transformed(self, forward: Array, inverse: Array) -> "Block":
         """The same block in the ladders b' = forward b."""
         return replace(

@@ -83,6 +83,12 @@ class Fock:
         up = ket.T @ bra.T - (ket @ ket.T + bra @ bra.T) / 2
         return mode.gamma * ((mode.n + 1) * down + mode.n * up)
 
+    def dephasing(self, rate: float) -> float:
+        """The integral of Re C(t) exp(-rate t), without hopping."""
+        widths = [mode.gamma / 2 + rate for mode in self.pseudomodes]
+        terms = zip(self.couplings, self.pseudomodes, widths, strict=True)
+        return float(sum(lam**2 * (2 * mode.n + 1) * w / (w**2 + mode.omega**2) for lam, mode, w in terms).real)
+
     def _generator(self) -> Sparse:
         energies = self.hopping + np.diag([mode.omega for mode in self.pseudomodes])
         generator = sum(self.damping(m) for m in range(len(self.modes)))

@@ -139,12 +139,14 @@ def _with_shells(recipe: Ladders, added: Array) -> Ladders:
 
 def grown(recipe: Ladders, edge: Edge, shell_amplitudes: Array, budget: Budget) -> Ladders:
     """`recipe` with the levels that strain the budget, looking a few levels ahead. Old rows stay first."""
+    enough = 2 * len(recipe.shells) + 300  # looking ahead overshoots in a wide hierarchy
     for round_ in range(_ROUNDS):
         if round_:
             edge = Edge(recipe, edge.rates, budget.horizon)
         strain = edge.strain(shell_amplitudes, budget)
         order = np.argsort(strain, kind="stable")
         chosen = order[np.cumsum(strain[order]) > 1 / _HEADROOM]
+        chosen = chosen[max(len(chosen) + len(recipe.shells) - enough, 0) :]
         if not len(chosen):
             break
         known = np.concatenate([shell_amplitudes, edge.amplitudes(shell_amplitudes)[chosen]])

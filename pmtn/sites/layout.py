@@ -22,8 +22,9 @@ from pmtn.sites.wiring import Wiring
 Recipe = Fock | Ladders
 
 SMALL_CUTOFF = 12
-_GROUP_WEIGHT = 0.2  # the summed squared amplitude that the weak modes of one site may have
-_GROUP_LADDERS = 24
+_GROUP_WEIGHT = 0.06  # the summed squared amplitude that the weak modes of one site may have
+_GROUP_LADDERS = 16
+_FEW_RESONANT_LADDERS = 8
 _MOST_CONCENTRATED = 1000  # the change of basis costs the cube of this
 
 
@@ -94,27 +95,36 @@ def _open_site(blocks: list[Block]) -> Ladders:
 def _concentrated(blocks: list[Block]) -> list[Block]:
     """One link's dissipatons in a basis in which a few ladders carry nearly all, and the rest stay low.
 
-    Oscillating ones stay apart, since their weight circles through whole shells.
+    A few resonances stay apart, since their weight circles through whole shells.
     """
-    chosen = [
-        block
-        for block in blocks
-        if block.occupations is None
-        and len(block.channels) == 1
-        and not block.starts_excited
-        and np.abs(np.linalg.eigvals(block.decay).imag).max() <= 2 * block.decay_rate
-    ]
+    chosen = [b for b in blocks if b.occupations is None and len(b.channels) == 1 and not b.starts_excited]
+    resonances = [b for b in chosen if np.abs(np.linalg.eigvals(b.decay).imag).max() > 2 * b.decay_rate]
+    if sum(block.size for block in resonances) <= _FEW_RESONANT_LADDERS:
+        chosen = [block for block in chosen if block not in resonances]
     if not 2 <= sum(block.size for block in chosen) <= _MOST_CONCENTRATED:
         return blocks
     merged = balanced(joined(chosen), real=True).without_round_off()
     return [block for block in blocks if block not in chosen] + [replace(merged, by_ladder=True)]
 
 
+def _concentrated_by_link(blocks: list[Block]) -> list[Block]:
+    return [block for _, own in itertools.groupby(blocks, lambda b: b.link) for block in _concentrated(list(own))]
+
+
 def single_hierarchy(parts: list[Recipe | Block]) -> list[Recipe]:
     """All open blocks in one site, where weak combinations of levels are never kept."""
-    links = itertools.groupby((part for part in parts if isinstance(part, Block)), lambda block: block.link)
-    blocks = [block for _, own in links for block in _concentrated(list(own))]
+    blocks = _concentrated_by_link([part for part in parts if isinstance(part, Block)])
     return [part for part in parts if not isinstance(part, Block)] + ([_open_site(blocks)] if blocks else [])
+
+
+def cancels_across_sites(parts: list[Recipe | Block], norms: Array) -> bool:
+    """Whether a chain would fill its sites with large terms that cancel, as the fit of an echo has."""
+    blocks = [part for part in parts if isinstance(part, Block)]
+    filling = sum((block.strength(norms) / np.abs(block.decay).max()) ** 2 for block in blocks)
+    if filling < 20:
+        return False
+    apart, mixed = (sum(b.strength(norms) ** 2 for b in group) for group in (blocks, _concentrated_by_link(blocks)))
+    return apart > 8 * mixed
 
 
 def chain(parts: list[Recipe | Block], norms: Array) -> list[Recipe]:
@@ -137,7 +147,7 @@ def chain(parts: list[Recipe | Block], norms: Array) -> list[Recipe]:
         if (
             group
             and group[0].link == block.link
-            and sum(map(weight, group)) <= _GROUP_WEIGHT / (1 if block.occupations is None else 10)
+            and sum(map(weight, group)) <= _GROUP_WEIGHT / (1 if block.occupations is None else 3)
             and sum(b.size for b in group) <= _GROUP_LADDERS
         ):
             groups[-1] = group

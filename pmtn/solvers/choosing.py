@@ -33,11 +33,23 @@ _EXACT_STEP = 0.01
 _EXACT_WHEN_ALL_IS_FIXED = 1e-9  # costs little, and then nothing else limits the accuracy
 
 _LARGEST_PRODUCT = 6000  # states of the fixed sites, up to which the whole vector beats a chain
-_STIFFEST = 3000.0  # fastest rate times the horizon, per step that a chain would need
+_STIFFEST = 300.0  # fastest rate times the horizon, per step that a chain would need
+
+
+def _only_dephases(schedule: Schedule) -> bool:
+    """Whether the Hamiltonian commutes with all couplings, so that the baths never feel its frequencies."""
+    hamiltonians = np.array([now.hamiltonian for now in schedule.snapshots])
+    couplings = [q for now in schedule.snapshots for q in now.channels]
+    slack = 1e-14 * np.abs(hamiltonians).max()
+    return bool(couplings) and all(
+        np.abs(hamiltonians @ q - q @ hamiltonians).max() <= slack * np.abs(q).max() for q in couplings
+    )
 
 
 def scales_of(schedule: Schedule, horizon: float) -> Scales:
     spreads = [np.ptp(np.linalg.eigvalsh(now.hamiltonian)) for now in schedule.snapshots]
+    if _only_dephases(schedule):
+        spreads = [0.0]
     dampings = [sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in now.lindblad) for now in schedule.snapshots]
     frequency = float(max(spreads) + schedule.frequency + max(dampings))
     norms = np.max([Couplings(now.channels).norms for now in schedule.snapshots], axis=0)
@@ -110,7 +122,7 @@ def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales
             rates += [np.abs(block.decay).max() for block in ([part] if isinstance(part, Block) else part.blocks)]
     if any(isinstance(part, Block) for part in parts):
         product *= 20 + sum(part.size for part in parts if isinstance(part, Block))
-    steps = len(run.plan.legs[-1].times) + 5 * scales.frequency * scales.horizon
+    steps = 20 + len(run.plan.legs[-1].times) + 5 * scales.frequency * scales.horizon
     stiff = max(rates) * scales.horizon > _STIFFEST * steps / (20 if run.model._drives else 1)
     return TEBD() if product > _LARGEST_PRODUCT or stiff else Exact()
 

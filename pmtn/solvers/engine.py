@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from pmtn.sites.wiring import Terms, Wiring
 _BYTES_PER_ENTRY = 1000  # of the whole vector: its Krylov basis and its share of the generator
 _COPIES_OF_A_CHAIN = 20
 _LARGEST_HIERARCHY = 60_000  # beyond which a chain is faster
+_LARGEST_REVIVAL = 8.0
 _LARGEST_NORM = 1e100
 
 
@@ -116,9 +117,22 @@ class Engine:
             kernel,
             settings.step_tol,
             settings.step_phase,
+            self._longest_sweep(),
             10 * settings.precision / settings.scales.horizon,
             self.truncation,
         )
+
+    def _longest_sweep(self) -> float:
+        """A mode of negative weight undoes dephasing; in one long step it would magnify what others truncated."""
+        scales = self.settings.scales
+        rates = [
+            -terminator.real * scales.norms[2 * a.channels[0]] ** 2
+            for a, terminator in zip(self.wiring.attachments, self.wiring.terminators, strict=True)
+        ]
+        for part in layout.parts_of(self.wiring, scales.norms):
+            for unit in part.blocks if isinstance(part, Ladders) else [part]:
+                rates.append(-unit.dephasing(1 / scales.horizon) * scales.norms[2 * unit.channels[0]] ** 2)
+        return _LARGEST_REVIVAL / max(np.maximum(rates, 0).sum(), 1e-300)
 
     def _budget(self, open_sites: int) -> growth.Budget:
         precision, horizon = self.settings.precision, self.settings.scales.horizon
@@ -191,9 +205,17 @@ class Engine:
         if self.exact:
             dimension *= math.prod(site.dimension for site in sites) // sites[i].dimension
         fits = _BYTES_PER_ENTRY * self._size * dimension <= checks.memory_limit()
-        if self.exact and self._may_switch and (dimension > _LARGEST_HIERARCHY or not fits):
+        if self.exact and not self._may_switch:
+            return fits
+        fits &= dimension <= _LARGEST_HIERARCHY
+        if self.exact and not fits and not self._chain_is_hopeless:
             raise Outgrown
-        return fits and (self.exact or dimension <= _LARGEST_HIERARCHY)
+        return fits
+
+    @cached_property
+    def _chain_is_hopeless(self) -> bool:
+        norms = self.settings.scales.norms
+        return layout.cancels_across_sites(layout.parts_of(self.wiring, norms), norms)
 
 
 def on_larger_sites(joint: Joint, larger: dict[int, Site]) -> Joint:

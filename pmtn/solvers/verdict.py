@@ -135,7 +135,7 @@ def _cost_of_fixed_levels(work: Pass, tol: float) -> float:
 def _cause(run: Run, work: Pass) -> str:
     assert work.cursor is not None
     if work.cursor.watch.open_leak:
-        return "more levels do not fit in memory (see PMTN_MEMORY_GB)"
+        return "the bath needs more levels than time and memory allow (see PMTN_MEMORY_GB; Exact() uses all of it)"
     if run.audit is not None:
         return "max_bond, or the memory, limits the bond dimension"
     if (
