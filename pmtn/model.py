@@ -170,9 +170,8 @@ class Dynamics:
         return Snapshot(hamiltonian, self._channels_at(t, len(hamiltonian)) if channels is None else channels, lindblad)
 
     def __repr__(self) -> str:
-        lines = [
-            f"{type(self).__name__}: {self._dimension or '?'} levels, {'driven' if self._drives else 'not driven'}"
-        ]
+        driven = "driven" if self._drives else "not driven"
+        lines = [f"{type(self).__name__}: {self._dimension or '?'} levels, {driven}"]
         if self.lindblad:
             lines[0] += f", {len(self.lindblad)} Lindblad terms"
         return "\n".join(lines + [f"  bath {i}: {bath.environment!r}" for i, bath in enumerate(self.baths)])

@@ -75,9 +75,10 @@ class FixedSteps:
 class Extrapolated:
     """Each step is taken whole and in halves; their difference sets the length and is then removed.
 
-    `phase` bounds how far the system turns its couplings in a step, since with weak coupling the difference is small even
-    where the step is too long to extrapolate. Where close outputs force steps so short that the kernel's
-    own error per unit time is below `plain_tol`, most are taken plainly, at a third of the cost.
+    No step is longer than `longest`. `phase` bounds how far the system turns its couplings in a step, since with
+    weak coupling the difference is small even where the step is too long to extrapolate. Where close outputs
+    force steps so short that the kernel's own error per unit time is below `plain_tol`, most are taken plainly,
+    at a third of the cost.
     """
 
     kernel: Kernel

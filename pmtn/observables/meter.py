@@ -15,7 +15,7 @@ from pmtn.sites.wiring import Terms, Wiring
 
 @dataclass(frozen=True)
 class Reading:
-    """The three in the middle have one entry per bath. `lindblad_power` is what the Lindblad terms feed in."""
+    """The arrays have an entry per bath, the last per mode. `lindblad_power` is what the Lindblad terms feed in."""
 
     energy: complex
     power: complex
@@ -52,7 +52,6 @@ class Meter:
         flows = [(row, slots[label[1]] + label[2], label[3]) for row, label in enumerate(labels) if label[0] == "flow"]
         self._flows = np.array(flows, dtype=int).reshape(-1, 3).T
         self._tops = np.array([row for row, label in enumerate(labels) if label[0] == "top"], dtype=int)
-        self.fock_modes = [labels[row][1:] for row in self._tops]
         # Dissipatons lack the regularizing mode, whose current is i (C(0) - C(0)*) <Q Q>.
         offsets = [
             (slots[block.link] + mode, block.channels[a], block.channels[b], 1j * value)

@@ -45,6 +45,11 @@ def expectation(states: Array, operator: Any, hermitian: bool) -> Any:
     return values.real if hermitian and is_hermitian(matrix) else values
 
 
+def populations(states: Array) -> Array:
+    """The eigenvalues of the Hermitian part of the last two axes, lowest first."""
+    return np.linalg.eigvalsh((states + states.conj().swapaxes(-1, -2)) / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """The system together with its modes, as given to observers and found in `Result.final_state`.

@@ -25,9 +25,7 @@ from pmtn.sites.fock import Fock
 from pmtn.sites.growth import allowed_leak
 from pmtn.sites.wiring import Modes, Wiring
 
-_EXPANSION = 1.0
 _SINGULAR_VALUES = 0.15
-_STEP = 1.0
 _STEP_PHASE = 20.0
 _EXACT_STEP = 0.01
 _EXACT_WHEN_ALL_IS_FIXED = 1e-9  # costs little, and then nothing else limits the accuracy
@@ -46,14 +44,17 @@ def _only_dephases(schedule: Schedule) -> bool:
     )
 
 
-def scales_of(schedule: Schedule, horizon: float) -> Scales:
+def scales_of(model: Model, schedule: Schedule, horizon: float) -> Scales:
+    """A `horizon` of 0 is replaced by the model's shortest time."""
     spreads = [np.ptp(np.linalg.eigvalsh(now.hamiltonian)) for now in schedule.snapshots]
     if _only_dephases(schedule):
         spreads = [0.0]
     dampings = [sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in now.lindblad) for now in schedule.snapshots]
     frequency = float(max(spreads) + schedule.frequency + max(dampings))
     norms = np.max([Couplings(now.channels).norms for now in schedule.snapshots], axis=0)
-    return Scales(horizon or 1 / (frequency or 1.0), frequency, norms)
+    if not horizon:
+        horizon = 1 / (max([frequency, *(a.link.environment._frequency_scale for a in model._attachments)]) or 1.0)
+    return Scales(horizon, frequency, norms)
 
 
 def _target(run: Run, attachment: Attachment, scales: Scales, precision: float) -> Target:
@@ -64,7 +65,7 @@ def _target(run: Run, attachment: Attachment, scales: Scales, precision: float) 
         horizon=scales.horizon * (1 + link.anomalous),
         frequency=scales.frequency,
         strength=float(strength * abs(link.weight) * link.stretch),
-        tol=_EXPANSION * precision / math.sqrt(len(run.model._attachments)),
+        tol=precision / math.sqrt(len(run.model._attachments)),
         pseudomodes=run.pseudomodes,
         terminator=not link.anomalous,
         settles=run.plan.settles,
@@ -150,7 +151,7 @@ def choose_settings(run: Run, scales: Scales, precision: float, method: Method |
     else:
         if method.svd_tol is None:
             method = replace(method, svd_tol=_SINGULAR_VALUES * per_period)
-        step_tol = _STEP * per_period**0.75
+        step_tol = per_period**0.75
         phase = _STEP_PHASE * per_period**0.25
     levels, baths = _level_tol(run, parts, scales, precision), bath_fingerprint(run.model._attachments)
     return Settings(

@@ -38,7 +38,7 @@ class Control:
         self._run, self._progress, self._save = run, progress, save
         start, end = run.plan.span
         self._schedule: Schedule = survey(run.model, start, max(end, start + (run.plan.period or 0)))
-        self._scales = scales_of(self._schedule, end - start)
+        self._scales = scales_of(run.model, self._schedule, end - start)
         run.hermitian = all(rate.imag == 0 for now in self._schedule.snapshots for rate, _ in now.lindblad)
 
     def complete(self) -> None:

@@ -31,6 +31,7 @@ _BYTES_PER_ENTRY = 1000  # of the whole vector: its Krylov basis and its share o
 _COPIES_OF_A_CHAIN = 20
 _LARGEST_HIERARCHY = 60_000  # beyond which a chain is faster
 _LARGEST_REVIVAL = 8.0
+_WATCH_EVERY = 4  # steps of a chain on which nothing can grow
 _LARGEST_NORM = 1e100
 
 
@@ -148,13 +149,15 @@ class Engine:
         t, joint, watch = cursor.time, cursor.joint, cursor.watch
         piece = self.schedule.piece_at(t)
         flow = Flow(piece, lambda s: self.terms(s, piece))
+        every = 1 if self.exact or any(site.recipe.open for site in joint.sites) else _WATCH_EVERY
+        skipped = watch.steps % every != every // 2
         while True:
             step = self._stepper.step(joint, flow, t, output, min(stop, piece.end), cursor.proposal, watch.steps)
             dt = step.end - t
             if not step.state.norm() < _LARGEST_NORM:
                 raise InstabilityError(f"the state blew up at t = {step.end:g}; change the cutoffs, or leave them open")
             samples = [step.state] + ([step.at(t + share * dt) for share in (0.35, 0.7)] if step.at else [])
-            larger, strain, fixed_leak, open_leak = self.examine(samples)
+            larger, strain, fixed_leak, open_leak = ({}, 0.0, 0.0, 0.0) if skipped else self.examine(samples)
             if not larger or strain <= max(0.05 * self.settings.scales.horizon / dt, 4):
                 break
             joint = on_larger_sites(joint, larger)
@@ -165,7 +168,7 @@ class Engine:
             step_error=watch.step_error + step.error,
             discarded=watch.discarded + step.discarded,
             capped=max(watch.capped, step.capped),
-            fixed_leak=watch.fixed_leak + fixed_leak * dt,
+            fixed_leak=watch.fixed_leak + fixed_leak * dt * every,
             open_leak=watch.open_leak + open_leak * dt,
         )
         result = on_larger_sites(step.state, larger)

@@ -117,5 +117,5 @@ def _will_do(run: Run, state: State, times: Array) -> bool:
             observer(state)
     except NeedsPseudomodesError:
         return False
-    scales = scales_of(survey(run.model, times[0], times[-1]), np.ptp(times) + state._provenance.age)
+    scales = scales_of(run.model, survey(run.model, times[0], times[-1]), np.ptp(times) + state._provenance.age)
     return max(error_of_modes(run, state._wiring.modes, scales), state.error_estimate) <= 0.7 * run.tol

@@ -12,7 +12,7 @@ from pmtn import checks, extras
 from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
 from pmtn.observables.meter import mode_slots
-from pmtn.observables.state import State, expectation
+from pmtn.observables.state import State, expectation, populations
 from pmtn.runs.progress import Run
 from pmtn.runs.settings import Settings
 from pmtn.solvers import verdict
@@ -140,7 +140,7 @@ class Result:
             raise ValueError(
                 f"betas must hold a finite inverse temperature for each of {len(baths)} baths, got {given}"
             )
-        weights = np.maximum(np.linalg.eigvalsh((self.states + self.states.conj().transpose(0, 2, 1)) / 2), 1e-300)
+        weights = np.maximum(populations(self.states), 1e-300)
         entropy = -np.sum(weights * np.log(weights), axis=1)
         return entropy - entropy[0] + sum(beta * self.heat(i) for i, beta in enumerate(given))
 

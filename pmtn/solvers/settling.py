@@ -12,6 +12,7 @@ from pmtn.methods.exact import WholeGenerator
 from pmtn.network import system
 from pmtn.network.joint import Dense, Joint
 from pmtn.network.truncation import Truncation
+from pmtn.observables.state import populations
 from pmtn.runs.progress import Watch
 from pmtn.solvers.engine import Engine, on_larger_sites
 
@@ -28,15 +29,13 @@ _NOT_UNIQUE = (
 def settled_state(engine: Engine, start: float, period: float | None, tick: Callable[[], None]) -> tuple[Joint, float]:
     """The state that returns to itself at the time `start`, and an estimate of how far from that it is."""
     dimension = len(engine.schedule.snapshots[0].hamiltonian)
-    conserved = _conserves_something(engine)
-    if conserved:
+    if _conserves_something(engine):
         raise ValueError(_NOT_UNIQUE.format("an operator commutes with the Hamiltonian and all couplings"))
     first = engine.product_state(np.eye(dimension) / dimension)
     joint, error = _settle(engine, first, start, period, tick)
     # Without a symmetry, only a state that nothing leaves can hold on to the past; and a state that has
     # not moved may only be too slow.
-    populations = np.linalg.eigvalsh(_hermitian_part(_reduced(joint))) * dimension
-    if populations[0] < 0.01 or populations[0] > 0.99:
+    if not 0.01 < populations(_reduced(joint))[0] * dimension < 0.99:
         ket = np.exp(np.arange(dimension) * (0.7j - 1.5 / dimension))
         other = engine.product_state(np.outer(ket, ket.conj()) / np.vdot(ket, ket))
         second, second_error = _settle(engine, other, start, period, tick)
@@ -54,10 +53,6 @@ def _trace(joint: Joint) -> complex:
     """Real if the state's vector is, so that dividing by it keeps the arithmetic real."""
     trace = np.trace(_reduced(joint))
     return trace if trace.imag else trace.real
-
-
-def _hermitian_part(matrix: Array) -> Array:
-    return (matrix + matrix.conj().T) / 2
 
 
 def _conserves_something(engine: Engine) -> bool:

@@ -41,7 +41,7 @@ def spectrum(
     require_constant(model, " and no spectrum")
     omegas, tol = checks.number_array("omegas", omegas, real=True), checks.tolerance("tol", tol)
     a, (b, norm) = as_operator("a", a, model.dimension), normalized("b", b, model.dimension)
-    scales = scales_of(survey(model, 0.0, 0.0), 0.0)
+    scales = scales_of(model, survey(model, 0.0, 0.0), 0.0)
     window = settling_time(model, scales)
     edges = _panels(window, 5 / scales.frequency if scales.frequency else window / 8)
     # Cheap runs find the window and the panels; only the last one is made to `tol`.

@@ -23,6 +23,7 @@ from pmtn.solvers.settling import settled_state
 
 # An element of the reduced state. A poor expansion is run as asked for longer than an unstable cutoff.
 _BLOWN_UP, _BLOWN_UP_AT_FIXED_CUTOFFS = 1e3, 3.0
+_OUTPUTS_PER_STEP = 32  # slow observers must not hold up a checkpoint for long
 
 Output = tuple[dict[str, Any], dict[str, Any]]  # a row of the records, and the observed values
 
@@ -70,7 +71,7 @@ class TimeLoop:
 
     def _step(self, before: Cursor, leg: Leg) -> None:
         pending = leg.times[self._pass.filled - self._offsets[self._pass.leg] :]
-        step, flow, after = self._engine.advance(before, pending[0], pending[-1])
+        step, flow, after = self._engine.advance(before, pending[0], pending[:_OUTPUTS_PER_STEP][-1])
         outputs = []
         for t in pending[: np.searchsorted(pending, step.end)]:
             assert step.at is not None
@@ -139,9 +140,8 @@ class TimeLoop:
         state = State(float(t), joint, wiring, terms.snapshot, change, len(run.model.baths), run.hermitian, provenance)
         self._latest = state
         # A trial pass tries the observers once, so that a faulty one fails before the work.
-        if self._pass.filled > 0 if self._pass.trial else leg is not run.plan.legs[-1]:
-            return row, {}
-        return row, {name: observer(state) for name, observer in run.observers.items()}
+        observed = self._pass.filled == 0 if self._pass.trial else leg is run.plan.legs[-1]
+        return row, {name: observer(state) for name, observer in run.observers.items() if observed}
 
 
 def _before_any_transient(wiring: Wiring) -> Wiring:

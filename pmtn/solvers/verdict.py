@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from pmtn.checks import Array
 from pmtn.methods.choices import Exact
+from pmtn.observables.state import populations
 from pmtn.runs.progress import Pass, Run
 from pmtn.sites import growth
 from pmtn.sites.fock import Fock
@@ -64,18 +66,18 @@ def current_tolerance(run: Run) -> float:
     return 3 * run.tol * max(largest, scales.frequency**2, max(peaks, default=0) * scales.norms.max(initial=0) ** 2 / 8)
 
 
-def trace_drift(run: Run, work: Pass) -> np.ndarray:
+def trace_drift(run: Run, work: Pass) -> Array:
     traces = np.trace(work.column("states"), axis1=1, axis2=2)
     offsets = run.plan.offsets
     return np.abs(traces - traces[np.repeat(offsets[:-1], np.diff(offsets))[: work.filled]])
 
 
-def hermiticity_defect(states: np.ndarray) -> np.ndarray:
+def hermiticity_defect(states: Array) -> Array:
     return np.abs(states - states.conj().transpose(0, 2, 1)).max(axis=(1, 2), initial=0) / 2
 
 
-def lowest_eigenvalue(states: np.ndarray) -> np.ndarray:
-    return np.linalg.eigvalsh((states + states.conj().transpose(0, 2, 1)) / 2)[:, 0]
+def lowest_eigenvalue(states: Array) -> Array:
+    return populations(states)[:, 0]
 
 
 def complaints(run: Run) -> list[str]:
@@ -88,9 +90,8 @@ def complaints(run: Run) -> list[str]:
     missing = work.column("missing_weight").max(axis=0)
     if missing.max(initial=0) > limit:
         recipes = [site.recipe for site in work.cursor.joint.sites if isinstance(site.recipe, Fock)]
-        link, mode, cutoff = [(r.link, *pair) for r in recipes for pair in zip(r.modes, r.cutoffs, strict=True)][
-            missing.argmax()
-        ]
+        modes = [(r.link, *pair) for r in recipes for pair in zip(r.modes, r.cutoffs, strict=True)]
+        link, mode, cutoff = modes[missing.argmax()]
         found.append(
             f"the cutoff {cutoff} of mode {mode} of bath {run.model._attachments[link].bath} cuts off a weight of "
             f"about {missing.max():.1e}; raise it, or leave it open"
