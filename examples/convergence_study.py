@@ -18,7 +18,7 @@ def run(k, cutoff, dt):
     return pmtn.evolve(model, [1, 0], times, method=pmtn.TEBD(dt, svd_tol=1e-6), tol=tol)
 
 
-tol = 1e-2 if arguments.quick else 1e-4
+tol = 1e-2 if arguments.quick else 3e-4
 ladders = {
     "k": [3, 6, 12, 25, 50, 100],
     "cutoff": [3, 5, 7, 9, 11, 13],

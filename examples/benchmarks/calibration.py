@@ -160,7 +160,7 @@ def main() -> None:
         _, errors, estimates, warned, seconds = np.array([row for row in rows if row[0] == tol]).reshape(-1, 5).T
         if len(errors):
             print(
-                f"| {tol:.0e} | {len(errors)} | {np.mean(errors <= tol):.0%} | {np.median(errors) / tol:.2f} "
+                f"| {tol:.0e} | {len(errors)} | {np.mean(errors <= tol):.0%} | {np.median(errors) / tol:.1g} "
                 f"| {errors.max() / tol:.2f} | {(errors / np.maximum(tol, estimates)).max():.2f} "
                 f"| {int(warned.sum())} | {np.median(seconds):.2f} |"
             )

@@ -26,8 +26,8 @@ sys.path.insert(0, str(TESTS))
 from cases import CASES  # noqa: E402
 
 WANTED = 1e-4
-LONGEST_RUN = 100
-DECOUPLING_OUTPUTS = 26  # mesolve's share of the 1000; its time is scaled up
+LONGEST_RUN = 60
+DECOUPLING_OUTPUTS = 26  # mesolve's share of the 1000; its time is scaled up, and errors are taken there
 
 
 def heom(*ladder):
@@ -59,10 +59,10 @@ CONTESTS = {
         "HEOM, compressed": heom((6, 1e-3), (4, 3e-4), (5, 3e-4), (6, 3e-4)),
         "mpsqd, 31 exponents": [
             ("mpsqd", {"dt": dt, "bond": bond, "levels": [7, 7, 7, 5, 4, 3], "krylov": 10}, None)
-            for dt, bond in ((0.1, 8), (0.1, 10), (0.1, 12))
+            for dt, bond in ((0.1, 8), (0.1, 10))
         ],
         "OQuPy": [
-            ("oqupy", {"dt": dt, "epsrel": epsrel}, None) for dt, epsrel in ((0.2, 1e-5), (0.1, 1e-5), (0.1, 1e-6))
+            ("oqupy", {"dt": dt, "epsrel": epsrel}, None) for dt, epsrel in ((0.2, 1e-5), (0.2, 1e-6), (0.1, 3e-7))
         ],
     },
     "transport": {"pmtn": ours(), "HEOM": heom((4, None), (5, None), (6, None), (7, None))},
@@ -125,18 +125,19 @@ def measure(name, solver, settings, tol, environments, threads):
             return None
     outcome = json.loads(output.splitlines()[-1])
     states = np.array(outcome.pop("real")) + 1j * np.array(outcome.pop("imaginary"))
+    compared = states[:DECOUPLING_OUTPUTS] if name == "decoupling" else states
     scale = (len(CASES[name].times) - 1) / (len(states) - 1)
     return outcome | {
         "cpu": outcome["cpu"] * scale,
         "wall": outcome["wall"] * scale,
-        "error": CASES[name].state_error(states),
+        "error": CASES[name].state_error(compared),
     }
 
 
 def draw(points, path):
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(2, 3, figsize=(12, 7), layout="constrained")
+    figure, axes = plt.subplots(2, 3, figsize=(13, 8), layout="constrained")
     for ax, (name, lines) in zip(axes.flat, points.items(), strict=False):
         for label, runs in lines.items():
             style = {"marker": "*", "markersize": 14} if label.startswith("pmtn") else {"marker": "o"}
@@ -144,7 +145,7 @@ def draw(points, path):
         ax.axhline(WANTED, color="grey", linestyle=":")
         ax.set(title=name, xlabel="CPU seconds", ylabel="largest error in the state")
         ax.xaxis.set_minor_formatter("")
-        ax.legend(fontsize=8)
+        ax.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
     figure.savefig(path, dpi=80)
 
 

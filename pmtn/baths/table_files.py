@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 from array import array
 from collections.abc import Iterator
 from typing import Any
@@ -17,12 +18,12 @@ from pmtn.checks import Array
 LARGEST_FILE = 50_000_000
 _LONGEST_LINE = 10_000
 
-_COMMENT = re.compile(r"#|//|^\s*[%!]|\s[%!]\s*[^\W\d]")
+# A spreadsheet's error values also start with #, and must not pass for comments.
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!)|//|^\s*[%!]|\s[%!]\s*[^\W\d]")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _FIELD_IN_CSV = re.compile(r'(?:^|,)\s*(?:"([^"]*)"|([^,]*))')
-_LOOK_ALIKES = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None}
-)
+_FREQUENCY = re.compile(r"omega|ω|freq|energy|wave|w\b", re.IGNORECASE)
+_LOOK_ALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -39,24 +40,23 @@ def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array
     chosen = [checks.integer("columns", column, 0) for column in ((0, 1) if columns is None else columns)]
     numbers, line_numbers, width = array("d"), array("l"), 0
     marks: dict[str, int] = {}  # a line in which each decimal mark was seen
+    heading = 0, ""
     for number, line in _lines(path):
-        fields = _fields(line)
-        where = f"{path}, line {number}"
-        is_data = len(fields) > max(chosen) and all(_NUMBER.fullmatch(fields[column]) for column in chosen)
-        if not is_data:
-            # A title may hold numbers, but one that looks like a damaged row must not be skipped.
-            damaged = len(fields) == 2 and _NUMBER.fullmatch(fields[0]) and fields[1] not in ("K", "mK")
-            if width or damaged:
-                raise ValueError(
-                    f"{where}: expected a frequency and a value, got {line[:80]!r}; start a comment with #"
-                )
+        fields, where = _fields(line), f"{path}, line {number}"
+        if len(fields) <= max(chosen) or not all(_NUMBER.fullmatch(fields[column]) for column in chosen):
+            if width:
+                raise _not_a_row(path, number, line)
+            heading = number, line
             continue
-        if (columns is None and len(fields) > 2) or len(fields) != (width or len(fields)):
+        if not width and _is_damaged_row(heading[1], line):
+            raise _not_a_row(path, *heading)
+        found = sum(1 for field in fields if _NUMBER.fullmatch(field))
+        if (columns is None and found > 2) or found != (width or found):
             raise ValueError(
-                f"{where}: found {len(fields)} columns in {line[:80]!r}. Choose two with `columns`; "
+                f"{where}: found {found} columns in {line[:80]!r}. Choose two with `columns`; "
                 "decimal commas need semicolons or tabs between the columns"
             )
-        width = len(fields)
+        width = found
         for field in (fields[column] for column in chosen):
             marks |= {mark: number for mark in ".," if mark in field}
             numbers.append(float(field.replace(",", ".").lower().replace("d", "e")))
@@ -69,13 +69,37 @@ def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array
             )
         line_numbers.append(number)
     if len(line_numbers) < 2:
-        raise ValueError(f"{path} must have at least two rows of a frequency and a value, got {len(line_numbers)}")
+        raise ValueError(f"{path} must have at least two rows with numbers in the `columns` {tuple(chosen)}")
     omega, j = np.array(numbers).reshape(-1, 2).T
+    if columns is None:
+        names = [bool(_FREQUENCY.match(name)) for name in _fields(heading[1])]
+        if names == [False, True]:
+            omega, j = j, omega
+        elif names[:1] != [True] and _is_monotonic(j) and not _is_monotonic(omega):
+            raise ValueError(f"{path}, line {line_numbers[0]}: only the second column is in order; give `columns`")
     order = np.argsort(omega, kind="stable")
     if (repeated := np.flatnonzero(np.diff(omega[order]) == 0)).size:
         first, second = (line_numbers[i] for i in order[repeated[0] : repeated[0] + 2])
         raise ValueError(f"{path}, line {second}: the frequency of line {first} comes again")
     return omega, j
+
+
+def _not_a_row(path: Any, number: int, line: str) -> ValueError:
+    return ValueError(
+        f"{path}, line {number}: expected a frequency and a value without thousands separators, got {line[:80]!r}; "
+        "start a comment with #"
+    )
+
+
+def _is_damaged_row(heading: str, first_row: str) -> bool:
+    """Whether the line above the first good row is built like it and has a number, so that it must not be skipped."""
+    fields = _fields(heading)
+    alike = _separator(heading) == _separator(first_row) and len(fields) <= len(_fields(first_row))
+    return alike and any(map(_NUMBER.fullmatch, fields))
+
+
+def _is_monotonic(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all())
 
 
 def _lines(path: Any) -> Iterator[tuple[int, str]]:
@@ -88,7 +112,8 @@ def _lines(path: Any) -> Iterator[tuple[int, str]]:
             )
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"\x93NUMPY", b"\x1f\x8b")):
         raise ValueError(f"path must be a text file, but {path} is a workbook or another binary file; save it as CSV")
-    for number, line in enumerate(io.StringIO(_decoded(data).translate(_LOOK_ALIKES), newline=None), 1):
+    text = unicodedata.normalize("NFKC", _decoded(data)).translate(_LOOK_ALIKES)
+    for number, line in enumerate(io.StringIO(text, newline=None), 1):
         line = _COMMENT.split(line, maxsplit=1)[0].strip()
         if len(line) > _LONGEST_LINE:
             raise ValueError(f"{path}, line {number}: too long for a row; the table must be in columns")
@@ -104,9 +129,15 @@ def _decoded(data: bytes) -> str:
     return data.decode(encoding or "utf-8", errors="replace")
 
 
+def _separator(line: str) -> str | None:
+    """None for spaces."""
+    has_commas = "," in line and not re.search(r"[\d\"]\s+[\d\"+.-]", line)
+    return next((mark for mark in ";\t|" if mark in line), "," if has_commas else None)
+
+
 def _fields(line: str) -> list[str]:
-    separator = next((mark for mark in ";\t|" if mark in line), None)
-    if separator is None and "," in line and not re.search(r"[\d\"]\s+[\d\"+.-]", line):
+    separator = _separator(line)
+    if separator == ",":
         fields = [quoted or plain for quoted, plain in _FIELD_IN_CSV.findall(line)]
     else:
         fields = re.split(r"\t+", line) if separator == "\t" else line.split(separator)
