@@ -11,7 +11,7 @@ from pmtn.sites.wiring import Modes
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """The problem's own units: its duration, the fastest frequency that baths feel, and `Couplings.norms` at their largest."""
+    """The problem's own units: its duration, the fastest frequency that baths feel, its largest `Couplings.norms`."""
 
     horizon: float
     frequency: float

@@ -46,7 +46,7 @@ def _only_dephases(schedule: Schedule) -> bool:
 
 def scales_of(model: Model, schedule: Schedule, horizon: float) -> Scales:
     """A `horizon` of 0 is replaced by the model's shortest time."""
-    spreads = [np.ptp(np.linalg.eigvalsh(now.hamiltonian)) for now in schedule.snapshots]
+    spreads = [float(np.ptp(np.linalg.eigvalsh(now.hamiltonian))) for now in schedule.snapshots]
     if _only_dephases(schedule):
         spreads = [0.0]
     dampings = [sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in now.lindblad) for now in schedule.snapshots]
