@@ -12,9 +12,7 @@ from pmtn.operators import sigma_x, sigma_z
 arguments = options(__doc__)
 modes = pmtn.Underdamped(lam=0.2, gamma=0.025, omega0=1.0, beta=1.0).matsubara(0).pseudomodes([9, 3])
 model, rho0 = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z, modes)]), np.eye(2) / 2
-times, counts = (
-    (np.linspace(0, 3, 4), [20, 40]) if arguments.quick else (np.linspace(0, 75, 126), [100, 1000, 10_000, 50_000])
-)
+times, counts = (np.linspace(0, 3, 4), [20, 40]) if arguments.quick else (np.linspace(0, 75, 126), [100, 1000, 10_000])
 exact = pmtn.evolve(model, rho0, times).energy()
 warnings.simplefilter("ignore", pmtn.AccuracyWarning)  # going past the reliable window is the point here
 
