@@ -24,12 +24,13 @@ for rates in ("optimal", "norm", "breuer", "cptp"):
             ensemble = pmtn.trajectories(model, rho0, times, count=count, seed=1, rates=rates)
         else:
             ensemble = ensemble.extend(count - ensemble.count)
-        converged.append(ensemble.reliable_until / times[-1])
+        errors = np.maximum(np.abs(ensemble.expect(sigma_x / 2) - exact), ensemble.standard_error(sigma_x / 2))
+        converged.append(np.cumprod(errors <= 0.05).mean())
         if rates == "optimal":
             means.plot(times, ensemble.expect(sigma_x / 2), linewidth=1, label=f"{count} trajectories")
     print(ensemble)
     shares.semilogx(counts, converged, "o-", label=rates)
 means.plot(times, exact, "k--", label="master equation")
 means.set(xlabel="time", ylabel=r"$\langle H_s \rangle$", ylim=(-0.6, 0.2))
-shares.set(xlabel="trajectories", ylabel=f"converged share of [0, {times[-1]:g}]")
+shares.set(xlabel="trajectories", ylabel=f"share of [0, {times[-1]:g}] converged to 0.05")
 save(figure, arguments.output, "jump_trajectories")
