@@ -1,5 +1,6 @@
 """A model's time dependence, surveyed before a run: where it jumps, rests and changes fast."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -47,7 +48,9 @@ class Piece:
 
 
 def _margin(start: float, end: float) -> float:
-    return min(max(1e-11 * (end - start), 64 * np.spacing(max(abs(start), abs(end)))), (end - start) / 2)
+    if end == math.inf:
+        return 0.0
+    return min(max(1e-11 * (end - start), 64 * math.ulp(max(abs(start), abs(end)))), (end - start) / 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,7 +69,7 @@ class ExactStepper:
             end = next_end(t, min(output, stop), min(proposal, flow.piece.longest_step(t)))
             return _runge_kutta(lambda s, y: generator(flow.terms(s), y), vector, t, end, proposal, tol, wrap)
         terms, end = flow.terms(t), min(stop, t + proposal)
-        first_check = 6 if end == stop or count < 2 else LARGEST_BASIS // 2
+        first_check = 6 if end == stop or count < 2 else LARGEST_BASIS - 5
         propagator = Propagator(lambda y: generator(terms, y), vector, end - t, tol * (end - t), first_check)
         length = propagator.reach
         if length < end - t:

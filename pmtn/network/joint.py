@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Chain:
     def as_chain(self) -> "Chain":
         return self
 
+    @cached_property
     def moments(self) -> Array:
         """The system's vector with all sites traced out, then with each probe in place of its trace."""
         traced = [site.trace @ tensor for site, tensor in zip(self.sites, self.tensors[1:], strict=True)]
@@ -108,6 +109,7 @@ class Dense:
         tensors = mps.from_dense(np.moveaxis(self.tensor, -1, 0)[None, ..., None], Truncation())
         return Chain.of(self.sites, mps.right_canonical(tensors))
 
+    @cached_property
     def moments(self) -> Array:
         size = self.tensor.shape[-1]
         rest, rows = self.tensor, []

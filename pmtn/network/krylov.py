@@ -74,8 +74,8 @@ class Propagator:
 
     def _shorten(self) -> None:
         good, bad = 0.0, self._duration
-        guess = np.sign(bad) * min(abs(bad) / 1.2, 40 / np.abs(self._hessenberg).max())
-        while not good or abs(bad) > 1.15 * abs(good):
+        guess = np.sign(bad) * min(abs(bad) / 1.5, 100 / np.abs(self._hessenberg).max())
+        while not good or abs(bad) > 1.25 * abs(good):
             if self._excess(guess) <= 1:
                 good = guess
             else:

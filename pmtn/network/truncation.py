@@ -1,5 +1,6 @@
 """The one place where bonds are cut."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,10 +66,11 @@ class Truncation:
         if not values[0] > 0:
             _require_finite(values)
             return 1
-        relative = values / values[0]
-        rank = max(int(np.count_nonzero(relative > max(self.tol, ROUND_OFF))), 1)
+        sizes = values.tolist()  # plain floats are faster for the few values of most bonds
+        smallest = max(self.tol, ROUND_OFF) * sizes[0]
+        rank = max(sum(size > smallest for size in sizes), 1)
         if self.max_bond is not None and rank > self.max_bond:
             rank = self.max_bond
-            self.capped = max(self.capped, float(relative[rank]))
-        self.discarded += float(relative[rank:] @ relative[rank:] / (relative @ relative))
+            self.capped = max(self.capped, sizes[rank] / sizes[0])
+        self.discarded += (math.hypot(*sizes[rank:]) / math.hypot(*sizes)) ** 2
         return rank

@@ -76,13 +76,9 @@ class State:
         return self._joint.as_chain()
 
     @cached_property
-    def _moments(self) -> Array:
-        return self._joint.moments()
-
-    @cached_property
     def _reading(self) -> Reading:
         meter = Meter(self._wiring, self._joint.sites, self._bath_count)
-        return meter.read(self._moments, self._wiring.terms(self._now), self._change)
+        return meter.read(self._joint.moments, self._wiring.terms(self._now), self._change)
 
     @cached_property
     def _fock(self) -> tuple[list[tuple[int, int]], list[Array]]:
@@ -93,7 +89,7 @@ class State:
 
     def reduced(self) -> Array:
         """The system's density matrix."""
-        return to_matrices(self._moments[0])
+        return to_matrices(self._joint.moments[0])
 
     def trace(self) -> float:
         return self._real(np.trace(self.reduced()))

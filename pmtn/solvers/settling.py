@@ -46,7 +46,7 @@ def settled_state(engine: Engine, start: float, period: float | None, tick: Call
 
 
 def _reduced(joint: Joint) -> Array:
-    return system.to_matrices(joint.moments()[0])
+    return system.to_matrices(joint.moments[0])
 
 
 def _trace(joint: Joint) -> complex:

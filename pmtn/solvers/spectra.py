@@ -70,7 +70,7 @@ def _panels(window: float, width: float) -> Array:
 def _both_sides(
     model: Model, a: Array, b: Array, edges: Array, tol: float, method: Method | None, progress: bool | None
 ) -> Array:
-    """Legendre coefficients (side, panel, order) of <a(tau) b> and <b(tau) a>* = <a† b†(tau)>, less their limit."""
+    """Legendre coefficients (side, panel, order) of <a(tau) b(0)> and <a(0) b(tau)>, less their limit."""
     nodes = np.polynomial.legendre.leggauss(_NODES)[0]
     taus = np.append(0, edges[:-1, None] + np.outer(np.diff(edges), nodes + 1) / 2)
     one, (unit_a, norm_a) = np.eye(len(a)), normalized("a", a, len(a))

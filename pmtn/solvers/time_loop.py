@@ -103,13 +103,13 @@ class TimeLoop:
             terms = self._engine.terms(t, flow.piece)
             moving = terms.fast_fields and model._constant_channels is None
             change = rate_of_change(model, flow.piece, t, 0.0) if moving else None
-            reading = self._meter_for(joint).read(joint.moments(), terms, change)
+            reading = self._meter_for(joint).read(joint.moments, terms, change)
             total += weight * np.append(reading.heat_current, reading.lindblad_power)
         return total
 
     def _measure(self, number: int, t: float, joint: Joint, integrals: Array, watch: Watch) -> Output:
         run, engine, meter = self._run, self._engine, self._meter_for(joint)
-        moments = joint.moments()
+        moments = joint.moments
         reduced = system.to_matrices(moments[0])
         limit = _BLOWN_UP if all(site.recipe.open for site in joint.sites) else _BLOWN_UP_AT_FIXED_CUTOFFS
         if not np.abs(reduced).max() < (limit if self._is_bounded else np.inf):
@@ -129,11 +129,12 @@ class TimeLoop:
         if not self._thermodynamics:
             return row, {}
         leg, first = run.plan.legs[number], run.plan.legs[0]
-        wiring, terms = engine.wiring, engine.terms(t)
+        piece = engine.schedule.piece_at(t)
+        wiring, terms = engine.wiring, engine.terms(t, piece if piece.inside(t) == t else None)
         if leg.start is not None and t == leg.times[0]:
             wiring = _before_any_transient(wiring)
             terms = wiring.terms(terms.snapshot)
-        change = rate_of_change(run.model, engine.schedule.piece_at(t), t, engine.settings.scales.horizon)
+        change = rate_of_change(run.model, piece, t, engine.settings.scales.horizon)
         row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
         age = t - first.times[0] + (run.plan.initial._provenance.age if run.plan.initial else 0)
         provenance = Provenance(run.tol, math.nan, age)
