@@ -10,6 +10,7 @@ from pmtn.errors import CheckpointError, InstabilityError
 from pmtn.loading import load
 from pmtn.solvers.result import Result
 from pmtn.solvers.resuming import resume
+from pmtn.storage.checkpoints import DEFAULT_INTERVAL
 from pmtn.version import __version__
 
 
@@ -22,7 +23,7 @@ def _parser() -> argparse.ArgumentParser:
     plot = commands.add_parser("plot", help="draw the results so far")
     for command in (info, resuming, plot):
         command.add_argument("file", type=Path)
-    resuming.add_argument("--checkpoint-every", type=float, default=60.0, metavar="SECONDS")
+    resuming.add_argument("--checkpoint-every", type=float, default=DEFAULT_INTERVAL, metavar="SECONDS")
     plot.add_argument("-o", "--output", type=Path, help="the figure's path (default: FILE with .png, if that is new)")
     return parser
 

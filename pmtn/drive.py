@@ -8,7 +8,7 @@ import numpy as np
 
 from pmtn import checks
 from pmtn.checks import Array
-from pmtn.inputs import as_operator, is_qobj
+from pmtn.inputs import as_operator, is_function, is_qobj
 
 
 class Drive:
@@ -24,7 +24,7 @@ class Drive:
     """
 
     def __init__(self, f: Callable[[float], Any], breakpoints: Iterable[float] = ()) -> None:
-        if not callable(f) or is_qobj(f):
+        if not is_function(f):
             raise TypeError(f"f must be a function of time, got {f!r}")
         if not isinstance(breakpoints, Iterable):
             raise TypeError(f"breakpoints must be a sequence of times, got {breakpoints!r}")
@@ -43,7 +43,7 @@ def as_drive(name: str, value: Any) -> Drive | None:
     """`value` as a Drive if it is a function, a QobjEvo or QuTiP's list form; None if it is constant."""
     if isinstance(value, Drive):
         return value
-    if callable(value) and not is_qobj(value):
+    if is_function(value):
         return Drive(value)
     if is_list_form(value):
         return _from_list_form(name, value)

@@ -16,6 +16,11 @@ def is_qobj(value: Any) -> bool:
     return hasattr(value, "full") and hasattr(value, "dims")
 
 
+def is_function(value: Any) -> bool:
+    """A Qobj is callable too, but is an operator."""
+    return callable(value) and not is_qobj(value)
+
+
 def subsystem_dims(value: Any) -> tuple[int, ...] | None:
     """The tensor structure of a QuTiP object; None for anything else."""
     dims = getattr(value, "dims", None)

@@ -52,8 +52,9 @@ def choose_modes(environment: Any, target: Target) -> tuple[Dissipatons | Pseudo
         return _regularized(environment, target)
     given = isinstance(environment, Exponents)
     exponents, error = environment, 0.0
-    if not given or (not target.pseudomodes and len(environment.dissipatons()) > _FEW_LADDERS):
-        most = len(environment.dissipatons()) - 1 if given else MOST_TERMS
+    ladders = len(environment.dissipatons()) if given and not target.pseudomodes else 0
+    if not given or ladders > _FEW_LADDERS:
+        most = ladders - 1 if given else MOST_TERMS
         fit = fewest_terms(_measure(environment, target), target.tol, most, spectrum_of(environment))
         if not given or fit.error <= target.tol:
             terminator = fit.terminator + environment.terminator

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
-from pmtn.baths.stage import Expansion, checked_cutoffs, checked_terms, describe_cutoffs, sum_of_exponentials
+from pmtn.baths.stage import ExponentialSum, checked_cutoffs, checked_terms, describe_cutoffs
 from pmtn.checks import Array
 
 _SAME_RATE = 1e-13
 
 
-class Dissipatons(Expansion):
+class Dissipatons(ExponentialSum):
     """The ladders of C(t) = sum a exp(-rate t): one for each distinct rate of C or of its conjugate.
 
     Parameters
@@ -53,16 +53,6 @@ class Dissipatons(Expansion):
             cutoff = [per_term.get(k, per_term.get(partner)) for k, partner in enumerate(self._partners)]
         self.cutoffs = tuple(checked_cutoffs(cutoff, len(self)))
         self.depth = None if depth is None else checks.integer("depth", depth, 0)
-
-    def __len__(self) -> int:
-        return len(self.rates)
-
-    @property
-    def _frequency_scale(self) -> float:
-        return float(np.abs(self.rates).max(initial=0)) or 1.0
-
-    def _correlation(self, times: Array) -> Array:
-        return sum_of_exponentials(self.amplitudes, self.rates, times)
 
     def __repr__(self) -> str:
         depth = [] if self.depth is None else [f"depth {self.depth}"]

@@ -8,11 +8,10 @@ from pmtn import checks
 from pmtn.baths import dictionary, fitting
 from pmtn.baths.dissipatons import Dissipatons
 from pmtn.baths.pseudomodes import Pseudomode, Pseudomodes
-from pmtn.baths.stage import Expansion, checked_cutoffs, checked_terms, sum_of_exponentials
-from pmtn.checks import Array
+from pmtn.baths.stage import ExponentialSum, checked_cutoffs, checked_terms
 
 
-class Exponents(Expansion):
+class Exponents(ExponentialSum):
     """C(t) = sum of amplitudes * exp(-rates * t), for t >= 0.
 
     Parameters
@@ -39,9 +38,6 @@ class Exponents(Expansion):
         super().__init__(terminator, error, beta)
         self.amplitudes, self.rates = checked_terms(amplitudes, rates)
 
-    def __len__(self) -> int:
-        return len(self.rates)
-
     def __add__(self, other: Any) -> "Exponents":
         if not isinstance(other, Exponents):
             return NotImplemented
@@ -50,13 +46,6 @@ class Exponents(Expansion):
 
     def __radd__(self, other: Any) -> "Exponents":
         return self if isinstance(other, int) and other == 0 else NotImplemented
-
-    @property
-    def _frequency_scale(self) -> float:
-        return float(np.abs(self.rates).max(initial=0)) or 1.0
-
-    def _correlation(self, times: Array) -> Array:
-        return sum_of_exponentials(self.amplitudes, self.rates, times)
 
     def compress(self, tol: float) -> "Exponents":
         """The fewest exponents that stay within `tol` times the largest |C|, at all times.

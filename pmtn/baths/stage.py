@@ -88,6 +88,23 @@ class Expansion(Stage):
         return f"{type(self).__name__}({', '.join(facts)})"
 
 
+class ExponentialSum(Expansion):
+    """An expansion that is held as its terms."""
+
+    amplitudes: Array
+    rates: Array
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    @property
+    def _frequency_scale(self) -> float:
+        return float(np.abs(self.rates).max(initial=0)) or 1.0
+
+    def _correlation(self, times: Array) -> Array:
+        return sum_of_exponentials(self.amplitudes, self.rates, times)
+
+
 def checked_terms(amplitudes: Any, rates: Any) -> tuple[Array, Array]:
     a, nu = (np.atleast_1d(checks.number_array(*pair)) for pair in (("amplitudes", amplitudes), ("rates", rates)))
     if a.ndim != 1 or a.shape != nu.shape:

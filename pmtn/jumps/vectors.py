@@ -11,6 +11,7 @@ import scipy.sparse
 
 from pmtn.checks import Array
 from pmtn.jumps.equation import Equation, Segment, generator
+from pmtn.network.site import on_factor
 
 _DENSE_DIMENSION = 300
 _TAYLOR_REACH = 4.0
@@ -39,10 +40,7 @@ class Vectors:
         total = scipy.sparse.csr_array((self._modes, self._modes), dtype=complex)
         for i, operator in enumerate(operators):
             if operator is not None:
-                before, after = (
-                    scipy.sparse.eye_array(math.prod(d)) for d in (self._dimensions[:i], self._dimensions[i + 1 :])
-                )
-                total = total + scipy.sparse.kron(scipy.sparse.kron(before, operator), after, "csr")
+                total = total + on_factor(operator, self._dimensions, i)
         return total
 
     def use(self, segment: Segment) -> None:

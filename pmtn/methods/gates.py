@@ -13,6 +13,7 @@ from pmtn.checks import Array
 from pmtn.network.krylov import exponential
 from pmtn.network.site import Site, Sparse, act
 from pmtn.network.system import Couplings, real_if_possible
+from pmtn.operators import destroy
 from pmtn.sites.fock import Fock
 from pmtn.sites.layout import SMALL_CUTOFF
 
@@ -89,9 +90,9 @@ def _factored_gate(recipe: Fock, couplings: Couplings, dt: float, tol: float) ->
     """For a large mode: the Hamiltonian part on ket and bra apart, split around the banded damping."""
     values, rotation = couplings.eigenbasis(recipe.channels[0])
     (cutoff,), d = recipe.cutoffs, len(values)
-    position = np.diag(np.sqrt(np.arange(1.0, cutoff)), 1)
+    lowering = destroy(cutoff).real
     energies = recipe.pseudomodes[0].omega * np.diag(np.arange(cutoff))
-    energies = energies + recipe.couplings[0] * values[:, None, None] * (position + position.T)
+    energies = energies + recipe.couplings[0] * values[:, None, None] * (lowering + lowering.T)
     kets, bras = scipy.linalg.expm(-0.5j * dt * energies), scipy.linalg.expm(0.5j * dt * energies)
     for side in (kets, bras):
         side[np.abs(side) < 1e-20] = 0  # their products would be denormal numbers, which are slow

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from pmtn.checks import Array
-from pmtn.network.site import Site, Sparse
+from pmtn.network.site import Site, Sparse, on_factor
 from pmtn.network.system import Couplings
 
 
@@ -70,9 +70,8 @@ def site_operators(sites: Sequence[Site]) -> tuple[Sparse, dict[int, Sparse]]:
     generator = scipy.sparse.csr_array((total, total))
     operators: dict[int, Sparse] = {}
     for i, site in enumerate(sites):
-        before, after = (scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :]))
         for term, operator in [(None, site.generator), *site.operators.items()]:
-            wide = scipy.sparse.kron(scipy.sparse.kron(before, operator, "coo"), after, "csr")
+            wide = on_factor(operator, dimensions, i)
             if term is None:
                 generator = generator + wide
             else:

@@ -1,5 +1,7 @@
 """The one kind of site."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -58,6 +60,21 @@ def sparse(entries: Array, rows: Array, columns: Array, shape: tuple[int, int]) 
         entries = entries.real
     indices = rows[keep].astype(np.int32), columns[keep].astype(np.int32)
     return scipy.sparse.csr_array((entries[keep], indices), shape=shape)
+
+
+def on_factor(operator: Sparse, dimensions: Sequence[int], i: int) -> Sparse:
+    """`operator` on factor `i` of a product space."""
+    before, after = (scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :]))
+    return scipy.sparse.kron(scipy.sparse.kron(before, operator, "coo"), after, "csr")
+
+
+def nilpotent_exponential(operator: Sparse, start: Sparse, orders: int) -> Sparse:
+    """exp(operator) on `start`, for an operator whose powers beyond `orders` vanish."""
+    total = term = start
+    for order in range(1, orders + 1):
+        term = operator @ term / order
+        total = total + term
+    return total
 
 
 def act(operator: Sparse, tensor: Array) -> Array:

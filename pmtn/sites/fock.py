@@ -9,19 +9,12 @@ import scipy.sparse
 
 from pmtn.baths.pseudomodes import Pseudomode
 from pmtn.checks import Array
-from pmtn.network.site import Site, Sparse
-
-
-def _nilpotent_exponential(operator: Sparse, start: Sparse, orders: int) -> Sparse:
-    total = term = start
-    for order in range(1, orders + 1):
-        term = operator @ term / order
-        total = total + term
-    return total
+from pmtn.network.site import Site, Sparse, nilpotent_exponential
+from pmtn.operators import destroy
 
 
 def _annihilator(cutoff: int) -> Sparse:
-    return scipy.sparse.csr_array(np.diag(np.sqrt(np.arange(1.0, cutoff)), 1))
+    return scipy.sparse.csr_array(destroy(cutoff).real)
 
 
 def initial_state(mode: Pseudomode, cutoff: int) -> Array:
@@ -38,7 +31,7 @@ def initial_state(mode: Pseudomode, cutoff: int) -> Array:
     raising = [scipy.sparse.kron(up, one, "csr"), scipy.sparse.kron(one, up, "csr")]
     exponent = sum(linear[i] * raising[i] for i in range(2))
     exponent += sum(quadratic[i, j] / 2 * raising[i] @ raising[j] for i, j in np.ndindex(2, 2))
-    state = _nilpotent_exponential(exponent, np.eye(1, cutoff**2)[0], 2 * cutoff).reshape(cutoff, cutoff)
+    state = nilpotent_exponential(exponent, np.eye(1, cutoff**2)[0], 2 * cutoff).reshape(cutoff, cutoff)
     return state / np.trace(state)
 
 
@@ -109,7 +102,7 @@ class Fock:
     def _exp_j(self, sign: int) -> Sparse:
         one = scipy.sparse.eye_array(math.prod(self.cutoffs) ** 2, format="csr")
         ket, bra = self._lowering[0]
-        return _nilpotent_exponential(sign * ket @ bra, one, self.cutoffs[0] - 1) if self.shifted else one
+        return nilpotent_exponential(sign * ket @ bra, one, self.cutoffs[0] - 1) if self.shifted else one
 
     @cached_property
     def _shift(self) -> Sparse:

@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.sparse
 
 from pmtn.checks import Array
-from pmtn.network.site import Site, Sparse, sparse
+from pmtn.network.site import Site, Sparse, nilpotent_exponential, sparse
 from pmtn.sites.blocks import Block
 
 
@@ -125,13 +125,11 @@ class Ladders:
         return self._linear(amplitudes, np.zeros(len(amplitudes)))
 
     def initial(self) -> Array:
-        vector = term = np.eye(1, len(self.occupations))[0]
+        vector = np.eye(1, len(self.occupations))[0]
         if any(block.starts_excited for block in self.blocks):
             mean = np.concatenate([block.mean for block in self.blocks])
             raising = self._linear(0 * mean, mean) + self._quadratic("covariance", lowers=False) / 2
-            for order in range(1, self.shells.sum(axis=1).max() + 1):
-                term = raising @ term / order
-                vector = vector + term
+            vector = nilpotent_exponential(raising, vector, self.shells.sum(axis=1).max())
         return vector
 
     def site(self) -> Site:

@@ -20,6 +20,7 @@ from pmtn.schedule import survey
 from pmtn.solvers import running
 from pmtn.solvers.choosing import error_of_modes, scales_of
 from pmtn.solvers.result import Result
+from pmtn.storage.checkpoints import DEFAULT_INTERVAL
 
 Observers = Mapping[str, Callable[[State], Any]]
 
@@ -33,7 +34,7 @@ def evolve(
     method: Method | None = None,
     observe: Observers | None = None,
     checkpoint: Any = None,
-    checkpoint_every: float = 60.0,
+    checkpoint_every: float = DEFAULT_INTERVAL,
     progress: bool | None = None,
     overwrite: bool = False,
     settings: Settings | None = None,

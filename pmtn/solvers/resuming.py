@@ -13,7 +13,7 @@ from pmtn.runs.progress import Run
 from pmtn.solvers import running, verdict
 from pmtn.solvers.evolution import Observers, checked_observers
 from pmtn.storage import tree
-from pmtn.storage.checkpoints import restored
+from pmtn.storage.checkpoints import DEFAULT_INTERVAL, restored
 from pmtn.storage.files import OwnedFile, as_path
 from pmtn.storage.records import RECORDS, lacks_functions, unsaved_function
 
@@ -35,7 +35,7 @@ def resume(
     times: Any = None,
     model: Model | None = None,
     observe: Observers | None = None,
-    checkpoint_every: float = 60.0,
+    checkpoint_every: float = DEFAULT_INTERVAL,
     progress: bool | None = None,
 ) -> Any:
     """Finish the run in a file, which goes on being its checkpoint, and return what its call would have.
