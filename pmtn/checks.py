@@ -3,7 +3,8 @@
 import math
 import numbers
 import os
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,24 +12,26 @@ from numpy.typing import NDArray
 from pmtn.errors import TooLargeError
 
 Array = NDArray[Any]
+Value = TypeVar("Value")
 
 BYTES_PER_SITE_STATE = 3000  # a site's operators and a few of its tensors
+_MEMORY_IF_UNKNOWN = 8e9
 
 
-def _scalar(value: Any) -> Any:
+def _scalar(value: object) -> object:
     return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
-def complex_number(name: str, value: Any) -> complex:
+def complex_number(name: str, value: object) -> complex:
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise TypeError(f"{name} must be a number, got {value!r}")
-    if not np.isfinite(complex(value)):
+    if not np.isfinite(number := complex(value)):
         raise ValueError(f"{name} must be finite, got {value!r}")
-    return complex(value)
+    return number
 
 
-def real_number(name: str, value: Any, *, allow_infinite: bool = False) -> float:
+def real_number(name: str, value: object, *, allow_infinite: bool = False) -> float:
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
@@ -37,21 +40,34 @@ def real_number(name: str, value: Any, *, allow_infinite: bool = False) -> float
     return float(value)
 
 
-def positive(name: str, value: Any, *, allow_zero: bool = False, allow_infinite: bool = False) -> float:
+def positive(name: str, value: object, *, allow_zero: bool = False, allow_infinite: bool = False) -> float:
     number = real_number(name, value, allow_infinite=allow_infinite)
     if number < 0 or (number == 0 and not allow_zero):
         raise ValueError(f"{name} must be {'at least 0' if allow_zero else 'positive'}, got {value!r}")
     return number
 
 
-def tolerance(name: str, value: Any) -> float:
+def non_negative(name: str, value: object) -> float:
+    return positive(name, value, allow_zero=True)
+
+
+def inverse_temperature(name: str, value: object) -> float:
+    return positive(name, value, allow_infinite=True)
+
+
+def optional(check: Callable[[str, object], Value]) -> Callable[[str, object], Value | None]:
+    """`check`, letting None through."""
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def tolerance(name: str, value: object) -> float:
     number = positive(name, value)
     if number >= 1:
         raise ValueError(f"{name} must be below 1, got {value!r}")
     return number
 
 
-def integer(name: str, value: Any, minimum: int) -> int:
+def integer(name: str, value: object, minimum: float = -math.inf) -> int:
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
@@ -60,14 +76,14 @@ def integer(name: str, value: Any, minimum: int) -> int:
     return int(value)
 
 
-def index(name: str, value: Any, count: int) -> int:
-    number = integer(name, value, -math.inf)  # type: ignore[arg-type]
+def index(name: str, value: object, count: int) -> int:
+    number = integer(name, value)
     if not -count <= number < count:
         raise ValueError(f"{name} must be an index below {count}, got {value!r}")
     return number % count
 
 
-def number_array(name: str, values: Any, *, real: bool = False) -> Array:
+def number_array(name: str, values: object, *, real: bool = False) -> Array:
     """A finite float (`real`) or complex copy of `values`."""
     kind = "real numbers" if real else "numbers"
     try:
@@ -83,7 +99,12 @@ def number_array(name: str, values: Any, *, real: bool = False) -> Array:
     return array.astype(float if real else complex)
 
 
-def increasing(name: str, values: Any) -> Array:
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def increasing(name: str, values: object) -> Array:
     array = number_array(name, values, real=True)
     if array.ndim != 1 or array.size == 0:
         raise ValueError(f"{name} must be a non-empty one-dimensional sequence, got shape {array.shape}")
@@ -103,7 +124,7 @@ def memory_limit() -> float:
             raise ValueError(f"PMTN_MEMORY_GB must be a positive number, got {setting!r}") from None
     if hasattr(os, "sysconf"):
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
-    return 8e9
+    return _MEMORY_IF_UNKNOWN
 
 
 def fits_in_memory(what: str, size: float, advice: str) -> None:

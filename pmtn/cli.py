@@ -31,7 +31,7 @@ def _parser() -> argparse.ArgumentParser:
 def _info(path: Path) -> None:
     answer = load(path)
     print(
-        *([answer._run.model, answer, answer.diagnostics] if isinstance(answer, Result) else [answer]),
+        *([answer._run.model.model, answer, answer.diagnostics] if isinstance(answer, Result) else [answer]),
         sep="\n",
     )
 

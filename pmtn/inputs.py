@@ -1,6 +1,8 @@
 """Operators and states as users give them, turned into checked complex arrays."""
 
-from typing import Any
+import math
+from collections.abc import Iterable
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 import scipy.sparse
@@ -10,29 +12,78 @@ from pmtn.checks import Array
 
 _ROUND_OFF = 1e-10
 _STATE_SLACK = 1e-6  # states are often typed in, or come from another solver
+TIME_DEPENDENT_LIOUVILLIAN = (
+    "; a superoperator is taken only as a constant Liouvillian or Lindblad term, so give H(t) as an operator "
+    "and each dissipator as (rate, operator) in `lindblad`"
+)
 
 
-def is_qobj(value: Any) -> bool:
+Dims = tuple[int, ...] | None  # the tensor structure of a QuTiP object
+
+
+def qutip_classes(value: object) -> set[str]:
+    return {kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("qutip")}
+
+
+class QobjLike(Protocol):
+    """What pmtn uses of QuTiP's `Qobj`."""
+
+    @property
+    def dims(self) -> list[list[int]]: ...
+    @property
+    def type(self) -> str: ...
+    def full(self) -> Array: ...
+
+
+def is_qobj(value: object) -> TypeGuard[QobjLike]:
     return hasattr(value, "full") and hasattr(value, "dims")
 
 
-def is_function(value: Any) -> bool:
+class SparseLike(Protocol):
+    def toarray(self) -> Array: ...
+
+
+def is_sparse(value: object) -> TypeGuard[SparseLike]:
+    return scipy.sparse.issparse(value)
+
+
+def is_function(value: object) -> bool:
     """A Qobj is callable too, but is an operator."""
     return callable(value) and not is_qobj(value)
 
 
-def subsystem_dims(value: Any) -> tuple[int, ...] | None:
-    """The tensor structure of a QuTiP object; None for anything else."""
+def is_superoperator(value: object) -> bool:
+    return bool(getattr(value, "issuper", False))
+
+
+def subsystem_dims(value: object) -> Dims:
     dims = getattr(value, "dims", None)
-    return tuple(dims[0]) if isinstance(dims, list) else None
+    while isinstance(dims, list) and isinstance(dims[0], list):
+        dims = dims[0]
+    return tuple(dims) if isinstance(dims, list) else None
 
 
-def _dense(name: str, value: Any) -> Array:
+def common_dims(names: str, all_dims: Iterable[Dims]) -> Dims:
+    """The tensor structure that all QuTiP objects among the inputs must share."""
+    known = {dims for dims in all_dims if dims is not None}
+    if len(known) > 1:
+        raise ValueError(f"{names} must have the same dims, got {sorted(map(list, known))}")
+    return known.pop() if known else None
+
+
+def _dense(name: str, value: Any, dims: Dims) -> Array:
     if is_qobj(value):
+        common_dims(f"{name} and the model", [subsystem_dims(value), dims])
+        if value.type == "operator-ket":
+            levels = math.isqrt(value.full().size)
+            return checks.number_array(name, value.full().reshape(levels, levels).T)  # QuTiP stacks columns
         if value.type not in ("oper", "ket", "scalar"):
-            raise ValueError(f"{name} must be an operator or a ket, got a Qobj of type {value.type!r}")
+            advice = TIME_DEPENDENT_LIOUVILLIAN * is_superoperator(value)
+            raise ValueError(f"{name} must be an operator or a ket, got a Qobj of type {value.type!r}{advice}")
+        if value.type == "oper" and value.dims[0] != value.dims[1]:
+            raise ValueError(f"{name} must have the same dims on both sides, got {value.dims}")
         value = value.full()
-    elif scipy.sparse.issparse(value):
+    elif is_sparse(value):
         value = value.toarray()
     return checks.number_array(name, value)
 
@@ -41,8 +92,8 @@ def is_hermitian(matrix: Array, slack: float = _ROUND_OFF) -> bool:
     return bool(np.abs(matrix - matrix.conj().T).max() <= slack * np.abs(matrix).max())
 
 
-def as_operator(name: str, value: Any, dimension: int | None = None) -> Array:
-    matrix = _dense(name, value)
+def as_operator(name: str, value: Any, dimension: int | None = None, dims: Dims = None) -> Array:
+    matrix = _dense(name, value, dims)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise ValueError(f"{name} must be a square matrix, got shape {matrix.shape}")
     if dimension is not None and len(matrix) != dimension:
@@ -51,17 +102,17 @@ def as_operator(name: str, value: Any, dimension: int | None = None) -> Array:
     return matrix
 
 
-def as_hermitian(name: str, value: Any, dimension: int | None = None, advice: str = "") -> Array:
-    matrix = as_operator(name, value, dimension)
+def as_hermitian(name: str, value: Any, dimension: int | None = None, dims: Dims = None, *, advice: str = "") -> Array:
+    matrix = as_operator(name, value, dimension, dims)
     if not is_hermitian(matrix):
         defect = np.abs(matrix - matrix.conj().T).max()
         raise ValueError(f"{name} must be Hermitian, but differs from its adjoint by {defect:.3g}{advice}")
     return matrix
 
 
-def as_density_matrix(name: str, value: Any, dimension: int) -> Array:
+def as_density_matrix(name: str, value: Any, dimension: int, dims: Dims) -> Array:
     """A density matrix from a density matrix or a ket, flat or column."""
-    state = _dense(name, value)
+    state = _dense(name, value, dims)
     if state.shape in ((dimension,), (dimension, 1)):
         norm = np.linalg.norm(state)
         if abs(norm - 1) > _STATE_SLACK:

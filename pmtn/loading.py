@@ -1,8 +1,10 @@
 """Any of pmtn's files."""
 
+from dataclasses import replace
 from typing import Any
 
 from pmtn.jumps.ensemble import ENSEMBLES, Trajectories
+from pmtn.model import Dynamics
 from pmtn.solvers.resuming import answer_so_far
 from pmtn.storage import tree
 from pmtn.storage.files import as_path
@@ -15,4 +17,6 @@ def load(path: Any) -> Any:
     The checkpoint of a finished correlation or dynamical map gives its array. Loading runs no code.
     """
     stored = tree.read(as_path("path", path), {"run": RECORDS, "trajectories": ENSEMBLES})
-    return stored if isinstance(stored, Trajectories) else answer_so_far(stored)
+    return (
+        replace(stored, _model=Dynamics(stored._model)) if isinstance(stored, Trajectories) else answer_so_far(stored)
+    )

@@ -73,12 +73,12 @@ class Schedule:
 
 def survey(model: Dynamics, start: float, end: float) -> Schedule:
     """Sample the drives of `model` on [start, end], which also checks their values."""
-    first = model._at(start)
-    if not model._drives:
+    first = model.at(start)
+    if not model.drives:
         return Schedule((Piece(start, np.inf, True, np.array([start, np.inf])),), (first,))
     if end == start:
         return Schedule((Piece(start, end, False, np.array([start, end])),), (first,))
-    declared = np.concatenate([drive.breakpoints for drive in model._drives])
+    declared = np.concatenate([drive.breakpoints for drive in model.drives])
     edges = [start]
     for point in np.unique(declared[(declared > start) & (declared < end)]):
         if min(point - edges[-1], end - point) > 16 * np.spacing(max(abs(start), abs(end))):
@@ -94,7 +94,7 @@ def survey(model: Dynamics, start: float, end: float) -> Schedule:
     times = np.concatenate([times for times, _ in scans])
     strongest = np.abs(np.concatenate([values for _, values in scans])).argmax(axis=0)
     typical = np.unique(np.concatenate([times[strongest], times[:: len(times) // 16 + 1]]))
-    return Schedule(tuple(pieces), tuple(model._at(t) for t in typical))
+    return Schedule(tuple(pieces), tuple(model.at(t) for t in typical))
 
 
 def rate_of_change(model: Dynamics, piece: Piece, t: float, time_scale: float) -> Snapshot | None:
@@ -107,7 +107,7 @@ def rate_of_change(model: Dynamics, piece: Piece, t: float, time_scale: float) -
     first = min(max(t - 2 * spacing, piece.inside(piece.start)), piece.inside(piece.end) - 4 * spacing)
     times = first + spacing * np.arange(5)
     weights = np.linalg.solve(np.vander((times - t) / spacing, increasing=True).T, np.eye(5)[1]) / spacing
-    operators = np.array([[now.hamiltonian, *now.channels] for now in map(model._at, times)])
+    operators = np.array([[now.hamiltonian, *now.channels] for now in map(model.at, times)])
     hamiltonian, *channels = np.tensordot(weights, operators - operators[0], 1)
     return Snapshot(hamiltonian, tuple(channels), ())
 
@@ -119,7 +119,7 @@ def _signal(model: Dynamics, dimension: int) -> Signal:
     probe -= np.eye(dimension) * np.trace(probe) / dimension * 0.999  # an offset must not hide the rest
 
     def signal(t: float) -> Array:
-        now = model._at(t)
+        now = model.at(t)
         operators = [np.vdot(probe, operator) for operator in (now.hamiltonian, *now.channels)]
         return np.array(operators + [rate for rate, _ in now.lindblad])
 

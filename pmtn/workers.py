@@ -1,11 +1,16 @@
 """Independent tasks on local processes or on any executor."""
 
+import os
 import pickle
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import suppress
+from types import ModuleType
 from typing import Any
 
 from pmtn import checks
+from pmtn.digests import Digester
 
 _ONE_THREAD = dict.fromkeys(
     (
@@ -18,6 +23,7 @@ _ONE_THREAD = dict.fromkeys(
     "1",
 )
 _MOST_IN_FLIGHT = 512  # on a given executor, whose size is unknown
+_POLL = 0.25  # seconds; on Windows an endless wait would not see Ctrl-C
 
 
 def _on_one_thread(function: Callable[[Any], Any], argument: Any) -> Any:
@@ -32,6 +38,49 @@ def _call(payload: bytes) -> bytes:
     import cloudpickle
 
     return cloudpickle.dumps(_on_one_thread(*pickle.loads(payload)))
+
+
+def _payload(function: Callable[[Any], Any], argument: Any) -> bytes:
+    """The user's own modules travel by value, as a script does, so that workers see them as they are in memory."""
+    import cloudpickle
+
+    digester = Digester()
+    digester((function, argument))
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [m for m in digester.modules if m.__name__ not in registered and sys.modules.get(m.__name__) is m]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        with suppress(Exception):  # a module may hold what cannot be pickled; the workers then import it
+            return cloudpickle.dumps((function, argument))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    return cloudpickle.dumps((function, argument))
+
+
+class _LocalPool:
+    """The processes of earlier calls, kept for as long as new ones would be no different."""
+
+    def __init__(self) -> None:
+        self._setting: object = None
+        self._specs: dict[str, object] = {}  # reloading a module gives it a new one
+
+    def get(self, count: int) -> Executor:
+        import loky
+
+        setting = os.getcwd(), dict(os.environ), list(sys.path)
+        specs = {
+            name: vars(module).get("__spec__")
+            for name, module in list(sys.modules.items())
+            if type(module) is ModuleType
+        }
+        is_current = setting == self._setting and all(specs.get(name) is spec for name, spec in self._specs.items())
+        self._setting, self._specs = setting, specs
+        return loky.get_reusable_executor(count, env=_ONE_THREAD, timeout=30, reuse="auto" if is_current else False)
+
+
+_local_pool = _LocalPool()
 
 
 class Workers:
@@ -54,10 +103,13 @@ class Workers:
         import loky
 
         count = self._count or loky.cpu_count()
-        return loky.get_reusable_executor(count, env=_ONE_THREAD, timeout=30), 2 * count
+        return _local_pool.get(count), 2 * count
 
-    def each(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """(index, value) as the tasks finish. A task that fails gives its exception as the value."""
+    def each(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> Generator[tuple[int, Any], None, None]:
+        """(index, value) as the tasks finish. A task that fails gives its exception as the value.
+
+        Closing the generator, or Ctrl-C, stops local processes at once.
+        """
         if self._count == 1:
             for i, argument in enumerate(arguments):
                 try:
@@ -79,25 +131,34 @@ class Workers:
     def _remotely(
         self, function: Callable[[Any], Any], arguments: Sequence[Any], indices: Sequence[int]
     ) -> Iterator[tuple[int, Any]]:
-        import cloudpickle
-
         waiting = list(reversed(indices))
-        running: dict[Future, int] = {}
+        running: dict[Future[bytes], int] = {}
+        pool, room = self._pool()
         try:
             while waiting or running:
-                pool, room = self._pool()
                 while waiting and len(running) < room:
                     i = waiting.pop()
                     try:
-                        running[pool.submit(_call, cloudpickle.dumps((function, arguments[i])))] = i
+                        running[pool.submit(_call, _payload(function, arguments[i]))] = i
                     except BrokenExecutor as error:
+                        pool, room = self._pool()
                         yield i, error
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    try:
-                        value = pickle.loads(future.result())
-                    except (Exception, CancelledError) as error:
-                        value = error
+                for future in wait(running, timeout=_POLL, return_when=FIRST_COMPLETED).done:
+                    value = _outcome(future)
                     yield running.pop(future), value
+        except KeyboardInterrupt:
+            for future in [f for f in running if f.done() and not f.cancelled() and f.exception() is None]:
+                yield running.pop(future), _outcome(future)
+            raise
         finally:
+            if running and self._executor is None:
+                pool.shutdown(wait=True, kill_workers=True)
             for future in running:
                 future.cancel()
+
+
+def _outcome(future: Future[bytes]) -> object:
+    try:
+        return pickle.loads(future.result())
+    except (Exception, CancelledError) as error:
+        return error

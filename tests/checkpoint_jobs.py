@@ -32,12 +32,13 @@ def run(name, **options):
 if __name__ == "__main__":
     import os
     import signal
+    import stat
 
     name, path, stop, signal_name = sys.argv[1:]
     fsync, writes = os.fsync, iter(range(10**9))
 
     def stop_in_mid_write(descriptor):
-        if next(writes) == int(stop):
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(writes) == int(stop):
             os.kill(os.getpid(), signal.Signals[signal_name])
         fsync(descriptor)
 

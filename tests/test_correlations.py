@@ -6,13 +6,7 @@ from cases import CASES, UP, reference
 import pmtn
 from pmtn.operators import sigma_minus, sigma_plus, sigma_x, sigma_y, sigma_z
 
-SERIES = pmtn.Underdamped(0.5, 0.25, 1.2, beta=2).matsubara(2)
-# The reference was made with other Matsubara amplitudes than the bath's own; see reference/README.md.
-NU = SERIES.rates
-EXPONENTS = pmtn.Exponents(
-    [*SERIES.amplitudes[:2], *(-0.125 * NU[2:] / ((NU[0] ** 2 + NU[2:] ** 2) * (NU[1] ** 2 + NU[2:] ** 2)))],
-    NU,
-)
+EXPONENTS = pmtn.Underdamped(0.5, 0.25, 1.2, beta=2).matsubara(2)
 
 
 def two_time_model(environment=EXPONENTS):
@@ -28,7 +22,7 @@ def test_two_time_reference(environment, method):
     data, model = reference("two_time"), two_time_model(environment)
     for rho0, column in ((UP, "from_t2"), (None, "stationary")):
         values = pmtn.correlation(model, rho0, sigma_z, sigma_x, data["tau"], t=2.0, method=method)
-        np.testing.assert_allclose(values, data[f"{column}_re"] + 1j * data[f"{column}_im"], atol=2e-4)
+        np.testing.assert_allclose(values, data[f"{column}_re"] + 1j * data[f"{column}_im"], atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::pmtn.AccuracyWarning")

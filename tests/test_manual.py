@@ -86,7 +86,7 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 
 def test_imports_point_one_way():
-    order = "version errors checks extras inputs operators units workers drive baths model schedule network sites"
+    order = "version errors checks extras parameters progress inputs digests operators units workers drive lindblad baths model schedule network sites"
     order = [
         *order.split(),
         "methods",

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from dense import DenseModel, random_hermitian, random_state
+from dense import DenseModel, at, random_hermitian, random_state
 
 import pmtn
 from pmtn import Pseudomode
@@ -48,7 +48,7 @@ def test_joint_state_and_all_observables(name, method):
     assert state.negativity() == pytest.approx(dense.negativity(rho), abs=1e-5)
     assert state.trace_norm() == pytest.approx(np.linalg.norm(rho, "nuc"), abs=1e-5)
     assert state.mutual_information() == pytest.approx(dense.mutual_information(rho), abs=1e-3)
-    q = dense.embed(model._at(TIMES[-1]).channels[0])
+    q = dense.embed(at(MODELS[name][1][0][0], TIMES[-1]))
     first_bath = range(len(MODELS[name][1][0][1]))
     currents = [-np.trace(q @ dense.fields[n] @ dense.free(n, rho)) for n in first_bath]
     np.testing.assert_allclose(result.mode_currents()[-1], currents, atol=3e-6)

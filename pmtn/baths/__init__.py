@@ -1,7 +1,7 @@
 """Environments in three stages: physical, exponents and modes. They know nothing of solvers."""
 
+from pmtn.baths.correlation_functions import CorrelationFunction
 from pmtn.baths.dissipatons import Dissipatons
-from pmtn.baths.environment import CorrelationFunction
 from pmtn.baths.exponents import Exponents
 from pmtn.baths.matrix import CorrelationMatrix, Squeezed
 from pmtn.baths.pseudomodes import Pseudomode, Pseudomodes

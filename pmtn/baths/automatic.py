@@ -1,7 +1,6 @@
 """The modes that the solver takes for an environment at any stage."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,8 @@ from pmtn.baths.fitting.measures import Dynamical, relaxation_rate
 from pmtn.baths.fitting.samples import Samples
 from pmtn.baths.fitting.search import MOST_TERMS, fewest_terms
 from pmtn.baths.pseudomodes import Pseudomodes
+from pmtn.baths.stage import Stage
+from pmtn.parameters import derived
 
 _FEW_LADDERS = 6  # so few are kept as given, with their per-mode currents
 
@@ -80,14 +81,34 @@ def expansion_error(environment: Any, modes: Dissipatons | Pseudomodes, target: 
     return measure.error(amplitudes, rates, modes.terminator - environment.terminator)
 
 
-@lru_cache(maxsize=4)
-def _samples(environment: Any, horizon: float) -> Samples:
-    return Samples.of(environment.correlation, horizon, 1 / environment._frequency_scale)
+@derived
+def _known_samples(environment: Stage) -> dict[float, Samples]:
+    return {}
+
+
+def _samples(environment: Stage, horizon: float) -> Samples:
+    known = _known_samples(environment)
+    if horizon not in known:
+        known.clear()
+        known[horizon] = Samples.of(environment.correlation, horizon, 1 / environment.frequency_scale)
+    return known[horizon]
+
+
+def require_known(environment: Stage, target: Target) -> None:
+    """Refuse a run that outlasts a table of C(t), unless C has decayed by its end."""
+    end = environment.known_until
+    if target.horizon > end * (1 + 1e-12):
+        tail = np.abs(environment.correlation(np.linspace(0.95 * end, end, 20))).max()
+        if target.strength * tail * end * (target.horizon - end) > target.tol:
+            raise ValueError(
+                f"the table of C(t) ends at t = {end:g}, where |C| is still {tail:.1e}, and the run needs it up to "
+                f"{target.horizon:g}; extend the table, or give the bath as its spectral density"
+            )
 
 
 def _measure(environment: Any, target: Target) -> Dynamical:
     samples = _samples(environment, target.horizon)
-    start = 1e-2 * samples.time_scale * environment._singular_at_zero
+    start = 1e-2 * samples.time_scale * environment.singular_at_zero
     strength = max(target.strength, np.finfo(float).tiny ** 0.25)
     if target.settles and (rate := relaxation_rate(samples, target.frequency)):
         # The steady state depends on ratios of rates, so a weak bath must be as good as one that relaxes in time.

@@ -7,6 +7,7 @@ import numpy as np
 from pmtn import checks
 from pmtn.baths.stage import ExponentialSum, checked_cutoffs, checked_terms, describe_cutoffs
 from pmtn.checks import Array
+from pmtn.parameters import Parameter
 
 _SAME_RATE = 1e-13
 
@@ -30,6 +31,8 @@ class Dissipatons(ExponentialSum):
         For each ladder, its rate and that rate's amplitude in C and in C*.
     """
 
+    depth = Parameter(checks.optional(lambda name, value: checks.integer(name, value, 0)))
+
     def __init__(
         self,
         amplitudes: Any,
@@ -44,19 +47,38 @@ class Dissipatons(ExponentialSum):
         super().__init__(terminator, error, beta)
         amplitudes, rates = checked_terms(amplitudes, rates)
         self.rates, ladder_of = _closed_under_conjugation(rates)
-        self._partners = np.array([np.abs(self.rates - rate.conjugate()).argmin() for rate in self.rates], dtype=int)
-        self.amplitudes = np.zeros(len(self.rates), dtype=complex)
-        np.add.at(self.amplitudes, ladder_of, amplitudes)
-        self.conjugate_amplitudes = self.amplitudes[self._partners].conj()
+        summed = np.zeros(len(self.rates), dtype=complex)
+        np.add.at(summed, ladder_of, amplitudes)
+        self.amplitudes = summed
         if np.iterable(cutoff) and len(cutoff := list(cutoff)) == len(rates) != len(self):
             per_term = dict(zip(ladder_of, cutoff, strict=True))
-            cutoff = [per_term.get(k, per_term.get(partner)) for k, partner in enumerate(self._partners)]
-        self.cutoffs = tuple(checked_cutoffs(cutoff, len(self)))
-        self.depth = None if depth is None else checks.integer("depth", depth, 0)
+            cutoff = [per_term.get(k, per_term.get(partner)) for k, partner in enumerate(conjugate_places(self.rates))]
+        self.cutoffs, self.depth = cutoff, depth
+
+    @property
+    def cutoffs(self) -> tuple[int | None, ...]:
+        return self._cutoffs
+
+    @cutoffs.setter
+    def cutoffs(self, cutoff: Any) -> None:
+        self._cutoffs = tuple(checked_cutoffs(cutoff, len(self)))
+
+    @property
+    def conjugate_amplitudes(self) -> Array:
+        amplitudes, rates = checked_terms(self.amplitudes, self.rates)
+        return amplitudes[conjugate_places(rates)].conj()
 
     def __repr__(self) -> str:
         depth = [] if self.depth is None else [f"depth {self.depth}"]
         return self._summary(f"{len(self)} ladders", describe_cutoffs(self.cutoffs), *depth)
+
+
+def conjugate_places(rates: Array) -> Array:
+    """Where each rate's conjugate stands."""
+    places = np.array([np.abs(rates - rate.conjugate()).argmin() for rate in rates], dtype=int)
+    if (np.abs(rates[places] - rates.conj()) > 4 * _SAME_RATE * np.abs(rates)).any():
+        raise ValueError(f"the rates of dissipatons must come with their conjugates, got {rates}; make new ones")
+    return places
 
 
 def _closed_under_conjugation(rates: Array) -> tuple[Array, Array]:

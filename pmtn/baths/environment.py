@@ -1,8 +1,9 @@
-"""Physical environments: the base class, sums, and a given correlation function."""
+"""Physical environments: the base class, and sums."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def inverse_temperature(beta: Any, temperature: Any) -> float:
         return checks.positive("beta", beta, allow_infinite=True)
     temperature = checks.positive("temperature", temperature, allow_zero=True)
     return 1 / temperature if temperature else math.inf
+
+
+def common_beta(stages: Iterable[Stage]) -> float | None:
+    betas = {stage.beta for stage in stages}
+    return betas.pop() if len(betas) == 1 else None
 
 
 def on_array(name: str, function: Callable[[Any], Any], points: Array) -> Array:
@@ -51,6 +57,10 @@ class Environment(Stage):
     def temperature(self) -> float | None:
         return None if self.beta is None else 1 / self.beta
 
+    @temperature.setter
+    def temperature(self, temperature: float) -> None:
+        self.beta = inverse_temperature(None, temperature)
+
     def _no_spectrum(self) -> ValueError:
         return ValueError(f"{self!r} is known by its correlation function alone, and has no spectral density")
 
@@ -62,7 +72,7 @@ class Environment(Stage):
         """The Fourier transform of C(t): 2 J (n + 1) at positive frequencies, 2 J n at negative ones."""
         raise self._no_spectrum()
 
-    def _rotating_parts(self) -> "tuple[Environment, Environment | None]":
+    def rotating_parts(self) -> "tuple[Environment, Environment | None]":
         """The parts of C(t) with positive frequencies (emission) and negative ones (absorption)."""
         raise self._no_spectrum()
 
@@ -107,24 +117,47 @@ class Sum(Environment):
         self.parts: tuple[Any, ...] = tuple(
             p for part in parts for p in (part.parts if isinstance(part, Sum) else [part])
         )
-        betas = {part.beta for part in self.parts}
-        self.beta = betas.pop() if len(betas) == 1 else None
-        self.terminator = sum(part.terminator for part in self.parts)
-        self._has_spectrum = all(part._has_spectrum for part in self.parts)
 
     @property
-    def _singular_at_zero(self) -> bool:  # type: ignore[override]
-        return any(part._singular_at_zero for part in self.parts)
+    def beta(self) -> float | None:
+        return common_beta(self.parts)
+
+    @beta.setter
+    def beta(self, beta: object) -> None:
+        parts = tuple(map(copy.copy, self.parts))  # they may serve other baths too
+        for part in parts:
+            part.beta = beta
+        self.parts = parts
 
     @property
-    def _frequency_scale(self) -> float:
-        return max(part._frequency_scale for part in self.parts)
+    def terminator(self) -> complex:  # type: ignore[override]
+        return sum(part.terminator for part in self.parts)
+
+    @property
+    def has_spectrum(self) -> bool:
+        return all(part.has_spectrum for part in self.parts)
+
+    @property
+    def singular_at_zero(self) -> bool:
+        return any(part.singular_at_zero for part in self.parts)
+
+    @property
+    def noise(self) -> float:
+        return math.hypot(*(part.noise for part in self.parts))
+
+    @property
+    def known_until(self) -> float:
+        return min(part.known_until for part in self.parts)
+
+    @property
+    def frequency_scale(self) -> float:
+        return max(part.frequency_scale for part in self.parts)
 
     def _correlation(self, times: Array) -> Array:
         return np.sum([part._correlation(times) for part in self.parts], axis=0)
 
     def _each(self, method: str, *arguments: Any) -> list[Any]:
-        if not self._has_spectrum:
+        if not self.has_spectrum:
             raise self._no_spectrum()
         return [getattr(part, method)(*arguments) for part in self.parts]
 
@@ -134,8 +167,8 @@ class Sum(Environment):
     def power_spectrum(self, omega: Any) -> Any:
         return sum(self._each("power_spectrum", omega))
 
-    def _rotating_parts(self) -> tuple[Environment, Environment | None]:
-        emission, absorption = zip(*self._each("_rotating_parts"), strict=True)
+    def rotating_parts(self) -> tuple[Environment, Environment | None]:
+        emission, absorption = zip(*self._each("rotating_parts"), strict=True)
         return Sum(emission), Sum(filter(None, absorption)) if any(absorption) else None
 
     def _series(self, k: int, terminator: bool, pade: bool) -> Exponents:
@@ -149,41 +182,3 @@ class Sum(Environment):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
-
-
-class CorrelationFunction(Environment):
-    """A bath given by `c(t)` for t >= 0. A temperature is optional, and serves entropy production only."""
-
-    def __init__(self, c: Callable[[Any], Any], *, beta: float | None = None, temperature: float | None = None) -> None:
-        if not callable(c):
-            raise TypeError(f"c must be a function of time, got {c!r}")
-        self.c = c
-        self.beta = None if beta is None and temperature is None else inverse_temperature(beta, temperature)
-
-    def _correlation(self, times: Array) -> Array:
-        values = on_array("c", self.c, times).astype(complex)
-        if not np.isfinite(values).all():
-            raise ValueError(
-                f"c must be finite, got {values[~np.isfinite(values)][0]} at t = {times[~np.isfinite(values)][0]:g}"
-            )
-        return values
-
-    @cached_property
-    def _frequency_scale(self) -> float:
-        """One over the first time at which C changes much, searched upwards since c may end somewhere."""
-        for exponent in range(-100, 100, 4):
-            times = 2.0 ** np.arange(exponent, exponent + 5)
-            values = on_array("c", self.c, times)
-            with np.errstate(invalid="ignore"):
-                changing = np.flatnonzero(np.abs(np.diff(values)) > 0.3 * np.abs(values[:-1]))
-            if changing.size and np.abs(np.diff(np.log(np.abs(values) + 1e-300), 2)).max() > 1e-3:  # not a mere power
-                return float(1 / times[changing[0] + 1])
-        return 2.0**-100
-
-    @cached_property
-    def _singular_at_zero(self) -> bool:  # type: ignore[override]
-        early, later = np.abs(on_array("c", self.c, np.array([1e-9, 1e-6]) / self._frequency_scale))
-        return bool(early > 1.01 * later)
-
-    def __repr__(self) -> str:
-        return f"CorrelationFunction({getattr(self.c, '__name__', 'c')})"

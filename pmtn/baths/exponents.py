@@ -68,7 +68,7 @@ class Exponents(ExponentialSum):
         """
         is_open = regularization is None and dictionary.needs_regularization(self.amplitudes)
         rate = (
-            1e3 * self._frequency_scale if regularization is None else checks.positive("regularization", regularization)
+            1e3 * self.frequency_scale if regularization is None else checks.positive("regularization", regularization)
         )
         parameters = dictionary.pseudomode_parameters(self.amplitudes, self.rates, rate)
         cutoffs = checked_cutoffs(cutoff, len(parameters), squared=True)

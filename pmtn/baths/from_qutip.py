@@ -1,39 +1,107 @@
 """QuTiP's bosonic environments and baths, recognized without importing QuTiP."""
 
+import inspect
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from pmtn.baths.environment import CorrelationFunction
+import numpy as np
+
+from pmtn.baths.correlation_functions import CorrelationFunction, TabulatedCorrelation
 from pmtn.baths.exponents import Exponents
-from pmtn.baths.rational import DrudeLorentz, Underdamped
-from pmtn.baths.spectral_densities import Ohmic, SpectralDensity
+from pmtn.baths.rational import DrudeLorentz, ShiftedDrudeLorentz, Underdamped
+from pmtn.baths.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
 from pmtn.baths.stage import Stage
-
-
-def qutip_classes(value: Any) -> set[str]:
-    return {kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("qutip")}
+from pmtn.baths.tables import Spline, checked_table
+from pmtn.checks import Array
+from pmtn.inputs import qutip_classes
 
 
 def as_environment(name: str, value: Any) -> Any:
     if isinstance(value, Stage):
         return value
     classes = qutip_classes(value)
+    if "ExponentialBosonicEnvironment" in classes or "BosonicBath" in classes:
+        return _exponents(value)
+    if "BosonicEnvironment" not in classes:
+        raise TypeError(
+            f"{name} must be an environment, exponents or modes, or one of QuTiP's bosonic environments, got {value!r}"
+        )
     if "DrudeLorentzEnvironment" in classes:
-        return DrudeLorentz(value.lam, value.gamma, temperature=value.T)
+        rate = complex(value.gamma)
+        if rate.imag:  # one of a conjugate pair, whose imaginary parts cancel
+            return ShiftedDrudeLorentz(value.lam, rate.real, rate.imag, temperature=value.T)
+        return DrudeLorentz(value.lam, rate.real, temperature=value.T)
     if "UnderDampedEnvironment" in classes:
         return Underdamped(value.lam, value.gamma / 2, value.w0, temperature=value.T)
     if "OhmicEnvironment" in classes:
         return Ohmic(value.alpha, value.wc, value.s, temperature=value.T)
-    if "ExponentialBosonicEnvironment" in classes or "BosonicBath" in classes:
-        amplitudes: dict[complex, complex] = {}
-        for term in value.exponents:  # QuTiP lists the real and the imaginary part apart
-            amplitudes[term.exponent] = amplitudes.get(term.exponent, 0) + term.coefficient
-        temperature = getattr(value, "T", None)
-        beta = None if temperature is None else 1 / temperature if temperature else float("inf")
-        return Exponents(list(amplitudes.values()), list(amplitudes), beta=beta)
-    if "BosonicEnvironment" in classes:
-        if value.T is None or any("fromCF" in kind for kind in classes):
-            return CorrelationFunction(value.correlation_function, temperature=value.T)
-        return SpectralDensity(value.spectral_density, temperature=value.T)
-    raise TypeError(
-        f"{name} must be an environment, exponents or modes, or one of QuTiP's bosonic environments, got {value!r}"
-    )
+    if "_BosonicEnvironment_fromPS" in classes:
+        return _power_spectrum(value)
+    if "_BosonicEnvironment_fromSD" in classes:
+        return _spectral_density(name, value)
+    if "_BosonicEnvironment_fromCF" in classes and (times := _table_points(value)) is not None:
+        values = value.correlation_function(times)
+        return CorrelationFunction(TabulatedCorrelation(times, values), temperature=value.T)
+    if value.T is None or "_BosonicEnvironment_fromCF" in classes:
+        return CorrelationFunction(value.correlation_function, temperature=value.T)
+    return SpectralDensity(value.spectral_density, temperature=value.T)
+
+
+def _beta(value: Any) -> float | None:
+    temperature = getattr(value, "T", None)
+    return None if temperature is None else 1 / temperature if temperature else math.inf
+
+
+def _exponents(value: Any) -> Exponents:
+    amplitudes: dict[complex, complex] = {}
+    for term in value.exponents:  # QuTiP lists the real and the imaginary part apart
+        amplitudes[term.exponent] = amplitudes.get(term.exponent, 0) + term.coefficient
+    return Exponents(list(amplitudes.values()), list(amplitudes), beta=_beta(value))
+
+
+def _table_points(value: object) -> Array | None:
+    """Where an environment was given as arrays. QuTiP keeps only its splines, which would extrapolate."""
+    from scipy.interpolate import CubicSpline
+
+    for part in vars(value).values():
+        if inspect.isfunction(part):
+            part = inspect.getclosurevars(part).nonlocals.get("real_interp")
+        if isinstance(part, CubicSpline):
+            return part.x
+    return None
+
+
+def _spectral_density(name: str, value: Any) -> SpectralDensity:
+    if value.T is None:
+        raise ValueError(f"{name} is a spectral density without a temperature; pass T to from_spectral_density")
+    if (omega := _table_points(value)) is None:
+        return SpectralDensity(value.spectral_density, temperature=value.T, support=(0, value.wMax or math.inf))
+    j = value.spectral_density(np.where(omega == 0, np.finfo(float).tiny, omega))  # QuTiP hides a row at 0
+    return SpectralDensity.from_table(omega, j, temperature=value.T, drop_negative=True)
+
+
+def _half_spectrum(spectrum: Callable[[Array], Array], sign: int, omegas: Array) -> Array:
+    return spectrum(sign * omegas) / 2
+
+
+def _power_spectrum(value: Any) -> PowerSpectrum:
+    points = _table_points(value)
+    halves: list[SpectralDensity | None] = []
+    if points is not None and points[0] < 0 < points[-1]:
+        points = np.union1d(points[np.abs(points) > 1e-12 * np.ptp(points)], [0])
+    for sign in (1, -1):
+        half = partial(_half_spectrum, value.power_spectrum, sign)
+        omega = np.geomspace(1e-30, value.wMax or 1e30, 6000) if points is None else sign * points[sign * points >= 0]
+        with np.errstate(all="ignore"):
+            is_empty = len(omega) < 2 or not np.nan_to_num(half(omega)).any()
+        if is_empty:
+            halves.append(None)
+        elif points is None:
+            halves.append(SpectralDensity(half, temperature=0, support=(0, value.wMax or math.inf)))
+        else:
+            halves.append(SpectralDensity(Spline(*checked_table(omega, half(omega), False)), temperature=0))
+    emission, absorption = halves
+    nothing = Spline(np.array([0, absorption.frequency_scale if absorption else 1.0]), np.zeros(2))
+    return PowerSpectrum(emission or SpectralDensity(nothing, temperature=0), absorption, _beta(value))

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
+from pmtn.baths.environment import common_beta
 from pmtn.baths.from_qutip import as_environment
 from pmtn.baths.pseudomodes import Pseudomodes
+from pmtn.baths.stage import Stage
 from pmtn.checks import Array
 from pmtn.inputs import as_hermitian
+from pmtn.parameters import Adjustable, Parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +34,30 @@ class Link:
         return not np.iscomplexobj(self.vector)
 
     @property
+    def noise(self) -> float:
+        return abs(self.weight) ** 0.5 * self.environment.noise
+
+    @property
     def mixing(self) -> Array:
         """Each row combines the bath's coupling operators into one Hermitian channel."""
         return self.vector[None] if self.is_real else np.stack([self.vector.real, self.vector.imag])
 
 
-class CorrelationMatrix:
+def _checked_pairs(name: str, terms: object) -> tuple[tuple[Array, Stage], ...]:
+    pairs = list(terms) if isinstance(terms, Iterable) else []
+    if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        raise TypeError(f"{name} must be a list of (matrix, environment) pairs, got {terms!r}")
+    size = len(as_hermitian(f"the matrix of {name}[0]", pairs[0][0]))
+    return tuple(
+        (
+            as_hermitian(f"the matrix of {name}[{j}]", matrix, size),
+            as_environment(f"the environment of {name}[{j}]", environment),
+        )
+        for j, (matrix, environment) in enumerate(pairs)
+    )
+
+
+class CorrelationMatrix(Adjustable):
     """The environment of a bath with several coupling terms: C_ab(t) = <X_a(t) X_b(0)> = sum_j M_ab^j C_j(t).
 
     Parameters
@@ -48,22 +69,23 @@ class CorrelationMatrix:
         The inverse temperature, for entropy production, if the environments do not carry it.
     """
 
+    terms = Parameter(_checked_pairs)
+
     def __init__(self, terms: Iterable[tuple[Any, Any]], *, beta: float | None = None) -> None:
-        pairs = list(terms) if isinstance(terms, Iterable) else []
-        if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-            raise TypeError(f"terms must be a list of (matrix, environment) pairs, got {terms!r}")
-        self.size = len(as_hermitian("the matrix of terms[0]", pairs[0][0]))
-        self.terms = tuple(
-            (
-                as_hermitian(f"the matrix of terms[{j}]", matrix, self.size),
-                as_environment(f"the environment of terms[{j}]", environment),
-            )
-            for j, (matrix, environment) in enumerate(pairs)
-        )
-        betas = {environment.beta for _, environment in self.terms}
-        if beta is not None:
-            betas = {checks.positive("beta", beta, allow_infinite=True)}
-        self.beta = betas.pop() if len(betas) == 1 else None
+        self.terms, self.beta = terms, beta
+
+    @property
+    def size(self) -> int:
+        """The number of coupling operators."""
+        return len(self.terms[0][0])
+
+    @property
+    def beta(self) -> float | None:
+        return self._given_beta or common_beta(environment for _, environment in self.terms)
+
+    @beta.setter
+    def beta(self, beta: float | None) -> None:
+        self._given_beta = None if beta is None else checks.inverse_temperature("beta", beta)
 
     def correlation(self, t: Any) -> Array:
         """C_ab(t) for t >= 0, with a and b as the last two axes."""
@@ -87,7 +109,7 @@ def _rank_one(matrix: Array) -> list[tuple[float, Array]]:
     return terms
 
 
-class Squeezed:
+class Squeezed(Adjustable):
     """A thermal environment whose every mode is squeezed at the first time of a run.
 
     Each b becomes b cosh r - b† exp(i phase) sinh r, so that, with times counted from the start,
@@ -102,15 +124,12 @@ class Squeezed:
     """
 
     beta = None
+    environment = Parameter(as_environment)
+    r, phase = Parameter(checks.real_number), Parameter(checks.real_number)
 
     def __init__(self, environment: Any, r: float, phase: float = 0.0) -> None:
-        self.environment = as_environment("environment", environment)
-        self.r = checks.real_number("r", r)
-        self.phase = checks.real_number("phase", phase)
-        if isinstance(self.environment, Pseudomodes):
-            raise TypeError("environment must not be pseudomodes; give each Pseudomode its own `squeezing`")
-        if self.phase and not self.environment._has_spectrum:
-            raise ValueError(f"phase needs an environment with a spectral density, got {self.environment!r}")
+        self.environment, self.r, self.phase = environment, r, phase
+        self._links()
 
     def correlation(self, t: Any, t_prime: Any = 0.0) -> Array:
         """C(t, t') = <X(t) X(t')>."""
@@ -120,8 +139,12 @@ class Squeezed:
         return stationary.stretch * thermal.real + 1j * thermal.imag + shift
 
     def _links(self) -> list[Link]:
+        if isinstance(self.environment, Pseudomodes):
+            raise TypeError("environment must not be pseudomodes; give each Pseudomode its own `squeezing`")
+        if self.phase and not self.environment.has_spectrum:
+            raise ValueError(f"phase needs an environment with a spectral density, got {self.environment!r}")
         one, weight = np.ones(1), -np.sinh(2 * self.r) * np.exp(1j * self.phase)
-        parts = self.environment._rotating_parts() if self.phase else (self.environment, None)
+        parts = self.environment.rotating_parts() if self.phase else (self.environment, None)
         return [Link(self.environment, one, stretch=np.cosh(2 * self.r))] + [
             Link(part, one, factor, anomalous=True)
             for part, factor in zip(parts, (weight, weight.conjugate()), strict=True)

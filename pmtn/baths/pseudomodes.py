@@ -90,11 +90,20 @@ class Pseudomodes(Expansion, Sequence):
         self._modes = tuple(modes) if isinstance(modes, Iterable) else (None,)
         if not all(isinstance(mode, Pseudomode) for mode in self._modes):
             raise TypeError(f"modes must be a list of Pseudomode, got {modes!r}")
-        self.hopping = None if hopping is None else checks.number_array("hopping", hopping)
-        if self.hopping is not None and (self.hopping.shape != (len(self),) * 2 or self.hopping.diagonal().any()):
+        self.hopping = hopping
+
+    @property
+    def hopping(self) -> Array | None:
+        return self._given_hopping
+
+    @hopping.setter
+    def hopping(self, hopping: Any) -> None:
+        matrix = None if hopping is None else checks.number_array("hopping", hopping)
+        if matrix is not None and (matrix.shape != (len(self),) * 2 or matrix.diagonal().any()):
             raise ValueError(
                 f"hopping must be a {len(self)} x {len(self)} matrix with zeros on its diagonal, got {hopping!r}"
             )
+        self._given_hopping = matrix
 
     def __len__(self) -> int:
         return len(self._modes)
@@ -122,7 +131,7 @@ class Pseudomodes(Expansion, Sequence):
         return np.array([getattr(mode, name) for mode in self], dtype=complex)
 
     @property
-    def _frequency_scale(self) -> float:
+    def frequency_scale(self) -> float:
         return float((np.abs(self._column("gamma")) + np.abs(self._column("omega"))).max(initial=0)) or 1.0
 
     def _terms(self, retarded: bool = False) -> tuple[Array, Array]:

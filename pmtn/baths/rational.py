@@ -7,9 +7,11 @@ import scipy.linalg
 
 from pmtn import checks
 from pmtn.baths.exponents import Exponents
+from pmtn.baths.stage import UNDAMPED_ADVICE
 from pmtn.baths.thermal import Thermal
 from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
+from pmtn.parameters import Parameter
 
 # Coinciding poles are moved this far apart, symmetrically, which is wrong only by its square.
 _POLE_GAP = 1e-5
@@ -42,7 +44,7 @@ class Rational(Thermal):
         raise NotImplementedError
 
     @property
-    def _frequency_scale(self) -> float:
+    def frequency_scale(self) -> float:
         return float(np.abs(self._poles).max())
 
     def _amplitudes(self, poles: Array, thermal: Array, weights: Array, pade: bool) -> Array:
@@ -104,7 +106,7 @@ class Rational(Thermal):
         return Exponents(amplitudes, rates, terminator=dropped, error=error, beta=self.beta)
 
     def _spectral_error(self, amplitudes: Array, rates: Array, terminator: float) -> float:
-        omegas = np.linspace(-2, 2, 81) * self._frequency_scale
+        omegas = np.linspace(-2, 2, 81) * self.frequency_scale
         exact = self.power_spectrum(omegas) / 2
         approximate = ((1 / np.add.outer(-1j * omegas, rates)) @ amplitudes).real + terminator
         return float(np.abs(approximate - exact).max() / exact.max()) if exact.any() else 0.0
@@ -113,10 +115,12 @@ class Rational(Thermal):
 class DrudeLorentz(Rational):
     """J = 2 lam gamma w / (gamma² + w²), with the reorganization energy `lam`. Give `beta` or `temperature`."""
 
+    lam, gamma = Parameter(checks.non_negative), Parameter(checks.positive)
+
     def __init__(
         self, lam: float, gamma: float, *, beta: float | None = None, temperature: float | None = None
     ) -> None:
-        self.lam, self.gamma = checks.positive("lam", lam, allow_zero=True), checks.positive("gamma", gamma)
+        self.lam, self.gamma = lam, gamma
         super().__init__(beta, temperature)
 
     @property
@@ -134,11 +138,42 @@ class DrudeLorentz(Rational):
         return self._summary("lam", "gamma")
 
 
+class ShiftedDrudeLorentz(Thermal):
+    """The real part of a Drude-Lorentz J with the rate gamma + i shift: two Lorentzians, at -shift and +shift."""
+
+    lam, gamma, shift = Parameter(checks.non_negative), Parameter(checks.positive), Parameter(checks.real_number)
+
+    def __init__(
+        self, lam: float, gamma: float, shift: float, *, beta: float | None = None, temperature: float | None = None
+    ) -> None:
+        self.lam, self.gamma, self.shift = lam, gamma, shift
+        super().__init__(beta, temperature)
+
+    @property
+    def frequency_scale(self) -> float:
+        return math.hypot(self.gamma, self.shift)
+
+    def _density(self, omegas: Array) -> Array:
+        rate = complex(self.gamma, self.shift)
+        return (2 * self.lam * rate * omegas / ((rate + 1j * omegas) * (rate - 1j * omegas))).real
+
+    def __repr__(self) -> str:
+        return self._summary("lam", "gamma", "shift")
+
+
+def _half_width(name: str, value: object) -> float:
+    if checks.real_number(name, value) == 0:
+        raise ValueError(f"{name} must be positive, got 0{UNDAMPED_ADVICE}, with g**2 = lam**2 / (2 * omega0)")
+    return checks.positive(name, value)
+
+
 class Underdamped(Rational):
     """J = 2 lam² gamma w / ((w² - omega0²)² + 4 gamma² w²). Give `beta` or `temperature`.
 
     `gamma` is the half width, so half of QuTiP's. It may reach or exceed `omega0`.
     """
+
+    lam, gamma, omega0 = Parameter(checks.non_negative), Parameter(_half_width), Parameter(checks.positive)
 
     def __init__(
         self,
@@ -149,8 +184,7 @@ class Underdamped(Rational):
         beta: float | None = None,
         temperature: float | None = None,
     ) -> None:
-        self.lam, self.gamma = checks.positive("lam", lam, allow_zero=True), checks.positive("gamma", gamma)
-        self.omega0 = checks.positive("omega0", omega0)
+        self.lam, self.gamma, self.omega0 = lam, gamma, omega0
         super().__init__(beta, temperature)
 
     @property

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pmtn import checks
-from pmtn.baths.environment import on_array
+from pmtn.baths.environment import Environment, on_array
 from pmtn.baths.table_files import read_table
-from pmtn.baths.thermal import Thermal
+from pmtn.baths.tables import Spline, checked_table
+from pmtn.baths.thermal import RotatingPart, Spectral, Thermal
 from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
+from pmtn.parameters import Parameter, derived
 
 
 class Ohmic(Thermal):
@@ -20,6 +21,8 @@ class Ohmic(Thermal):
 
     `alpha` is QuTiP's, which is 2 pi times OQuPy's.
     """
+
+    alpha, omega_c, s = Parameter(checks.non_negative), Parameter(checks.positive), Parameter(checks.positive)
 
     def __init__(
         self,
@@ -30,12 +33,11 @@ class Ohmic(Thermal):
         beta: float | None = None,
         temperature: float | None = None,
     ) -> None:
-        self.alpha = checks.positive("alpha", alpha, allow_zero=True)
-        self.omega_c, self.s = checks.positive("omega_c", omega_c), checks.positive("s", s)
+        self.alpha, self.omega_c, self.s = alpha, omega_c, s
         super().__init__(beta, temperature)
 
     @property
-    def _frequency_scale(self) -> float:
+    def frequency_scale(self) -> float:
         return self.omega_c
 
     def _density(self, omegas: Array) -> Array:
@@ -44,6 +46,12 @@ class Ohmic(Thermal):
 
     def __repr__(self) -> str:
         return self._summary("alpha", "omega_c", "s")
+
+
+def _checked_density(name: str, j: object) -> Callable[[Any], Any]:
+    if not callable(j):
+        raise TypeError(f"{name} must be a function of frequency (for data, use from_table), got {j!r}")
+    return j
 
 
 class SpectralDensity(Thermal):
@@ -57,7 +65,7 @@ class SpectralDensity(Thermal):
         Frequencies of kinks or peaks. Peaks down to a relative width of about 1e-4 are found unaided.
     """
 
-    table: tuple[Array, Array] | None = None
+    j = Parameter(_checked_density)
 
     def __init__(
         self,
@@ -68,49 +76,36 @@ class SpectralDensity(Thermal):
         support: tuple[float, float] = (0.0, math.inf),
         points: Iterable[float] = (),
     ) -> None:
-        if not callable(j):
-            raise TypeError(f"j must be a function of frequency (for data, use from_table), got {j!r}")
+        self.j = j
         super().__init__(beta, temperature)
         limits = [
             checks.positive("support", limit, allow_zero=True, allow_infinite=True) for limit in np.ravel(support)
         ]
         if len(limits) != 2 or limits[0] >= limits[1]:
             raise ValueError(f"support must be (low, high) with low < high, got {support!r}")
-        self.j, self._support, self._points = (
-            j,
-            limits,
-            checks.number_array("points", list(points), real=True),
-        )
-        self._density(self._frequency_scale * np.geomspace(1e-3, 1e3, 121))  # so that a faulty j fails here
+        self._given_support = tuple(limits)
+        self._given_points = checks.read_only(checks.number_array("points", list(points), real=True))
+        self._density(self.frequency_scale * np.geomspace(1e-3, 1e3, 121))  # so that a faulty j fails here
+        self._remembered_values()
 
     @classmethod
     def from_table(
-        cls, omega: Any, j: Any, *, beta: float | None = None, temperature: float | None = None
+        cls,
+        omega: Any,
+        j: Any,
+        *,
+        beta: float | None = None,
+        temperature: float | None = None,
+        drop_negative: bool = False,
     ) -> "SpectralDensity":
         """J from its values, in any order, joined by a cubic spline that does not overshoot.
 
         J is 0 outside the table, except that a table which starts within two steps of 0 is continued to it.
+        Rows at negative frequencies must be zero or continue J as an odd function, unless `drop_negative`.
         """
-        omega, j = checks.number_array("omega", omega, real=True), checks.number_array("j", j, real=True)
-        if omega.ndim != 1 or omega.shape != j.shape or len(omega) < 2:
-            raise ValueError(
-                f"omega and j must be sequences of one length, at least 2, got shapes {omega.shape} and {j.shape}"
-            )
-        order = np.argsort(omega)
-        table = omega, j = omega[order], j[order]
-        if omega[0] < 0 or not np.diff(omega).all():
-            raise ValueError(
-                f"omega must be distinct and not negative, got {omega[np.diff(omega, prepend=-1e-300) <= 0][0]:g}"
-            )
-        if j.min() < -1e-9 * j.max():
-            raise ValueError(f"j must not be negative, got {j.min():g} at omega = {omega[j.argmin()]:g}")
-        if 0 < omega[0] <= 2 * (omega[1] - omega[0]):
-            omega, j = np.append(0, omega), np.append(0, j)
-        knots = omega[:: 1 if len(omega) < 400 else 6]
-        density = cls(
-            _spline(omega, j), beta=beta, temperature=temperature, support=(omega[0], omega[-1]), points=knots
-        )
-        density.table = table
+        spline = Spline(*checked_table(omega, j, drop_negative))
+        density = cls(spline, beta=beta, temperature=temperature)
+        spline.check_low_edge(density.beta)
         return density
 
     @classmethod
@@ -121,12 +116,36 @@ class SpectralDensity(Thermal):
         beta: float | None = None,
         temperature: float | None = None,
         columns: tuple[int, int] | None = None,
+        drop_negative: bool = False,
     ) -> "SpectralDensity":
         """`from_table` for a text file of frequencies and values, as people and spreadsheets save them.
 
         `columns` says which two to take, counted from 0, if there are more.
         """
-        return cls.from_table(*read_table(path, columns), beta=beta, temperature=temperature)
+        omega, j = read_table(path, columns)
+        return cls.from_table(omega, j, beta=beta, temperature=temperature, drop_negative=drop_negative)
+
+    @property
+    def table(self) -> tuple[Array, Array] | None:
+        """The frequencies and values, if J was given as a table."""
+        return (self.j.omega, self.j.values) if isinstance(self.j, Spline) else None
+
+    @property
+    def _support(self) -> tuple[float, ...]:
+        return self.j.support if isinstance(self.j, Spline) else self._given_support
+
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        if not (self._is_frozen or isinstance(self.j, Spline)):
+            omegas, values = self._remembered_values()
+            if not np.array_equal(self._raw(omegas), values, equal_nan=True):  # j is a closure, and has changed
+                self._forget_derived()
+                self._remembered_values()
+        return super().rotating_correlations(times)
+
+    @derived
+    def _remembered_values(self) -> tuple[Array, Array]:
+        omegas = self.frequency_scale * np.geomspace(1e-3, 1e2, 300)
+        return omegas, self._raw(omegas)
 
     def _raw(self, omegas: Array) -> Array:
         inside = (omegas >= self._support[0]) & (omegas <= self._support[1])
@@ -135,7 +154,7 @@ class SpectralDensity(Thermal):
         values[inside] = np.where(given.imag == 0, given.real, np.nan)
         return values
 
-    @cached_property
+    @derived
     def _peak(self) -> tuple[float, float]:
         """Where J matters most, from a search over all units of frequency, and its value there."""
         for per_decade in (100, 3000):
@@ -151,19 +170,19 @@ class SpectralDensity(Thermal):
         return 1.0, 0.0
 
     @property
-    def _frequency_scale(self) -> float:
-        return self._peak[0]
+    def frequency_scale(self) -> float:
+        return self._peak()[0]
 
     def _special_frequencies(self) -> Array:
-        special = np.append(self._points, self._support)
+        special = np.append(self.j.knots if isinstance(self.j, Spline) else self._given_points, self._support)
         return special[(special > 0) & (special < math.inf)]
 
     def _checkpoints(self) -> Array:
-        grid = self._frequency_scale * np.geomspace(1e-4, 1e3, 40_000)
+        grid = self.frequency_scale * np.geomspace(1e-4, 1e3, 40_000)
         return np.append(grid, self._special_frequencies())
 
     def _density(self, omegas: Array) -> Array:
-        (scale, peak), values = self._peak, self._raw(omegas)
+        (scale, peak), values = self._peak(), self._raw(omegas)
         far = np.abs(np.log10(omegas / scale)) > 1.5  # where formulas overflow, long after J has vanished
         wrong = (~np.isfinite(values) & ~far) | (values < -1e-9 * peak)
         if wrong.any():
@@ -178,12 +197,36 @@ class SpectralDensity(Thermal):
         return f"SpectralDensity({source}, temperature={self.temperature:g})"
 
 
-def _spline(omega: Array, j: Array) -> Callable[[Array], Array]:
-    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+class PowerSpectrum(Spectral):
+    """Any S(w), thermal or not, as two densities at zero temperature: S(w)/2 and S(-w)/2, for w > 0."""
 
-    secants = np.pad(np.abs(np.diff(j) / np.diff(omega)), 1, mode="edge")
-    limit = 3 * np.minimum(secants[:-1], secants[1:])
-    x = omega / omega[-1]
-    slopes = np.clip(CubicSpline(x, j)(x, 1), -limit * omega[-1], limit * omega[-1])
-    spline = CubicHermiteSpline(x, j, slopes)
-    return lambda omegas: np.maximum(spline(omegas / omega[-1]), 0)
+    def __init__(self, emission: SpectralDensity, absorption: SpectralDensity | None, beta: float | None) -> None:
+        super().__init__(beta)
+        self.emission, self.absorption = emission, absorption
+
+    @property
+    def frequency_scale(self) -> float:
+        return self.emission.frequency_scale
+
+    @property
+    def singular_at_zero(self) -> bool:
+        return self.emission.singular_at_zero
+
+    def power_spectrum(self, omega: Any) -> Any:
+        omegas = checks.number_array("omega", omega, real=True)
+        absorbed = 0 if self.absorption is None else self.absorption.spectral_density(-omegas)
+        return self.emission.power_spectrum(omegas) + 2 * absorbed
+
+    def spectral_density(self, omega: Any) -> Any:
+        absorbed = 0 if self.absorption is None else self.absorption.spectral_density(omega)
+        return self.emission.spectral_density(omega) - absorbed
+
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        absorbed = np.zeros(len(times)) if self.absorption is None else self.absorption.correlation(times).conj()
+        return self.emission.correlation(times), absorbed
+
+    def rotating_parts(self) -> tuple[Environment, Environment | None]:
+        return RotatingPart(self, +1), None if self.absorption is None else RotatingPart(self, -1)
+
+    def __repr__(self) -> str:
+        return f"PowerSpectrum({'a function' if self.emission.table is None else 'a table'})"

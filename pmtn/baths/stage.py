@@ -1,27 +1,62 @@
 """What the three stages share."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from pmtn import checks, extras
 from pmtn.checks import Array
+from pmtn.parameters import Adjustable, Parameter
 
 _CHUNK = 2**20
+UNDAMPED_ADVICE = (
+    "; an undamped mode of frequency w, coupling g (b + b†) and occupation n is "
+    "Pseudomodes([Pseudomode(w, 0, n, g**2)])"
+)
 
 
-class Stage:
-    """Anything with a correlation function."""
+class Stage(Adjustable):
+    """Anything with a correlation function.
 
-    beta: float | None = None
-    terminator = 0j
-    _singular_at_zero = False  # Re C diverges as t -> 0
-    _has_spectrum = False
+    Attributes
+    ----------
+    beta
+        The inverse temperature, if known.
+    terminator
+        The integral of dropped fast terms, which act as a Markovian term; not part of `correlation`.
+    """
+
+    beta = Parameter(checks.optional(checks.inverse_temperature))
+    terminator = Parameter(checks.complex_number)
+
+    def __init__(self, beta: float | None = None, terminator: complex = 0.0) -> None:
+        self.beta, self.terminator = beta, terminator
 
     @property
-    def _frequency_scale(self) -> float:
+    def frequency_scale(self) -> float:
         """A typical frequency, so that no threshold has to be absolute."""
         raise NotImplementedError
+
+    @property
+    def singular_at_zero(self) -> bool:
+        """Whether Re C diverges as t -> 0."""
+        return False
+
+    @property
+    def noise(self) -> float:
+        """The size of X: the root of |C|, taken just after t = 0 since C may diverge there."""
+        return float(abs(self.correlation(0.1 / self.frequency_scale)) ** 0.5)
+
+    @property
+    def has_spectrum(self) -> bool:
+        """Whether `spectral_density` and `power_spectrum` are known."""
+        return False
+
+    @property
+    def known_until(self) -> float:
+        """The end of a table of C(t), beyond which it counts as 0."""
+        return math.inf
 
     def _correlation(self, times: Array) -> Array:
         """On a flat array of times, none negative."""
@@ -36,7 +71,7 @@ class Stage:
     def plot(self, times: Any = None, *, against: "Stage | None" = None, ax: Any = None) -> Any:
         """Re C and Im C, with those of `against`, such as the environment that was fitted, as dashes."""
         if times is None:
-            grid = np.geomspace(0.1, 300, 200) / (self if against is None else against)._frequency_scale
+            grid = np.geomspace(0.1, 300, 200) / (self if against is None else against).frequency_scale
             sizes = np.abs(self.correlation(grid))
             times = np.linspace(0, grid[sizes >= 0.02 * sizes.max()][-1], 601)[1:]
         ax = extras.axes(ax)
@@ -56,18 +91,15 @@ class Expansion(Stage):
 
     Attributes
     ----------
-    terminator
-        The integral of the dropped fast terms, which act as a Markovian term; not part of `correlation`.
     error
         The relative error against what this approximates, or None if it was given as it is.
-    beta
-        The inverse temperature, if known.
     """
 
+    error = Parameter(checks.optional(checks.non_negative))
+
     def __init__(self, terminator: complex, error: float | None, beta: float | None) -> None:
-        self.terminator = checks.complex_number("terminator", terminator)
-        self.error = None if error is None else checks.positive("error", error, allow_zero=True)
-        self.beta = None if beta is None else checks.positive("beta", beta, allow_infinite=True)
+        super().__init__(beta, terminator)
+        self.error = error
 
     @property
     def _carried(self) -> dict[str, Any]:
@@ -88,30 +120,39 @@ class Expansion(Stage):
         return f"{type(self).__name__}({', '.join(facts)})"
 
 
+def _checked_amplitudes(name: str, values: object) -> Array:
+    return checks.read_only(np.atleast_1d(checks.number_array(name, values)))
+
+
+def _checked_rates(name: str, values: object) -> Array:
+    rates = _checked_amplitudes(name, values)
+    if (rates.real <= 0).any():
+        wrong = rates[rates.real <= 0][0]
+        raise ValueError(f"{name} must have positive real parts, got {wrong}" + UNDAMPED_ADVICE * bool(wrong.real == 0))
+    return rates
+
+
 class ExponentialSum(Expansion):
     """An expansion that is held as its terms."""
 
-    amplitudes: Array
-    rates: Array
+    amplitudes = Parameter(_checked_amplitudes)
+    rates = Parameter(_checked_rates)
 
     def __len__(self) -> int:
         return len(self.rates)
 
     @property
-    def _frequency_scale(self) -> float:
+    def frequency_scale(self) -> float:
         return float(np.abs(self.rates).max(initial=0)) or 1.0
 
     def _correlation(self, times: Array) -> Array:
-        return sum_of_exponentials(self.amplitudes, self.rates, times)
+        return sum_of_exponentials(*checked_terms(self.amplitudes, self.rates), times)
 
 
-def checked_terms(amplitudes: Any, rates: Any) -> tuple[Array, Array]:
-    a, nu = (np.atleast_1d(checks.number_array(*pair)) for pair in (("amplitudes", amplitudes), ("rates", rates)))
+def checked_terms(amplitudes: object, rates: object) -> tuple[Array, Array]:
+    a, nu = _checked_amplitudes("amplitudes", amplitudes), _checked_rates("rates", rates)
     if a.ndim != 1 or a.shape != nu.shape:
         raise ValueError(f"amplitudes and rates must be sequences of one length, got shapes {a.shape} and {nu.shape}")
-    if (nu.real <= 0).any():
-        raise ValueError(f"rates must have positive real parts, got {nu[nu.real <= 0][0]}")
-    a.flags.writeable = nu.flags.writeable = False
     return a, nu
 
 

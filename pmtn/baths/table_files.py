@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
+from pmtn.baths.tables import ROUND_OFF
 from pmtn.checks import Array
 
 LARGEST_FILE = 50_000_000
@@ -60,8 +61,8 @@ def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array
         for field in (fields[column] for column in chosen):
             marks |= {mark: number for mark in ".," if mark in field}
             numbers.append(float(field.replace(",", ".").lower().replace("d", "e")))
-            if not 0 <= numbers[-1] < math.inf:
-                raise ValueError(f"{where}: frequencies and values must be finite and not negative, got {field}")
+            if not math.isfinite(numbers[-1]):
+                raise ValueError(f"{where}: frequencies and values must be finite, got {field}")
         if len(marks) > 1:
             raise ValueError(
                 f"{where}: decimal points and commas are mixed (see line {min(marks.values())}); "
@@ -77,6 +78,8 @@ def read_table(path: Any, columns: tuple[int, int] | None) -> tuple[Array, Array
             omega, j = j, omega
         elif names[:1] != [True] and _is_monotonic(j) and not _is_monotonic(omega):
             raise ValueError(f"{path}, line {line_numbers[0]}: only the second column is in order; give `columns`")
+    if (negative := np.flatnonzero((omega > 0) & (j < -ROUND_OFF * j.max()))).size:
+        raise ValueError(f"{path}, line {line_numbers[negative[0]]}: values must not be negative, got {j[negative[0]]}")
     order = np.argsort(omega, kind="stable")
     if (repeated := np.flatnonzero(np.diff(omega[order]) == 0)).size:
         first, second = (line_numbers[i] for i in order[repeated[0] : repeated[0] + 2])

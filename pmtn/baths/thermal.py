@@ -1,7 +1,6 @@
 """Environments that are a spectral density at a temperature."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,33 @@ from pmtn import checks
 from pmtn.baths.environment import Environment, inverse_temperature
 from pmtn.baths.quadrature import FourierIntegral, Panels
 from pmtn.checks import Array
+from pmtn.parameters import Parameter, derived
 
 # In units of the bath's own frequency: low enough for J ~ w^0.1 at T > 0, high enough for a tail ~ 1/w.
 _LOWEST, _HIGHEST = 1e-120, 1e18
 
 
-class Thermal(Environment):
-    beta: float
-    _has_spectrum = True
+class Spectral(Environment):
+    """An environment whose spectrum is known, so that C(t) splits into emission and absorption."""
+
+    @property
+    def has_spectrum(self) -> bool:
+        return True
+
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        """The parts of C(t) with positive and with negative frequencies, on a flat array of times."""
+        raise NotImplementedError
+
+    def _correlation(self, times: Array) -> Array:
+        emission, absorption = self.rotating_correlations(times)
+        return emission + absorption
+
+
+class Thermal(Spectral):
+    beta: Parameter[float] = Parameter(checks.inverse_temperature)
 
     def __init__(self, beta: float | None, temperature: float | None) -> None:
-        self.beta = inverse_temperature(beta, temperature)
+        super().__init__(inverse_temperature(beta, temperature))
 
     def _density(self, omegas: Array) -> Array:
         """J on a flat array of positive frequencies."""
@@ -31,7 +46,7 @@ class Thermal(Environment):
         return np.zeros(0)
 
     def _checkpoints(self) -> Array:
-        return np.array([self._frequency_scale])
+        return np.array([self.frequency_scale])
 
     def _occupation(self, omegas: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -45,13 +60,13 @@ class Thermal(Environment):
 
     def power_spectrum(self, omega: Any) -> Any:
         omegas = checks.number_array("omega", omega, real=True)
-        sizes = np.maximum(np.abs(omegas), 1e-30 * self._frequency_scale)
+        sizes = np.maximum(np.abs(omegas), 1e-30 * self.frequency_scale)
         return (2 * self.spectral_density(sizes) * (self._occupation(sizes) + (omegas >= 0)))[()]
 
-    @cached_property
+    @derived
     def _integral(self) -> FourierIntegral:
         """Of J (n + 1) and of J n, in units of the bath's own frequency."""
-        unit = self._frequency_scale
+        unit = self.frequency_scale
 
         def emission_and_absorption(x: Array) -> Array:
             density, n = self._density(unit * x) * unit / np.pi, self._occupation(unit * x)
@@ -72,25 +87,23 @@ class Thermal(Environment):
             )
         return FourierIntegral(panels)
 
-    @cached_property
-    def _singular_at_zero(self) -> bool:  # type: ignore[override]
-        omegas = self._frequency_scale * np.array([1, 1e12])
+    @property
+    @derived
+    def singular_at_zero(self) -> bool:
+        omegas = self.frequency_scale * np.array([1, 1e12])
         near, far = omegas * self._density(omegas)
         return bool(far > 1e-5 * near)
 
-    def _parts(self, times: Array) -> Array:
-        if not self._singular_at_zero:
-            return self._integral(times * self._frequency_scale)
-        # Im C jumps at 0, and is taken from the right.
-        parts = self._integral(np.where(times > 0, times * self._frequency_scale, 1e-10))
-        parts.real[times == 0, 0] = math.inf
-        return parts
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        phases = times * self.frequency_scale
+        if not self.singular_at_zero:
+            parts = self._integral()(phases)
+        else:  # Im C jumps at 0, and is taken from the right
+            parts = self._integral()(np.where(times > 0, phases, 1e-10))
+            parts.real[times == 0, 0] = math.inf
+        return parts[:, 0], parts[:, 1].conj()
 
-    def _correlation(self, times: Array) -> Array:
-        emission, absorption = self._parts(times).T
-        return emission + absorption.conj()
-
-    def _rotating_parts(self) -> tuple[Environment, Environment | None]:
+    def rotating_parts(self) -> tuple[Environment, Environment | None]:
         return RotatingPart(self, +1), RotatingPart(self, -1) if self.beta < math.inf else None
 
     def _summary(self, *names: str) -> str:
@@ -99,22 +112,32 @@ class Thermal(Environment):
 
 
 class RotatingPart(Environment):
-    """The emission (`sign` +1) or the absorption (-1) of a thermal environment."""
+    """The emission (`sign` +1) or the absorption (-1) of an environment."""
 
-    def __init__(self, source: Thermal, sign: int) -> None:
-        self.source, self.sign, self.beta = source, sign, source.beta
+    terminator = 0j
 
-    @property
-    def _singular_at_zero(self) -> bool:  # type: ignore[override]
-        return self.sign > 0 and self.source._singular_at_zero
+    def __init__(self, source: Spectral, sign: int) -> None:
+        self.source, self.sign = source, sign
 
     @property
-    def _frequency_scale(self) -> float:
-        return self.source._frequency_scale
+    def beta(self) -> float | None:  # type: ignore[override]
+        return self.source.beta
+
+    @property
+    def singular_at_zero(self) -> bool:
+        return self.sign > 0 and self.source.singular_at_zero
+
+    @property
+    def noise(self) -> float:
+        return self.source.noise
+
+    @property
+    def frequency_scale(self) -> float:
+        return self.source.frequency_scale
 
     def _correlation(self, times: Array) -> Array:
-        parts = self.source._parts(times)
-        return parts[:, 0] if self.sign > 0 else parts[:, 1].conj()
+        emission, absorption = self.source.rotating_correlations(times)
+        return emission if self.sign > 0 else absorption
 
     def __repr__(self) -> str:
         return f"{'emission' if self.sign > 0 else 'absorption'} of {self.source!r}"

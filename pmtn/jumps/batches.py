@@ -65,7 +65,7 @@ class Job:
         equation, model = self.equation, self.equation.model
         space = Vectors(equation) if self.svd_tol is None else Chains(equation, self.svd_tol)
         process = Process(equation, space, self.unraveling, self.rho0, self.seed, numbers)
-        process.use(equation.segment([(1.0, model._at(self.times[0]))]))
+        process.use(equation.segment([(1.0, model.at(self.times[0]))]))
         means, squares, steps = [], [], self._steps()
         with np.errstate(over="ignore", invalid="ignore"):  # far beyond `reliable_until` the weights overflow
             for i, t in enumerate(self.times):
@@ -104,7 +104,7 @@ class Job:
         """
         equation, model = self.equation, self.equation.model
         longest = {constant: self._longest_step(constant) for constant in (True, False)}
-        resting = {p: equation.segment([(1.0, model._at(p.middle))]) for p in self.schedule.pieces if p.constant}
+        resting = {p: equation.segment([(1.0, model.at(p.middle))]) for p in self.schedule.pieces if p.constant}
         for t, target in zip(self.times, self.times[1:], strict=False):
             intervals = []
             while t < target:
@@ -114,7 +114,7 @@ class Job:
                 if piece.constant:
                     intervals.append((resting[piece], t, end - t))
                 else:
-                    snapshots = [model._at(piece.inside(t + node * (end - t))) for node in _GAUSS]
+                    snapshots = [model.at(piece.inside(t + node * (end - t))) for node in _GAUSS]
                     for half, weights in enumerate((_MAGNUS, _MAGNUS[::-1])):
                         segment = equation.segment(zip(weights, snapshots, strict=True))
                         intervals.append((segment, t + half * (end - t) / 2, (end - t) / 2))
@@ -123,7 +123,7 @@ class Job:
 
     def _samples(self, space: Vectors | Chains, process: Process, t: float) -> Array:
         equation, walkers = self.equation, process.walkers
-        now, count = equation.model._at(t), len(equation.bath_of_channel)
+        now, count = equation.model.at(t), len(equation.bath_of_channel)
         state, *weighted = space.reduced(walkers.pairs, with_fields=bool(equation.terminators))
         currents = np.zeros((len(state), len(equation.model.baths)), dtype=complex)
         for c, (bath, q) in enumerate(zip(equation.bath_of_channel, now.channels, strict=True)):

@@ -1,6 +1,7 @@
 """Ensembles of trajectories: making, reading, saving and extending them."""
 
 import math
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 from pmtn import checks, extras
 from pmtn.checks import Array
 from pmtn.errors import CheckpointError, warn_accuracy
-from pmtn.inputs import as_density_matrix, as_operator, is_hermitian
+from pmtn.inputs import as_operator, is_hermitian
 from pmtn.jumps.batches import Job, Tally
 from pmtn.jumps.equation import Equation, MasterEquation
 from pmtn.jumps.process import UNRAVELINGS
-from pmtn.model import Dynamics
+from pmtn.model import Dynamics, OpenSystem
 from pmtn.observables.state import expectation
+from pmtn.progress import Progress, Task, checked_progress
 from pmtn.runs.fingerprint import Fingerprint, first_difference, model_fingerprint
 from pmtn.schedule import survey
 from pmtn.storage import tree
@@ -80,11 +82,11 @@ class Trajectories:
 
     def expect(self, op: Any) -> Array:
         """The mean of tr[op rho]; real if `op` is Hermitian and the equation keeps the state so."""
-        return expectation(self.states, op, self._hermitian)
+        return expectation(self.states, op, self._hermitian, self._model.dims)
 
     def standard_error(self, op: Any) -> Array:
         """Of `expect(op)`; for complex values, of their distance from the truth."""
-        matrix = as_operator("op", op, len(self._rho0))
+        matrix = as_operator("op", op, len(self._rho0), self._model.dims)
         return self._error(matrix.T.ravel(), self._hermitian and is_hermitian(matrix))
 
     def _current_weights(self, bath: int) -> Array:
@@ -127,7 +129,13 @@ class Trajectories:
         return float(self.times[-1] if fine.all() else self.times[max(fine.argmin() - 1, 0)])
 
     def extend(
-        self, count: int, *, model: Any = None, workers: int | None = None, executor: Any = None
+        self,
+        count: int,
+        *,
+        model: Any = None,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
     ) -> "Trajectories":
         """The ensemble with `count` more trajectories: the same as if they had been asked for at once.
 
@@ -135,11 +143,11 @@ class Trajectories:
         """
         count, pool = checks.integer("count", count, 1), Workers(workers, executor)
         span = self.times[0], self.times[-1]
-        if model is not None and (differing := first_difference(self._fingerprint, model_fingerprint(model, span))):
-            raise CheckpointError(f"model is not the ensemble's: {differing} differs")
-        model = self._model if model is None else model
+        model = self._model if model is None else _dynamics_of(model)
         if lacks_functions(model):
             raise CheckpointError("the ensemble's model has functions, which a file cannot hold; pass it as `model`")
+        if differing := first_difference(self._fingerprint, model_fingerprint(model, span)):
+            raise CheckpointError(f"model is not the ensemble's: {differing} differs")
         record = self._tally.jumps is not None
         job = Job(
             Equation(model),
@@ -151,7 +159,7 @@ class Trajectories:
             self._svd_tol,
             record,
         )
-        return replace(self, _model=model, _tally=_run(job, pool, count, self._tally))._with_warning()
+        return replace(self, _model=model, _tally=_run(job, pool, count, self._tally, progress))._with_warning()
 
     def _with_warning(self) -> "Trajectories":
         if (until := self.reliable_until) < self.times[-1]:
@@ -191,26 +199,35 @@ class Trajectories:
 ENSEMBLES = with_records({Trajectories: None, Tally: None, MasterEquation: ("hamiltonian", "lindblad")})
 
 
-def _run(job: Job, pool: Workers, count: int, tally: Tally | None) -> Tally:
+def _dynamics_of(model: object) -> Dynamics:
+    if not isinstance(model, OpenSystem):
+        raise TypeError(f"model must be a pmtn.Model or pmtn.MasterEquation, got {model!r}")
+    return Dynamics(model)
+
+
+def _run(job: Job, pool: Workers, count: int, tally: Tally | None, progress: bool | None) -> Tally:
     """Batches are fixed by the problem alone and merged in order, so the workers cannot change the answer."""
     dimension = len(job.rho0) * math.prod(len(site.initial) for site in job.equation.sites)
     size = _CHAIN_BATCH if job.svd_tol else max(_BATCH_ENTRIES // max(dimension, 16), 8)
     first = tally.count if tally else 0
     batches = [range(start, min(start + size, first + count)) for start in range(first, first + count, size)]
     ready, merged = {}, 0
-    for i, outcome in pool.each(job, batches):
-        if isinstance(outcome, Exception):
-            raise outcome
-        ready[i] = outcome
-        while merged in ready:
-            tally = tally.merged(ready.pop(merged)) if tally else ready.pop(merged)
-            merged += 1
+    task = Task(f"{count} trajectories", "lower count, end earlier or use more workers")
+    with Progress(checked_progress(progress), task) as shown, closing(pool.each(job, batches)) as outcomes:
+        for i, outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+            ready[i] = outcome
+            while merged in ready:
+                tally = tally.merged(ready.pop(merged)) if tally else ready.pop(merged)
+                merged += 1
+            shown.show(task, (merged + len(ready)) / len(batches))
     assert tally is not None
     return tally
 
 
 def trajectories(
-    model: Dynamics,
+    model: OpenSystem,
     rho0: Any,
     times: Any,
     *,
@@ -221,6 +238,7 @@ def trajectories(
     executor: Any = None,
     record: bool = False,
     svd_tol: float | None = None,
+    progress: bool | None = None,
 ) -> Trajectories:
     """Unravel the master equation into quantum jumps of two vectors.
 
@@ -241,9 +259,10 @@ def trajectories(
     svd_tol
         Hold the vectors as matrix product states cut at this relative singular value. None does so, with
         1e-5, only if they have more than 16384 entries.
+    progress
+        As for `evolve`.
     """
-    if not isinstance(model, Dynamics):
-        raise TypeError(f"model must be a pmtn.Model or pmtn.MasterEquation, got {model!r}")
+    dynamics = _dynamics_of(model)
     if rates not in UNRAVELINGS:
         raise ValueError(f"rates must be one of {UNRAVELINGS}, got {rates!r}")
     times, count, seed = (
@@ -251,17 +270,17 @@ def trajectories(
         checks.integer("count", count, 1),
         checks.integer("seed", seed, 0),
     )
-    rho0 = as_density_matrix("rho0", rho0, len(model._at(times[0]).hamiltonian))
-    pool, equation, schedule = Workers(workers, executor), Equation(model), survey(model, times[0], times[-1])
+    rho0 = dynamics.density_matrix("rho0", rho0, times[0])
+    pool, equation, schedule = Workers(workers, executor), Equation(dynamics), survey(dynamics, times[0], times[-1])
     if svd_tol is not None:
         svd_tol = checks.tolerance("svd_tol", svd_tol)
     elif len(rho0) * math.prod(len(site.initial) for site in equation.sites) > _LARGEST_VECTOR:
         svd_tol = _DEFAULT_SVD_TOL
-    size = 200 * len(times) * (rho0.size + len(model.baths)) ** 2
+    size = 200 * len(times) * (rho0.size + len(dynamics.baths)) ** 2
     checks.fits_in_memory("the covariances behind standard_error", size, "ask for fewer times")
     hermitian = all(
         is_hermitian(now.hamiltonian) and not any(rate.imag for rate, _ in now.lindblad) for now in schedule.snapshots
     )
-    tally = _run(Job(equation, schedule, rho0, times, seed, rates, svd_tol, bool(record)), pool, count, None)
-    fingerprint = model_fingerprint(model, (times[0], times[-1]))
-    return Trajectories(times, seed, rates, model, fingerprint, rho0, svd_tol, hermitian, tally)._with_warning()
+    tally = _run(Job(equation, schedule, rho0, times, seed, rates, svd_tol, bool(record)), pool, count, None, progress)
+    fingerprint = model_fingerprint(dynamics, (times[0], times[-1]))
+    return Trajectories(times, seed, rates, dynamics, fingerprint, rho0, svd_tol, hermitian, tally)._with_warning()

@@ -12,7 +12,7 @@ from pmtn import checks
 from pmtn.baths.pseudomodes import Pseudomodes
 from pmtn.checks import Array
 from pmtn.inputs import as_operator, is_hermitian
-from pmtn.model import Dynamics, Snapshot
+from pmtn.model import Dynamics, OpenSystem, Snapshot
 from pmtn.operators import destroy
 from pmtn.sites.fock import initial_state
 from pmtn.sites.layout import hopping_groups
@@ -20,7 +20,7 @@ from pmtn.sites.layout import hopping_groups
 Jump = tuple[complex, Array]
 
 
-class MasterEquation(Dynamics):
+class MasterEquation(OpenSystem):
     """d rho/dt = -i[H, rho] + sum rate * D[A] rho, for `trajectories`, where H need not be Hermitian.
 
     The arguments are those of `Model`, without baths.
@@ -101,11 +101,11 @@ class Equation:
     def __init__(self, model: Dynamics) -> None:
         self.model = model
         self.sites = tuple(_mode_sites(model))
-        self.bath_of_channel = [attachment.bath for attachment in model._attachments for _ in attachment.channels]
+        self.bath_of_channel = [attachment.bath for attachment in model.attachments for _ in attachment.channels]
         self.mode_rates = np.array([rate for site in self.sites for rate, _ in site.jumps], dtype=complex)
         self.terminators = {
             a.channels[0]: a.link.weight * a.link.environment.terminator
-            for a in model._attachments
+            for a in model.attachments
             if a.link.environment.terminator
         }
 
@@ -122,7 +122,7 @@ class Equation:
 
 
 def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
-    for attachment in model._attachments:
+    for attachment in model.attachments:
         link, modes = attachment.link, attachment.link.environment
         if not isinstance(modes, Pseudomodes) or None in modes.cutoffs:
             raise ValueError(

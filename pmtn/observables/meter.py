@@ -10,7 +10,9 @@ from pmtn.model import Snapshot
 from pmtn.network.site import Site
 from pmtn.network.system import Couplings, hermitian_basis, to_matrices
 from pmtn.sites.ladders import Ladders
-from pmtn.sites.wiring import Terms, Wiring
+from pmtn.sites.wiring import Modes, Terms, Wiring
+
+CURRENT_MARGIN = 3.0  # by which a current's estimate must miss its aim to be worth a warning
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,22 @@ def _covectors(operators: Sequence[Array]) -> Array:
     """Rows a with a . x = tr[A rho]."""
     size = operators[0].size
     return np.array(operators).transpose(0, 2, 1).reshape(-1, size) @ hermitian_basis(len(operators[0]))
+
+
+def thermodynamic_unit(name: str, size: float, frequency: float, norms: Array, all_modes: Sequence[Modes]) -> float:
+    """What `tol` is relative to for the energy or current `name`: its own `size`, or that of the problem.
+
+    Outputs may all miss the peak of a current, which is about 2 Im C <Q²>. Currents converge later than the state,
+    and are allowed three times as much.
+    """
+    grid = np.geomspace(1e-2, 1e4, 60)
+    curves = [
+        (modes.correlation(grid / modes.frequency_scale).imag, grid / modes.frequency_scale) for modes in all_modes
+    ]
+    weight = norms.max(initial=0) ** 2 / 8
+    if name.endswith("current"):
+        return 3 * max(size, frequency**2, *(weight * np.abs(c).max() for c, _ in curves))
+    return max(size, frequency, *(weight * np.abs(c * t).max() for c, t in curves))
 
 
 def mode_slots(wiring: Wiring) -> Array:

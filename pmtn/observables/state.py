@@ -1,7 +1,7 @@
 """The state of system and modes at one time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,25 +10,36 @@ import numpy as np
 
 from pmtn import checks
 from pmtn.baths.dissipatons import Dissipatons
-from pmtn.checks import Array
-from pmtn.errors import warn_accuracy
-from pmtn.inputs import as_operator, is_hermitian
+from pmtn.checks import Array, Value
+from pmtn.errors import collected_warnings, warn_accuracy
+from pmtn.inputs import Dims, as_operator, is_hermitian
 from pmtn.model import Snapshot
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.system import to_matrices
 from pmtn.observables import entanglement
 from pmtn.observables.interaction import Field, vacuum_correlations, weighted_state
-from pmtn.observables.meter import Meter, Reading
+from pmtn.observables.meter import CURRENT_MARGIN, Meter, Reading, thermodynamic_unit
+from pmtn.observables.quantities import Quantity, distance
 from pmtn.sites import export
 from pmtn.sites.wiring import Wiring
 
 
 @dataclass(frozen=True, eq=False)
+class Comparison:
+    """The same state from a coarser pass. A value's error is about `share` of its difference from that one's."""
+
+    state: "State"
+    share: float
+    same_modes: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Provenance:
-    """Where a state came from, for a run that goes on from it.
+    """Where a state came from, for its error estimates and for a run that goes on from it.
 
     `age` is the time since the bath was thermal, and `start` the system's state then, if no other model
-    has acted since.
+    has acted since; that `model` had the `fingerprint` on that span of time. `ancestor` is the state that the run
+    began with, whose errors it inherits.
     """
 
     tol: float
@@ -36,11 +47,15 @@ class Provenance:
     age: float
     start: Array | None = None
     model: Any = None
+    dims: Dims = None
+    fingerprint: tuple[tuple[float, float], dict[str, Array]] | None = None
+    comparisons: tuple[Comparison, ...] = ()
+    ancestor: "State | None" = None
 
 
-def expectation(states: Array, operator: Any, hermitian: bool) -> Any:
+def expectation(states: Array, operator: Any, hermitian: bool, dims: Dims) -> Any:
     """tr[operator rho] for the last two axes; real if both are Hermitian by physics."""
-    matrix = as_operator("op", operator, states.shape[-1])
+    matrix = as_operator("op", operator, states.shape[-1], dims)
     values = np.einsum("ij,...ji->...", matrix, states)
     return values.real if hermitian and is_hermitian(matrix) else values
 
@@ -84,6 +99,33 @@ class State:
     def _fock(self) -> tuple[list[tuple[int, int]], list[Array]]:
         return export.fock_tensors(self._chain)
 
+    @cached_property
+    def _asked(self) -> list[Quantity]:
+        """What observers have asked for, so that the run can compare it between passes."""
+        return []
+
+    def _checked(self, name: str, measure: Callable[["State"], Value], allowed: float, of_modes: bool = False) -> Value:
+        """`measure(self)`, with a warning if the run's coarser passes show it to be off by more than `allowed`."""
+        value = measure(self)
+        if math.isnan(self.error_estimate):
+            self._asked.append(Quantity(name, np.array(value), allowed, of_modes))
+        elif (error := self._error(measure, value, of_modes)) > allowed:
+            warn_accuracy(
+                f"the {name} has an estimated error of {error:.1e}, above the {allowed:.1e} that tol stands for; "
+                "measure it through `observe`, which refines the run for it, or lower tol"
+            )
+        return value
+
+    def _error(self, measure: Callable[["State"], object], value: object, of_modes: bool) -> float:
+        provenance, ancestor = self._provenance, self._provenance.ancestor
+        with collected_warnings():
+            comparable = [c for c in provenance.comparisons if c.same_modes or not of_modes]
+            own = max((c.share * distance(value, measure(c.state)) for c in comparable), default=0.0)
+            return own + (ancestor._error(measure, measure(ancestor), of_modes) if ancestor else 0.0)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "State":
+        return self  # it never changes
+
     def _real(self, value: complex) -> Any:
         return float(value.real) if self._hermitian else complex(value)
 
@@ -100,7 +142,10 @@ class State:
         links = [i for i, attachment in enumerate(self._wiring.attachments) if attachment.bath == bath]
         export.require_pseudomodes([self._wiring.modes[link] for link in links])
         modes = [(link, mode) for link in links for mode in range(len(self._wiring.modes[link]))]
-        return export.mode_state(self._chain, *modes[checks.index("n", n, len(modes))])
+        link, mode = modes[checks.index("n", n, len(modes))]
+        return self._checked(
+            "state of a mode", lambda state: export.mode_state(state._chain, link, mode), self._provenance.tol, True
+        )
 
     def expect(self, op: Any, baths: Iterable[int | tuple[int, int]] = ()) -> Any:
         """tr[op X ... X rho], with one bath operator X per entry of `baths`.
@@ -110,14 +155,26 @@ class State:
         if not isinstance(baths, Iterable):
             raise TypeError(f"baths must be a sequence of bath numbers, got {baths!r}")
         fields = [self._field(entry) for entry in baths]
+        op = as_operator("op", op, len(self._now.hamiltonian), self._provenance.dims)
         if not fields:
-            return expectation(self.reduced(), op, self._hermitian)[()]
+            return expectation(self.reduced(), op, self._hermitian, None)[()]
+        allowed = self._provenance.tol * np.linalg.norm(op, 2) * math.prod(map(self._unit_of, fields))
+        return self._checked("interaction term", lambda state: state._interaction(op, fields), float(allowed))
+
+    def _unit_of(self, field: Field) -> float:
+        """The size against which the error of a bath's X counts: a third of its noise, or the system's energy."""
+        links = [a.link for a in self._wiring.attachments if a.channels[0] in field]
+        noise = math.hypot(*(link.noise for link in links))
+        coupling = max((float(np.linalg.norm(self._now.channels[c], 2)) for c in field), default=0.0)
+        return max(noise / 3, float(np.ptp(np.linalg.eigvalsh(self._now.hamiltonian))) / 2 / (coupling or 1))
+
+    def _interaction(self, op: Array, fields: list[Field]) -> Any:
         vacuum = self._vacuum(fields)
         vector = weighted_state(self._chain, fields, self._wiring.terms(self._now).fast_fields, vacuum)
         # The two quadratures of one link do not commute, so their product is not Hermitian.
         quadratures = any(not a.link.is_real and a.channels[0] in f for a in self._wiring.attachments for f in fields)
         hermitian = self._hermitian and not (quadratures and any(field != fields[0] for field in fields))
-        return expectation(to_matrices(vector), op, hermitian)[()]
+        return expectation(to_matrices(vector), op, hermitian, None)[()]
 
     def _field(self, entry: Any) -> Field:
         several = isinstance(entry, tuple | list) and len(entry) == 2
@@ -139,7 +196,7 @@ class State:
             link, channels = attachment.link, attachment.channels
             if link.anomalous or sum(channels[0] in field for field in fields) < 2:
                 continue
-            if link.environment._singular_at_zero:
+            if link.environment.singular_at_zero:
                 warn_accuracy(f"<X^2> of bath {attachment.bath} diverges; the value depends on its expansion")
                 continue
             missing = link.environment.correlation(0.0) - modes.correlation(0.0)
@@ -148,25 +205,34 @@ class State:
             vacuum[np.ix_(channels, channels)] += missing * np.outer(phases, phases.conj())
         return vacuum
 
-    def _per_bath(self, values: Array, bath: int) -> float:
-        return self._real(values[checks.index("bath", bath, self._bath_count)])
+    def _per_bath(self, name: str, bath: int) -> float:
+        bath = checks.index("bath", bath, self._bath_count)
+        size = abs(getattr(self._reading, name)[bath])
+        spread = float(np.ptp(np.linalg.eigvalsh(self._now.hamiltonian)))
+        norms = self._wiring.terms(self._now).couplings.norms
+        allowed = self._provenance.tol * thermodynamic_unit(name, size, spread, norms, self._wiring.modes)
+        allowed *= 1 if name == "interaction_energy" else CURRENT_MARGIN
+        return self._real(
+            self._checked(name.replace("_", " "), lambda state: getattr(state._reading, name)[bath], allowed)
+        )
 
     def heat_current(self, bath: int = 0) -> float:
         """d<H_bath>/dt, positive into the bath."""
-        return self._per_bath(self._reading.heat_current, bath)
+        return self._per_bath("heat_current", bath)
 
     def system_heat_current(self, bath: int = 0) -> float:
         """i<[H_s, Q X]>, positive out of the system."""
-        return self._per_bath(self._reading.system_heat_current, bath)
+        return self._per_bath("system_heat_current", bath)
 
     def interaction_energy(self, bath: int = 0) -> float:
         """<Q X>."""
-        return self._per_bath(self._reading.interaction_energy, bath)
+        return self._per_bath("interaction_energy", bath)
 
-    def _settling(self, tol: float | None) -> tuple[list[Array], float]:
-        tol = self._provenance.tol / 5 if tol is None else checks.positive("tol", tol)
+    def _entanglement(self, name: str, measure: Callable[[list[Array], float], Value], tol: float | None) -> Value:
+        allowed = self._provenance.tol
+        tol = allowed / 5 if tol is None else checks.positive("tol", tol)
         export.require_pseudomodes(self._wiring.modes)
-        return self._fock[1], tol
+        return self._checked(name, lambda state: measure(state._fock[1], tol), max(allowed, tol), of_modes=True)
 
     def trace_norm(self, *, tol: float | None = None) -> float:
         """The sum of the singular values of the joint matrix, which is 1 for a physical state.
@@ -174,15 +240,15 @@ class State:
         Like `negativity` and `mutual_information`, it is refined until it changes by less than `tol`,
         by default a fifth of the run's.
         """
-        return entanglement.trace_norm(*self._settling(tol))
+        return self._entanglement("trace norm", entanglement.trace_norm, tol)
 
     def negativity(self, *, tol: float | None = None) -> float:
         """(|rho^T_s|_tr - 1)/2 between system and pseudomodes: a qualitative sign of system-bath entanglement."""
-        return entanglement.negativity(*self._settling(tol))
+        return self._entanglement("negativity", entanglement.negativity, tol)
 
     def mutual_information(self, *, tol: float | None = None) -> complex:
         """S(system) + S(modes) - S(joint) from complex eigenvalues; it too belongs to the chosen pseudomodes."""
-        return entanglement.mutual_information(*self._settling(tol))
+        return self._entanglement("mutual information", entanglement.mutual_information, tol)
 
     @property
     def bond_dimensions(self) -> tuple[int, ...]:

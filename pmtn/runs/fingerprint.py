@@ -11,6 +11,7 @@ from pmtn.baths.pseudomodes import Pseudomodes
 from pmtn.checks import Array
 from pmtn.errors import CheckpointError
 from pmtn.model import Attachment, Dynamics
+from pmtn.parameters import derived
 
 Fingerprint = dict[str, Array]
 
@@ -20,8 +21,19 @@ _DRIVE_SAMPLES = 1000
 class UnsavedEnvironment(Environment):
     """Stands in a loaded file for an environment that was a function."""
 
-    def __init__(self, signature: Array, at_zero: complex, singular: bool, beta: float | None) -> None:
-        self.signature, self.at_zero, self._singular_at_zero, self.beta = signature, at_zero, singular, beta
+    def __init__(
+        self, signature: Array, at_zero: complex, singular: bool, beta: float | None, noise: float = 0.0
+    ) -> None:
+        super().__init__(beta)
+        self.signature, self.at_zero, self._singular, self._noise = signature, at_zero, singular, noise
+
+    @property
+    def singular_at_zero(self) -> bool:
+        return self._singular
+
+    @property
+    def noise(self) -> float:
+        return self._noise or abs(self.at_zero) ** 0.5
 
     def correlation(self, t: Any) -> Any:
         if np.any(t):
@@ -32,11 +44,17 @@ class UnsavedEnvironment(Environment):
         return "a function (not in the file)"
 
 
+@derived
+def _sampled_correlation(environment: Environment) -> Array:
+    """Kept from the start of a run, since a function behind it may change."""
+    return environment.correlation(np.geomspace(0.01, 100, 9) / environment.frequency_scale)
+
+
 def environment_signature(environment: Any) -> Array:
     if isinstance(environment, UnsavedEnvironment):
         return environment.signature
     if isinstance(environment, Environment):
-        return environment.correlation(np.geomspace(0.01, 100, 9) / environment._frequency_scale)
+        return _sampled_correlation(environment)
     if isinstance(environment, Pseudomodes):
         fields = ("omega", "gamma", "n", "lam2", "cutoff", "occupation", "squeezing", "displacement")
         values = [getattr(mode, field) or 0 for field in fields for mode in environment]
@@ -64,23 +82,32 @@ def bath_fingerprint(attachments: Sequence[Attachment]) -> Fingerprint:
 def model_fingerprint(model: Dynamics, span: tuple[float, float]) -> Fingerprint:
     """The baths, and projections of the operators at many times of `span`."""
     start, end = span
-    count = _DRIVE_SAMPLES if model._drives else 1
-    snapshots = [model._at(t) for t in start + (end - start) * ((np.arange(count) + 0.381966) / count)]
+    count = _DRIVE_SAMPLES if model.drives else 1
+    snapshots = [model.at(t) for t in start + (end - start) * ((np.arange(count) + 0.381966) / count)]
     size = snapshots[0].hamiltonian.size
     probe = np.exp(1j * np.arange(size) ** 2) * (1 + np.arange(size) / size)
-    breakpoints = np.unique(np.concatenate([[], *(drive.breakpoints for drive in model._drives)]))
-    return bath_fingerprint(model._attachments) | {
+    breakpoints = np.unique(np.concatenate([[], *(drive.breakpoints for drive in model.drives)]))
+    breakpoints = breakpoints[(breakpoints > start) & (breakpoints < end)]
+    pulses = [model.at(t) for t in breakpoints[:-1] + 0.381966 * np.diff(breakpoints)]  # however short they are
+    return bath_fingerprint(model.attachments) | {
         "the number of levels": np.array([size]),
         "the hamiltonian": np.array([probe @ now.hamiltonian.ravel() for now in snapshots]),
         "a coupling": np.array([[probe @ q.ravel() for q in now.channels] for now in snapshots]),
         "a Lindblad rate": np.array([[rate for rate, _ in now.lindblad] for now in snapshots]),
         "a Lindblad operator": np.array([probe @ operator.ravel() for _, operator in model.lindblad]),
-        "the breakpoints": breakpoints[(breakpoints > start) & (breakpoints < end)],
+        "the breakpoints": breakpoints,
+        "a pulse": np.array(
+            [
+                [probe @ a.ravel() for a in (now.hamiltonian, *now.channels)] + [rate for rate, _ in now.lindblad]
+                for now in pulses
+            ]
+        ),
     }
 
 
 def first_difference(a: Fingerprint, b: Fingerprint) -> str | None:
-    if a.keys() != b.keys():
+    """What `b` does not have as `a` has it. Older files hold no pulses."""
+    if a.keys() - {"a pulse"} != b.keys() - {"a pulse"}:
         return "the number of baths"
     for name, numbers in a.items():
         floor = 1e-13 * np.abs(numbers).max(initial=0)

@@ -1,6 +1,7 @@
 """What a run is to compute."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -43,6 +44,11 @@ class Plan:
     def offsets(self) -> Array:
         """The number of outputs before each leg, and in all."""
         return np.cumsum([0, *(len(leg.times) for leg in self.legs)])
+
+    @cached_property
+    def time_before_legs(self) -> Array:
+        """The time that the legs before each one cover, and that all do."""
+        return np.cumsum([0, *(leg.times[-1] - leg.times[0] for leg in self.legs)])
 
     @property
     def span(self) -> tuple[float, float]:

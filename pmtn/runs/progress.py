@@ -8,8 +8,9 @@ import numpy as np
 
 from pmtn.checks import Array
 from pmtn.methods.choices import Method
-from pmtn.model import Model
+from pmtn.model import Dynamics
 from pmtn.network.joint import Joint
+from pmtn.observables.quantities import Quantity
 from pmtn.observables.state import State
 from pmtn.runs.plan import Plan
 from pmtn.runs.settings import Settings
@@ -36,13 +37,27 @@ class Watch:
 
 @dataclass(frozen=True, eq=False)
 class Cursor:
-    """The place of a pass between two steps. `integrals` holds each bath's heat, then the Lindblad terms' work."""
+    """The place of a pass between two steps. `integrals` holds each bath's heat, then the Lindblad terms' work.
+
+    `window` is the length of time over which to try to interpolate the outputs next.
+    """
 
     time: float
     joint: Joint
     proposal: float
     watch: Watch
     integrals: Array
+    window: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """What the observers returned at the output number `row`, what they asked the state for, and their warnings."""
+
+    row: int
+    values: dict[str, object]
+    quantities: dict[str, list[Quantity]]
+    warnings: list[str]
 
 
 @dataclass(eq=False)
@@ -50,7 +65,7 @@ class Pass:
     """The plan carried out with one set of settings.
 
     `records` has a row per output, of which `filled` are done. A `trial` pass is only there to be
-    compared with, and skips the observers.
+    compared with, and calls the observers only for the few outputs in `compared`.
     """
 
     settings: Settings
@@ -63,17 +78,18 @@ class Pass:
     records: dict[str, Array] = field(default_factory=dict)
     observed: dict[str, list[Any]] = field(default_factory=dict)
     state: State | None = None
+    compared: list[Observation] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    def append(self, row: dict[str, Any], observed: dict[str, Any], capacity: int) -> None:
-        for name, value in row.items():
-            column = self.records.get(name, np.zeros((0, *np.shape(value)), dtype=np.result_type(value)))
+    def append(self, rows: dict[str, Array], capacity: int) -> None:
+        count = len(rows["states"])
+        for name, values in rows.items():
+            column = self.records.get(name, values[:0])
             if len(column) < capacity:
                 room = np.zeros((capacity - len(column), *column.shape[1:]), dtype=column.dtype)
                 column = self.records[name] = np.concatenate([column, room])
-            column[self.filled] = value
-        for name, value in observed.items():
-            self.observed.setdefault(name, []).append(value)
-        self.filled += 1
+            column[self.filled : self.filled + count] = values
+        self.filled += count
 
     def column(self, name: str) -> Array:
         return self.records[name][: self.filled]
@@ -84,12 +100,14 @@ class Run:
     """A plan with the state of its accuracy control.
 
     `current` is the pass whose answer is returned, `previous` the next coarser one, and `audit` one with
-    smaller bonds, made if `max_bond` cut into `current`. `differences` lists how far each pass was from the
-    one before. With `repeat`, the settings of `current` are given. `fingerprint` identifies
-    the model, on a span of time, once the run has been saved.
+    smaller bonds, made if `max_bond` cut into `current`. `twin` is a coarser pass on the pseudomodes of `current`,
+    made if those of `previous` differ. `differences` lists how far each pass was from the one before, and
+    `shortfalls` by what factor it missed the accuracy of the quantities that observers asked for.
+    With `repeat`, the settings of `current` are given. `fingerprint` identifies
+    the model, on a span of time.
     """
 
-    model: Model
+    model: Dynamics
     plan: Plan
     tol: float
     method: Method | None
@@ -108,3 +126,12 @@ class Run:
     seconds: float = 0.0
     blow_ups: int = 0
     fingerprint: tuple[tuple[float, float], dict[str, Array]] | None = None
+    twin: Pass | None = None
+    shortfalls: list[float] = field(default_factory=list)
+    record_errors: dict[str, float] = field(default_factory=dict)
+    observer_errors: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def passes(self) -> list[Pass]:
+        """In the order in which they are made."""
+        return [work for work in (self.previous, self.current, self.audit, self.twin) if work is not None]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pmtn.checks import Array
 from pmtn.methods.choices import Exact, Method
-from pmtn.model import Model
+from pmtn.model import Dynamics
 from pmtn.runs.fingerprint import Fingerprint, bath_fingerprint, first_difference
 from pmtn.sites.wiring import Modes
 
@@ -51,8 +51,8 @@ class Settings:
     pseudomodes: bool
     baths: Fingerprint
 
-    def _belong_to(self, model: Model) -> bool:
-        return first_difference(self.baths, bath_fingerprint(model._attachments)) is None
+    def _belong_to(self, model: Dynamics) -> bool:
+        return first_difference(self.baths, bath_fingerprint(model.attachments)) is None
 
     def __repr__(self) -> str:
         method = self.method

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from pmtn.baths.dissipatons import Dissipatons
+from pmtn.baths.dissipatons import Dissipatons, conjugate_places
 from pmtn.checks import Array
 from pmtn.model import Attachment
 from pmtn.sites.blocks import Block, real_pair
@@ -16,7 +16,7 @@ _LARGEST_COVARIANCE = 0.3  # a squeezed ladder has a norm only below 1
 
 
 def dissipaton_blocks(number: int, attachment: Attachment, modes: Dissipatons, norms: Array) -> list[Block]:
-    link, rates, partner = attachment.link, modes.rates, modes._partners
+    link, rates, partner = attachment.link, modes.rates, conjugate_places(modes.rates)
     left, right = link.weight * modes.amplitudes, np.conj(link.weight) * modes.conjugate_amplitudes
     even, odd = (left + right) / 2, (left - right) / 2
     if link.anomalous:

@@ -11,7 +11,7 @@ from pmtn.baths.dissipatons import Dissipatons
 from pmtn.baths.pseudomodes import Pseudomodes
 from pmtn.checks import Array
 from pmtn.errors import NeedsPseudomodesError
-from pmtn.model import Model
+from pmtn.model import Dynamics
 from pmtn.network import mps
 from pmtn.network.joint import Chain
 from pmtn.network.liouvillian import mpo_tensors
@@ -128,13 +128,13 @@ def chain_mps(chain: Chain) -> Any:
     return quimb_mps([tensor.astype(complex) for tensor in tensors])
 
 
-def model_mpo(model: Model, t: float) -> Any:
+def model_mpo(model: Dynamics, t: float) -> Any:
     problem = "the Liouvillian needs modes with cutoffs, as from .pseudomodes(cutoff) or .dissipatons(cutoff); "
-    for attachment in model._attachments:
+    for attachment in model.attachments:
         if not isinstance(attachment.link.environment, Pseudomodes | Dissipatons):
             raise ValueError(problem + f"baths[{attachment.bath}] has {attachment.link.environment!r}")
-    wiring = Wiring.of(model._attachments, tuple(a.link.environment for a in model._attachments))
-    terms, sites = wiring.terms(model._at(t)), []
+    wiring = Wiring.of(model.attachments, tuple(a.link.environment for a in model.attachments))
+    terms, sites = wiring.terms(model.at(t)), []
     for part in layout.parts_of(wiring, terms.couplings.norms):
         if isinstance(part, Block):
             raise ValueError(problem + f"baths[{wiring.attachments[part.link].bath}] leaves a cutoff open")

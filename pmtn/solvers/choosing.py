@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmtn.baths.automatic import Target, choose_modes, expansion_error
+from pmtn.baths.automatic import Target, choose_modes, expansion_error, require_known
 from pmtn.baths.pseudomodes import Pseudomodes
 from pmtn.methods.choices import TEBD, Exact, Method, TensorMethod
-from pmtn.model import Attachment, Model
+from pmtn.model import Attachment, Dynamics
 from pmtn.network.joint import Dense
 from pmtn.network.system import Couplings
 from pmtn.runs.fingerprint import bath_fingerprint
@@ -32,6 +32,7 @@ _EXACT_WHEN_ALL_IS_FIXED = 1e-9  # costs little, and then nothing else limits th
 
 _LARGEST_PRODUCT = 6000  # states of the fixed sites, up to which the whole vector beats a chain
 _STIFFEST = 300.0  # fastest rate times the horizon, per step that a chain would need
+_MOST_MEASURED = 1000  # outputs; where there are more, most are interpolated
 
 
 def _only_dephases(schedule: Schedule) -> bool:
@@ -44,7 +45,7 @@ def _only_dephases(schedule: Schedule) -> bool:
     )
 
 
-def scales_of(model: Model, schedule: Schedule, horizon: float) -> Scales:
+def scales_of(model: Dynamics, schedule: Schedule, horizon: float) -> Scales:
     """A `horizon` of 0 is replaced by the model's shortest time."""
     spreads = [float(np.ptp(np.linalg.eigvalsh(now.hamiltonian))) for now in schedule.snapshots]
     if _only_dephases(schedule):
@@ -53,7 +54,7 @@ def scales_of(model: Model, schedule: Schedule, horizon: float) -> Scales:
     frequency = float(max(spreads) + schedule.frequency + max(dampings))
     norms = np.max([Couplings(now.channels).norms for now in schedule.snapshots], axis=0)
     if not horizon:
-        horizon = 1 / (max([frequency, *(a.link.environment._frequency_scale for a in model._attachments)]) or 1.0)
+        horizon = 1 / (max([frequency, *(a.link.environment.frequency_scale for a in model.attachments)]) or 1.0)
     return Scales(horizon, frequency, norms)
 
 
@@ -65,7 +66,7 @@ def _target(run: Run, attachment: Attachment, scales: Scales, precision: float) 
         horizon=scales.horizon * (1 + link.anomalous),
         frequency=scales.frequency,
         strength=float(strength * abs(link.weight) * link.stretch),
-        tol=precision / math.sqrt(len(run.model._attachments)),
+        tol=precision / math.sqrt(len(run.model.attachments)),
         pseudomodes=run.pseudomodes,
         terminator=not link.anomalous,
         settles=run.plan.settles,
@@ -75,10 +76,11 @@ def _target(run: Run, attachment: Attachment, scales: Scales, precision: float) 
 def _choose_modes(run: Run, scales: Scales, precision: float) -> tuple[tuple[Modes, ...], float]:
     chosen: dict[tuple[int, Target], tuple[Modes, float]] = {}  # several baths often share an environment
     all_modes, errors = [], []
-    for attachment in run.model._attachments:
+    for attachment in run.model.attachments:
         link, target = attachment.link, _target(run, attachment, scales, precision)
         if run.pseudomodes and (link.anomalous or link.stretch != 1):
             raise ValueError("a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`")
+        require_known(link.environment, replace(target, tol=run.tol))
         key = id(link.environment), target
         if key not in chosen:
             chosen[key] = choose_modes(link.environment, target)
@@ -105,7 +107,7 @@ def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
     """The expansion error of modes that were chosen for another horizon."""
     errors = [
         expansion_error(attachment.link.environment, part, _target(run, attachment, scales, run.tol))
-        for attachment, part in zip(run.model._attachments, modes, strict=True)
+        for attachment, part in zip(run.model.attachments, modes, strict=True)
     ]
     return math.hypot(*errors)
 
@@ -123,24 +125,28 @@ def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales
             rates += [np.abs(block.decay).max() for block in ([part] if isinstance(part, Block) else part.blocks)]
     if any(isinstance(part, Block) for part in parts):
         product *= 20 + sum(part.size for part in parts if isinstance(part, Block))
-    steps = 20 + len(run.plan.legs[-1].times) + 5 * scales.frequency * scales.horizon
-    stiff = max(rates) * scales.horizon > _STIFFEST * steps / (20 if run.model._drives else 1)
+    steps = 20 + min(len(run.plan.legs[-1].times), _MOST_MEASURED) + 5 * scales.frequency * scales.horizon
+    stiff = max(rates) * scales.horizon > _STIFFEST * steps / (20 if run.model.drives else 1)
     return TEBD() if product > _LARGEST_PRODUCT or stiff else Exact()
 
 
 def _level_tol(run: Run, parts: list[layout.Recipe | Block], scales: Scales, precision: float) -> float:
     rates = [(part.strength(scales.norms), part.decay_rate) for part in parts if isinstance(part, Block)]
-    return allowed_leak(rates, len(run.model._at(run.plan.span[0]).hamiltonian), scales.horizon, precision)
+    return allowed_leak(rates, run.model.levels(run.plan.span[0]), scales.horizon, precision)
 
 
-def choose_settings(run: Run, scales: Scales, precision: float, method: Method | None) -> Settings:
+def choose_settings(
+    run: Run, scales: Scales, precision: float, method: Method | None, modes_of: Settings | None = None
+) -> Settings:
     initial = run.plan.initial
-    if initial is None:
+    if modes_of is not None:
+        modes, error = modes_of.modes, modes_of.expansion_error
+    elif initial is None:
         modes, error = _choose_modes(run, scales, precision)
     else:
         modes = initial._wiring.modes
         error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial._provenance.age))
-    parts = layout.parts_of(Wiring.of(run.model._attachments, modes), scales.norms)
+    parts = layout.parts_of(Wiring.of(run.model.attachments, modes), scales.norms)
     method = method or _fastest_method(run, parts, scales)
     # Errors of single steps add up over a long run.
     per_period = precision / max(scales.frequency * scales.horizon / 20, 1)
@@ -153,7 +159,7 @@ def choose_settings(run: Run, scales: Scales, precision: float, method: Method |
             method = replace(method, svd_tol=_SINGULAR_VALUES * per_period)
         step_tol = per_period**0.75
         phase = _STEP_PHASE * per_period**0.25
-    levels, baths = _level_tol(run, parts, scales, precision), bath_fingerprint(run.model._attachments)
+    levels, baths = _level_tol(run, parts, scales, precision), bath_fingerprint(run.model.attachments)
     return Settings(
         method, modes, precision, error, levels, step_tol, phase, scales, run.method, run.pseudomodes, baths
     )
@@ -163,7 +169,7 @@ def leaves_anything_open(run: Run, settings: Settings) -> bool:
     """Whether a finer pass would differ from this one by more than a negligible step error."""
     if run.plan.settles or (settings.expansion_error and run.plan.initial is None):
         return True
-    parts = layout.parts_of(Wiring.of(run.model._attachments, settings.modes), settings.scales.norms)
+    parts = layout.parts_of(Wiring.of(run.model.attachments, settings.modes), settings.scales.norms)
     if any(isinstance(part, Block) for part in parts):
         return True
     if isinstance(settings.method, Exact):
@@ -171,12 +177,12 @@ def leaves_anything_open(run: Run, settings: Settings) -> bool:
     return not isinstance(run.method, TensorMethod) or run.method.dt is None or run.method.svd_tol is None
 
 
-def settling_time(model: Model, scales: Scales) -> float:
+def settling_time(model: Dynamics, scales: Scales) -> float:
     """A time that is long against the system's periods and the memory of its baths."""
     times = [1 / scales.frequency] if scales.frequency else []
-    for attachment in model._attachments:
+    for attachment in model.attachments:
         part = attachment.link.environment
-        grid = np.geomspace(0.1, 1e4, 200) / part._frequency_scale
+        grid = np.geomspace(0.1, 1e4, 200) / part.frequency_scale
         if (sizes := np.abs(part.correlation(grid))).any():
             times.append(grid[sizes >= 0.05 * sizes.max()][-1] / 3)
     return 30 * max(times, default=1.0)

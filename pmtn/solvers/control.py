@@ -8,10 +8,12 @@ from dataclasses import replace
 
 from pmtn.errors import InstabilityError, NeedsPseudomodesError
 from pmtn.methods.choices import TEBD, Exact, Method
+from pmtn.progress import Progress
 from pmtn.runs.progress import Pass, Run
-from pmtn.runs.settings import Scales
+from pmtn.runs.settings import Scales, Settings
 from pmtn.schedule import Schedule, survey
 from pmtn.solvers import verdict
+from pmtn.solvers.advice import PREPARING, share_done, task_of
 from pmtn.solvers.choosing import (
     choose_settings,
     error_of_modes,
@@ -20,13 +22,14 @@ from pmtn.solvers.choosing import (
     settling_time,
 )
 from pmtn.solvers.engine import Engine, Outgrown
-from pmtn.solvers.surroundings import BlasThreads, ProgressBar
+from pmtn.solvers.threads import BlasThreads
 from pmtn.solvers.time_loop import TimeLoop
 
 _FIRST_PRECISION = 2.0  # times tol
 _COARSEST = 1e-2
 _REFINEMENT = 10.0
 _MOST_PASSES = 7
+_MOST_PASSES_FOR_OBSERVERS = 4
 _FINEST = 1e-13
 _MOST_BLOW_UPS = 2
 
@@ -44,11 +47,11 @@ class Control:
     def complete(self) -> None:
         run = self._run
         with ExitStack() as stack:
-            self._bar = stack.enter_context(ProgressBar(self._progress, run.plan))
+            self._bar = stack.enter_context(Progress(self._progress, PREPARING))
             self._threads = stack.enter_context(BlasThreads())
             self._clock = time.perf_counter()
             self._refine()
-        run.warnings, run.finished = verdict.complaints(run), True
+        run.warnings, run.finished = run.warnings + verdict.complaints(run), True
 
     def _refine(self) -> None:
         run = self._run
@@ -58,9 +61,8 @@ class Control:
             assert run.current is not None
             settings = run.current.settings
             try:
-                for work in (run.previous, run.current, run.audit):
-                    if work is not None:
-                        self._finish(work)
+                for work in run.passes:
+                    self._finish(work)
             except NeedsPseudomodesError:
                 if run.pseudomodes or run.repeat or run.plan.initial is not None:
                     raise
@@ -109,12 +111,14 @@ class Control:
         start, end = plan.span
         return replace(self._scales, horizon=max(horizon, end - start))
 
-    def _new_pass(self, precision: float, method: Method | None, trial: bool) -> Pass:
-        return Pass(choose_settings(self._run, self._scales_for(precision), precision, method), trial)
+    def _new_pass(self, precision: float, method: Method | None, trial: bool, modes_of: Settings | None = None) -> Pass:
+        self._bar.show(PREPARING, 0.0)
+        scales = self._scales_for(precision) if modes_of is None else modes_of.scales
+        return Pass(choose_settings(self._run, scales, precision, method, modes_of), trial)
 
     def _start_over(self, precision: float, method: Method | None) -> None:
         run = self._run
-        run.previous, run.audit, run.differences = None, None, []
+        run.previous, run.audit, run.twin, run.differences, run.shortfalls = None, None, None, [], []
         if run.repeat is not None:
             precision, method = run.repeat.precision * _REFINEMENT, method or type(run.repeat.method)()
         run.current = self._new_pass(precision, method, trial=True)
@@ -126,12 +130,13 @@ class Control:
         if work.filled < run.plan.offsets[-1]:
             may_switch = run.method is None and run.plan.initial is None and work is run.current
             self._threads.suit(work)
+            self._task = task_of(run, work)
             TimeLoop(run, work, Engine(run.model, self._schedule, work.settings, may_switch), self._tick).finish()
 
     def _tick(self, work: Pass) -> None:
         now = time.perf_counter()
         self._run.seconds, self._clock = self._run.seconds + now - self._clock, now
-        self._bar.show(work)
+        self._bar.show(self._task, share_done(self._run, work))
         self._threads.suit(work)
         if self._save is not None:
             self._save()
@@ -145,9 +150,22 @@ class Control:
             assert not isinstance(settings.method, Exact)
             run.audit = Pass(replace(settings, method=replace(settings.method, max_bond=smaller)), trial=True)
             return True
+        if not work.trial and run.twin is None and self._needs_twin(work):
+            run.twin = self._new_pass(settings.precision * _REFINEMENT, self._method(), True, modes_of=settings)
+            return True
         verdict.estimate_errors(run)
-        if not work.trial and (run.repeat or run.previous is None or watch.open_leak or not self._worth_refining()):
+        if not work.trial and (run.repeat or run.previous is None or watch.open_leak):
             return False
+        if not work.trial and not self._worth_refining():
+            missed = verdict.shortfalls(run)
+            if not self._observers_can_gain(missed):
+                return False
+            run.shortfalls.append(missed[0].factor)
+            if run.twin is not None and all(miss.quantity.of_modes for miss in missed):
+                # Other modes would have another negativity, so these stay, and so does what shows their error.
+                finer = self._new_pass(settings.precision / _REFINEMENT, self._method(), False, modes_of=settings)
+                run.twin, run.current, run.audit = _as_trial(work), finer, None
+                return True
         finer = (
             Pass(run.repeat, False)
             if run.repeat
@@ -155,9 +173,19 @@ class Control:
         )
         if run.previous is not None:
             run.differences.append(verdict.difference(work, run.previous))
-        work.trial, work.observed = True, {}
-        run.previous, run.current, run.audit = work, finer, None
+        run.previous, run.current, run.audit, run.twin = _as_trial(work), finer, None, None
         return True
+
+    def _needs_twin(self, work: Pass) -> bool:
+        run = self._run
+        return run.plan.kind == "evolve" and run.previous is not None and not verdict.share_modes(work, run.previous)
+
+    def _observers_can_gain(self, missed: list[verdict.Shortfall]) -> bool:
+        run, factors = self._run, self._run.shortfalls
+        assert run.current is not None
+        if not missed or run.error_estimate > run.tol or run.audit or run.current.settings.precision < _FINEST:
+            return False
+        return len(factors) < _MOST_PASSES_FOR_OBSERVERS and (len(factors) < 2 or missed[0].factor < factors[-2] / 2)
 
     def _bond_limit_matters(self, work: Pass) -> bool:
         assert work.cursor is not None
@@ -172,7 +200,7 @@ class Control:
             return False
         if run.error_estimate <= run.tol:
             # Currents converge later than the state, and get one more pass for it.
-            return run.current_error > verdict.current_tolerance(run) and len(changes) < 2
+            return run.current_error > verdict.record_tolerance(run, "heat_current") and len(changes) < 2
         if run.audit is not None and verdict.difference(work, run.audit) > run.tol:
             return False
         beyond_reach = work.settings.expansion_error > max(run.tol, 3 * work.settings.precision)
@@ -180,3 +208,8 @@ class Control:
         if (beyond_reach or inherited) and changes[-1] < run.error_estimate / 2:
             return False
         return not (len(changes) >= 3 and changes[-1] > changes[-3] / 2)
+
+
+def _as_trial(work: Pass) -> Pass:
+    work.trial, work.observed, work.warnings = True, {}, []
+    return work

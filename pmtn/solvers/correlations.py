@@ -8,9 +8,8 @@ import numpy as np
 
 from pmtn import checks
 from pmtn.checks import Array
-from pmtn.inputs import as_operator
 from pmtn.methods.choices import Method
-from pmtn.model import Model
+from pmtn.model import Dynamics, Model
 from pmtn.network.system import hermitian_basis, to_matrices
 from pmtn.observables.state import State
 from pmtn.runs.plan import Leg, Plan
@@ -18,14 +17,13 @@ from pmtn.solvers import running
 from pmtn.solvers.steady import require_constant
 
 
-def normalized(name: str, operator: Any, dimension: int) -> tuple[Array, float]:
+def normalized(matrix: Array) -> tuple[Array, float]:
     """The operator with norm 1, so that `tol` is relative to the norms, and its norm."""
-    matrix = as_operator(name, operator, dimension)
     norm = float(np.linalg.norm(matrix, 2))
     return matrix / (norm or 1), norm
 
 
-def _beginning(model: Model, rho0: Any, first: float) -> tuple[list[Leg], dict[str, Any]]:
+def _beginning(model: Dynamics, rho0: Any, first: float) -> tuple[list[Leg], dict[str, Any]]:
     """The leg up to the time `first`, if one is needed, and the plan's arguments for its trunk."""
     if rho0 is None:
         require_constant(model, "; give rho0")
@@ -37,7 +35,7 @@ def _beginning(model: Model, rho0: Any, first: float) -> tuple[list[Leg], dict[s
     if isinstance(rho0, State):
         running.require_same_baths(model, rho0, times[0])
         return [Leg(times)], {"initial": rho0}
-    return [Leg(times, running.initial_matrix(model, rho0, 0.0))], {}
+    return [Leg(times, model.density_matrix("rho0", rho0, 0.0))], {}
 
 
 def _action(operator: Array, side: str) -> tuple[Array, Array]:
@@ -73,16 +71,15 @@ def correlation(
     options
         `checkpoint`, `checkpoint_every`, `overwrite` and `progress`, as for `evolve`.
     """
-    running.require_model(model)
+    dynamics = running.dynamics_of(model)
     taus, starts = checks.number_array("taus", taus, real=True), checks.number_array("t", t, real=True)
     if not taus.size or taus.min() < 0 or not starts.size:
         raise ValueError(f"taus must be delays of at least 0, and t must not be empty; got {taus} and {starts}")
     if side not in ("left", "right"):
         raise ValueError(f'side must be "left" or "right", got {side!r}')
     distinct, start_of = np.unique(starts * (rho0 is not None), return_inverse=True)
-    legs, trunk = _beginning(model, rho0, distinct[0])
-    dimension = len(model._at(distinct[0]).hamiltonian)
-    a, (b, norm) = as_operator("a", a, dimension), normalized("b", b, dimension)
+    legs, trunk = _beginning(dynamics, rho0, distinct[0])
+    a, (b, norm) = dynamics.operator("a", a, distinct[0]), normalized(dynamics.operator("b", b, distinct[0]))
     rows = []
     for i, start in enumerate(distinct):
         if i:
@@ -92,7 +89,7 @@ def correlation(
         legs.append(Leg(times, action=_action(b, side), keep=False))
     selection = np.array(rows)[start_of.reshape(starts.shape)]
     plan = Plan("correlation", tuple(legs), readout=norm * a, selection=np.asarray(selection), **trunk)
-    return running.carry_out(running.new_run(model, plan, tol, method), **options)
+    return running.carry_out(running.new_run(dynamics, plan, tol, method), **options)
 
 
 def multi_time(
@@ -108,7 +105,7 @@ def multi_time(
 
     An entry (t, s, "right") acts on the state from the right. The other arguments are as for `correlation`.
     """
-    running.require_model(model)
+    dynamics = running.dynamics_of(model)
     entries = list(operators) if isinstance(operators, Iterable) else []
     for entry in entries or [None]:
         if not (isinstance(entry, tuple | list) and len(entry) >= 2 and list(entry[2:]) in ([], ["left"], ["right"])):
@@ -116,14 +113,14 @@ def multi_time(
     times = checks.number_array("the times in operators", [entry[0] for entry in entries], real=True)
     if (np.diff(times) < 0).any():
         raise ValueError(f"the times in operators must not decrease, got {times}")
-    legs, trunk = _beginning(model, rho0, times[0])
-    dimension, scale = len(model._at(times[0]).hamiltonian), 1.0
+    legs, trunk = _beginning(dynamics, rho0, times[0])
+    dimension, scale = dynamics.levels(times[0]), 1.0
     for i, (_, operator, *side) in enumerate(entries):
-        matrix, norm = normalized(f"operators[{i}]", operator, dimension)
+        matrix, norm = normalized(dynamics.operator(f"operators[{i}]", operator, times[0]))
         legs.append(Leg(np.unique(times[i : i + 2]), action=_action(matrix, (*side, "left")[0])))
         scale *= norm
     plan = Plan("multi_time", tuple(legs), readout=scale * np.eye(dimension), selection=np.array(-1), **trunk)
-    return complex(running.carry_out(running.new_run(model, plan, tol, method), **options))
+    return complex(running.carry_out(running.new_run(dynamics, plan, tol, method), **options))
 
 
 def dynamical_map(
@@ -134,9 +131,10 @@ def dynamical_map(
     They act on row-major vectors: rho(t) = (maps[i] @ rho0.ravel()).reshape(d, d). `options` are as for
     `correlation`.
     """
-    running.require_model(model)
+    dynamics = running.dynamics_of(model)
     times = checks.increasing("times", times)
-    dimension = len(model._at(times[0]).hamiltonian)
+    dimension = dynamics.levels(times[0])
+    running.require_room((len(times) + 1) * dimension**2, dimension)
     inputs = to_matrices(np.eye(dimension**2))
     selection = np.arange(len(times))[:, None] + len(times) * np.arange(len(inputs))
     readout = np.eye(dimension**2) @ hermitian_basis(dimension).conj().T
@@ -146,4 +144,4 @@ def dynamical_map(
         readout=readout,
         selection=selection,
     )
-    return running.carry_out(running.new_run(model, plan, tol, method), **options)
+    return running.carry_out(running.new_run(dynamics, plan, tol, method), **options)

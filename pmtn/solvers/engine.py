@@ -15,7 +15,7 @@ from pmtn.methods.step_control import Extrapolated, FixedSteps, Kernel
 from pmtn.methods.stepper import Flow, Step, Stepper
 from pmtn.methods.tdvp import TDVPKernel
 from pmtn.methods.tebd import TEBDKernel
-from pmtn.model import Model
+from pmtn.model import Dynamics
 from pmtn.network import system
 from pmtn.network.joint import Chain, Dense, Joint
 from pmtn.network.site import Site
@@ -42,15 +42,15 @@ class Outgrown(Exception):
 class Engine:
     """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`."""
 
-    def __init__(self, model: Model, schedule: Schedule, settings: Settings, may_switch: bool = False) -> None:
+    def __init__(self, model: Dynamics, schedule: Schedule, settings: Settings, may_switch: bool = False) -> None:
         self.model, self.schedule, self.settings = model, schedule, settings
-        self.wiring = Wiring.of(model._attachments, settings.modes)
+        self.wiring = Wiring.of(model.attachments, settings.modes)
         self.exact = isinstance(settings.method, Exact)
         self._may_switch = may_switch
         self._size = schedule.snapshots[0].hamiltonian.size
         self._stepper = self._make_stepper()
         self._edges: dict[Site, growth.Edge] = {}
-        self._terms_at = lru_cache(maxsize=16)(lambda t: self.wiring.terms(model._at(t)))
+        self._terms_at = lru_cache(maxsize=16)(lambda t: self.wiring.terms(model.at(t)))
         checks.fits_in_memory(
             "the system's superoperators",
             16 * self._size**2 * (8 + len(settings.scales.norms)),
@@ -59,16 +59,24 @@ class Engine:
 
     def terms(self, t: float, piece: Piece | None = None) -> Terms:
         """At `t` itself or, given a piece, as that piece sees it."""
-        if not self.model._drives:
+        if not self.model.drives:
             return self._terms_at(0.0)
         if piece is None:
             return self._terms_at(t)
         return self._terms_at(piece.middle if piece.constant else piece.inside(t))
 
+    def _first_recipes(self) -> list[layout.Recipe]:
+        norms = self.settings.scales.norms
+        parts = layout.parts_of(self.wiring, norms)
+        return layout.single_hierarchy(parts) if self.exact else layout.chain(parts, norms)
+
+    def smallest_size(self) -> int:
+        """The number of states of all sites together, before any has grown."""
+        recipes = self._first_recipes()
+        return math.prod(len(r.occupations) if isinstance(r, Ladders) else math.prod(r.cutoffs) ** 2 for r in recipes)
+
     def product_state(self, matrix: Array) -> Joint:
-        scales = self.settings.scales
-        parts = layout.parts_of(self.wiring, scales.norms)
-        recipes = layout.single_hierarchy(parts) if self.exact else layout.chain(parts, scales.norms)
+        recipes = self._first_recipes()
         budget = self._budget(sum(recipe.open for recipe in recipes))
         sites = [
             (growth.holding_initial_state(r, budget) if isinstance(r, Ladders) and r.open else r).site()

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pmtn import checks
 from pmtn.checks import Array
-from pmtn.errors import NeedsPseudomodesError
+from pmtn.errors import NeedsPseudomodesError, collected_warnings, warn_accuracy
+from pmtn.inputs import is_function, qutip_classes
 from pmtn.methods.choices import Method
 from pmtn.model import Model
 from pmtn.observables.state import State
+from pmtn.runs.fingerprint import first_difference, model_fingerprint
 from pmtn.runs.plan import Leg, Plan
 from pmtn.runs.progress import Run
 from pmtn.runs.settings import Settings
@@ -59,28 +60,35 @@ def evolve(
     checkpoint, checkpoint_every, overwrite
         An HDF5 file to keep the run in, the seconds between writes, and whether it may exist already.
     progress
-        Whether to show a bar. None shows one on a terminal or in a notebook when the run is long.
+        Whether to show a bar. None shows one on a terminal or in a notebook when the run is long. Unless it is
+        False, a long run also logs its remaining time, and what would shorten it.
     settings
         `result.settings` of an earlier run of this model, to repeat it.
     """
-    running.require_model(model)
-    times = checks.increasing("times", times)
+    dynamics, times = running.dynamics_of(model), checks.increasing("times", times)
     observers = checked_observers(observe)
     if isinstance(rho0, State):
-        run = _continuation(running.new_run(model, Plan("evolve", (Leg(times),), rho0), tol, method, observers), rho0)
+        plan = _continuation(
+            running.new_run(dynamics, Plan("evolve", (Leg(times),), rho0), tol, method, observers), rho0
+        )
     else:
-        plan = Plan("evolve", (Leg(times, running.initial_matrix(model, rho0, times[0])),))
-        run = running.new_run(model, plan, tol, method, observers)
+        plan = Plan("evolve", (Leg(times, dynamics.density_matrix("rho0", rho0, times[0])),))
+    run = running.new_run(dynamics, plan, tol, method, observers)
     if settings is not None:
         _repeat(run, settings)
-    return running.carry_out(run, checkpoint, checkpoint_every, progress, overwrite)
+    if isinstance(rho0, State) and plan.initial is not None:
+        run.warnings = _inherited_warnings(run, rho0)
+    result = running.carry_out(run, checkpoint, checkpoint_every, progress, overwrite)
+    if isinstance(rho0, State) and plan.initial is None:
+        _check_replay(result, rho0)
+    return result
 
 
 def checked_observers(observe: Any) -> dict[str, Any]:
     if observe is None:
         return {}
     if not isinstance(observe, Mapping) or not all(
-        isinstance(k, str) and callable(f) and not hasattr(f, "dims") for k, f in observe.items()
+        isinstance(k, str) and is_function(f) and "QobjEvo" not in qutip_classes(f) for k, f in observe.items()
     ):
         raise TypeError(f"observe must be a dict from names to functions of a State, got {observe!r}")
     return dict(observe)
@@ -98,24 +106,45 @@ def _repeat(run: Run, settings: Any) -> None:
     run.repeat, run.method, run.pseudomodes = settings, settings.asked, settings.pseudomodes
 
 
-def _continuation(run: Run, state: State) -> Run:
-    """`run` as it is, or from the very beginning if that is known and the state's modes will not do."""
+def _continuation(run: Run, state: State) -> Plan:
+    """`run`'s plan, or one from the very beginning if that is known and the state will not do."""
     times, provenance = run.plan.legs[0].times, state._provenance
     if math.isfinite(state.time) and not math.isclose(
         state.time, times[0], abs_tol=1e-12 * np.ptp(times), rel_tol=1e-12
     ):
         raise ValueError(f"times must start at the time of rho0, {state.time:g}, got {times[0]:g}")
     running.require_same_baths(run.model, state, times[0])
-    if provenance.model is run.model and provenance.start is not None and not _will_do(run, state, times):
-        past = np.unique([state.time - provenance.age, times[0]])
-        return replace(run, plan=Plan("evolve", (Leg(past, provenance.start), Leg(times))))
-    return run
+    if provenance.start is not None and provenance.model is run.model.source and not _will_do(run, state, times):
+        assert provenance.fingerprint is not None
+        span, fingerprint = provenance.fingerprint
+        if first_difference(fingerprint, model_fingerprint(run.model, span)) is None:
+            past = np.unique([state.time - provenance.age, times[0]])
+            return Plan("evolve", (Leg(past, provenance.start), Leg(times)))
+    return run.plan
+
+
+def _check_replay(result: Result, state: State) -> None:
+    """A drive can change between the times at which it is compared."""
+    gap = np.abs(result.states[0] - state.reduced()).max()
+    if gap > 5 * (max(state.error_estimate, state._provenance.tol) + result.error_estimate):
+        warn_accuracy(
+            f"the run was made again from its beginning, and is {gap:.1e} from rho0 at the first time: the model "
+            "has changed for the past. To go on from rho0, build a new Model"
+        )
+
+
+def _inherited_warnings(run: Run, state: State) -> list[str]:
+    """What the observers find too inaccurate in `state`; comparing passes that all start from it cannot show that."""
+    with collected_warnings() as messages:
+        for observer in run.observers.values():
+            observer(state)
+    return [f"in rho0, {message}" for message in messages]
 
 
 def _will_do(run: Run, state: State, times: Array) -> bool:
     try:
-        for observer in run.observers.values():
-            observer(state)
+        if _inherited_warnings(run, state):
+            return False
     except NeedsPseudomodesError:
         return False
     scales = scales_of(run.model, survey(run.model, times[0], times[-1]), np.ptp(times) + state._provenance.age)

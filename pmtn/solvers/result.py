@@ -11,8 +11,9 @@ import numpy as np
 from pmtn import checks, extras
 from pmtn.checks import Array
 from pmtn.errors import warn_accuracy
-from pmtn.observables.meter import mode_slots
-from pmtn.observables.state import State, expectation, populations
+from pmtn.observables.meter import CURRENT_MARGIN, mode_slots
+from pmtn.observables.quantities import stacked
+from pmtn.observables.state import Comparison, State, expectation, populations
 from pmtn.runs.progress import Run
 from pmtn.runs.settings import Settings
 from pmtn.solvers import verdict
@@ -56,27 +57,52 @@ class Result:
     def final_state(self) -> State:
         state, run = self._pass.state, self._run
         assert state is not None
-        start = run.plan.legs[0].start
-        return replace(
-            state,
-            _provenance=replace(state._provenance, error_estimate=self.error_estimate, start=start, model=run.model),
+        comparisons = tuple(
+            Comparison(work.state, share, verdict.share_modes(self._pass, work))
+            for work, share in verdict.comparisons(run)
+            if work.state is not None and work.state.time == state.time
         )
+        ancestor = run.plan.initial
+        if ancestor is not None:  # one generation only, or a long series of runs would keep all its states
+            ancestor = replace(ancestor, _provenance=replace(ancestor._provenance, ancestor=None))
+        provenance = replace(
+            state._provenance,
+            error_estimate=self.error_estimate,
+            start=run.plan.legs[0].start,
+            model=run.model.source,
+            fingerprint=run.fingerprint,
+            comparisons=comparisons,
+            ancestor=ancestor,
+        )
+        return replace(state, _provenance=provenance)
+
+    @property
+    def error_estimates(self) -> dict[str, float]:
+        """The estimated largest error of "states", of "heat_current" and of each observer's values, by its name.
+
+        It is NaN for an observer that returns no numbers, and infinite where no passes could be compared.
+        """
+        run = self._run
+        estimates = {"states": self.error_estimate, "heat_current": float(run.current_error)}
+        for name in run.observers:
+            error = float(run.observer_errors.get(name, math.inf))
+            estimates[name] = max(estimates[name], error) if name in estimates else error
+        return estimates
 
     def expect(self, op: Any) -> Array:
         """tr[op rho] at every time; real if `op` is Hermitian."""
-        return expectation(self.states, op, self._run.hermitian)
+        return expectation(self.states, op, self._run.hermitian, self._run.model.dims)
 
     def __getitem__(self, name: str) -> Array:
-        """What the observer `name` returned at every time. Matrices that grow are padded with zeros."""
+        """What the observer `name` returned at every time. Matrices that grow are padded with zeros.
+
+        Values that are not just numbers give an array of objects, with a column per entry of a tuple.
+        """
         if name not in self._run.observers:
             raise KeyError(f"name must be one of the observers {list(self._run.observers)}, got {name!r}")
         if self._pass.trial:
             raise KeyError(f"{name!r} is not measured yet, since the run is in a trial pass; resume it")
-        values = self._pass.observed.get(name, [])
-        if len({np.shape(value) for value in values}) <= 1:
-            return np.array(values)
-        shape = np.max([np.shape(value) for value in values], axis=0)
-        return np.array([np.pad(value, [(0, extra) for extra in shape - np.shape(value)]) for value in values])
+        return stacked(self._pass.observed.get(name, []))
 
     def _column(self, name: str, bath: int | None = None) -> Array:
         values = self._pass.column(name)[self._rows]
@@ -86,11 +112,14 @@ class Result:
 
     def heat_current(self, bath: int = 0) -> Array:
         """d<H_bath>/dt, positive into the bath."""
-        values = self._column("heat_current", bath)
-        if self.finished and self._run.current_error > 3 * verdict.current_tolerance(self._run):
+        return self._checked("heat_current", bath, self._run.current_error, "heat currents", CURRENT_MARGIN)
+
+    def _checked(self, name: str, bath: int, error: float | None, what: str, margin: float) -> Array:
+        values = self._column(name, bath)
+        error = self._run.record_errors.get(name, 0.0) if error is None else error
+        if self.finished and error > margin * verdict.record_tolerance(self._run, name):
             warn_accuracy(
-                f"the heat currents have an estimated error of {self._run.current_error:.1e}: they converge later "
-                "than the state, so lower tol"
+                f"the {what} have an estimated error of {error:.1e}: they converge later than the state, so lower tol"
             )
         return values
 
@@ -105,11 +134,11 @@ class Result:
 
     def system_heat_current(self, bath: int = 0) -> Array:
         """i<[H_s, Q X]>, positive out of the system."""
-        return self._column("system_heat_current", bath)
+        return self._checked("system_heat_current", bath, None, "system's heat currents", CURRENT_MARGIN)
 
     def interaction_energy(self, bath: int = 0) -> Array:
         """<Q X>."""
-        return self._column("interaction_energy", bath)
+        return self._checked("interaction_energy", bath, None, "interaction energies", 1.0)
 
     def energy(self) -> Array:
         """<H_s(t)>."""
@@ -121,10 +150,12 @@ class Result:
 
     def heat(self, bath: int = 0) -> Array:
         """The energy that has gone into the bath since the first time, integrated on the solver's own steps."""
-        return self._column("integrals", bath)
+        return self._checked("integrals", bath, None, "heats", 3 * CURRENT_MARGIN)
 
     def work(self) -> Array:
         """The work that the drive has done since the first time, its jumps included."""
+        if self._run.model.baths:
+            self.heat()  # for its warning
         stored = self.energy() + self._column("interaction_energy").sum(axis=1)
         integrals = self._column("integrals")
         return stored - stored[0] + integrals[:, :-1].sum(axis=1) - integrals[:, -1]

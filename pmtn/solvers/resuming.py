@@ -66,16 +66,17 @@ def resume(
             raise CheckpointError(
                 f"the observers {missing} are functions, which a file cannot hold; pass them as `observe`"
             )
+        run.fingerprint = run.plan.span, model_fingerprint(run.model, run.plan.span)
         return running.carry_on(run, file, interval, progress)
 
 
 def _take_back(run: Run, model: Model) -> None:
-    running.require_model(model)
+    dynamics = running.dynamics_of(model)
     assert run.fingerprint is not None
     span, fingerprint = run.fingerprint
-    if differing := first_difference(fingerprint, model_fingerprint(model, span)):
+    if differing := first_difference(fingerprint, model_fingerprint(dynamics, span)):
         raise CheckpointError(f"model is not the one in the file: {differing} differs")
-    run.model = model
+    run.model = dynamics
 
 
 def _add_times(run: Run, times: checks.Array) -> None:
@@ -89,4 +90,4 @@ def _add_times(run: Run, times: checks.Array) -> None:
         raise ValueError(f"times must be the run's own or later than {last.times[-1]:g}, got {strange[0]:g}")
     if later.size:
         run.plan = replace(run.plan, legs=(*earlier, replace(last, times=np.concatenate([last.times, later]))))
-        run.finished, run.warnings, run.fingerprint = False, [], None
+        run.finished, run.warnings = False, []

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from pmtn import checks
-from pmtn.checks import Array
 from pmtn.errors import CheckpointError, warn_accuracy
-from pmtn.inputs import as_density_matrix, subsystem_dims
+from pmtn.inputs import common_dims
 from pmtn.methods.choices import Method
-from pmtn.model import Model, common_dims
+from pmtn.model import Dynamics, Model
 from pmtn.observables.state import State
-from pmtn.runs.fingerprint import bath_fingerprint, first_difference
+from pmtn.progress import checked_progress
+from pmtn.runs.fingerprint import bath_fingerprint, first_difference, model_fingerprint
 from pmtn.runs.plan import Plan
 from pmtn.runs.progress import Run
 from pmtn.solvers.control import Control
@@ -20,28 +20,35 @@ from pmtn.solvers.result import Result
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL, Keeper, Stopped
 from pmtn.storage.files import OwnedFile, as_path
 
+_COPIES_OF_THE_OUTPUTS = 5  # two passes, their difference and the answer
 
-def require_model(model: Any) -> None:
+
+def dynamics_of(model: object) -> Dynamics:
     if not isinstance(model, Model):
         raise TypeError(f"model must be a pmtn.Model, got {model!r}")
+    return Dynamics(model)
 
 
-def initial_matrix(model: Model, rho0: Any, t: float) -> Array:
-    common_dims("rho0 and the model", [subsystem_dims(rho0), model._dims])
-    return as_density_matrix("rho0", rho0, len(model._at(t).hamiltonian))
-
-
-def require_same_baths(model: Model, state: State, t: float) -> None:
-    if model._at(t).hamiltonian.shape != state._now.hamiltonian.shape:
+def require_same_baths(model: Dynamics, state: State, t: float) -> None:
+    if model.at(t).hamiltonian.shape != state._now.hamiltonian.shape:
         raise ValueError(f"rho0 must have the model's number of levels, got {len(state._now.hamiltonian)}")
-    if differing := first_difference(bath_fingerprint(model._attachments), bath_fingerprint(state._wiring.attachments)):
+    common_dims("rho0 and the model", [state._provenance.dims, model.dims])
+    if differing := first_difference(bath_fingerprint(model.attachments), bath_fingerprint(state._wiring.attachments)):
         raise ValueError(f"rho0 must come from a run with the same baths, but {differing} differs")
 
 
-def new_run(model: Model, plan: Plan, tol: Any, method: Any, observers: dict[str, Any] | None = None) -> Run:
+def new_run(model: Dynamics, plan: Plan, tol: Any, method: Any, observers: dict[str, Any] | None = None) -> Run:
     if method is not None and not isinstance(method, Method):
         raise TypeError(f"method must be TEBD(), TDVP(), Exact() or None, got {method!r}")
-    return Run(model, plan, checks.tolerance("tol", tol), method, observers or {})
+    tol = checks.tolerance("tol", tol)
+    require_room(int(plan.offsets[-1]), model.levels(plan.span[0]))
+    fingerprint = plan.span, model_fingerprint(model, plan.span)
+    return Run(model, plan, tol, method, observers or {}, fingerprint=fingerprint)
+
+
+def require_room(outputs: int, levels: int) -> None:
+    size = 16 * _COPIES_OF_THE_OUTPUTS * outputs * levels**2
+    checks.fits_in_memory(f"{outputs} states of {levels} levels", size, "ask for fewer times, or use fewer levels")
 
 
 def carry_out(
@@ -61,8 +68,7 @@ def carry_out(
 
 
 def checked_options(checkpoint_every: Any, progress: Any) -> float:
-    if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise TypeError(f"progress must be True, False or None, got {progress!r}")
+    checked_progress(progress)
     return checks.positive("checkpoint_every", checkpoint_every, allow_zero=True, allow_infinite=True)
 
 
@@ -105,5 +111,5 @@ def answer(run: Run) -> Any:
     assert plan.selection is not None and plan.readout is not None
     states = work.column("states")[plan.selection]
     if plan.kind == "dynamical_map":
-        return np.einsum("tkij,kl->tijl", states, plan.readout).reshape(len(states), states.shape[1], -1)
+        return states.reshape(*states.shape[:2], -1).transpose(0, 2, 1) @ plan.readout
     return np.einsum("ij,...ji->...", plan.readout, states)[()]

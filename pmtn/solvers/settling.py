@@ -11,6 +11,7 @@ from pmtn.checks import Array
 from pmtn.methods.exact import WholeGenerator
 from pmtn.network import system
 from pmtn.network.joint import Dense, Joint
+from pmtn.network.resolvent import factorized
 from pmtn.network.truncation import Truncation
 from pmtn.observables.state import populations
 from pmtn.runs.progress import Watch
@@ -92,18 +93,16 @@ def _settle(
 
 def _after_a_very_long_time(engine: Engine, state: Dense) -> tuple[Dense, float]:
     """Implicit Euler steps as long as round-off allows, and the change that more of them would still make."""
-    from scipy.sparse.linalg import splu
-
     terms = engine.terms(0.0)
     generator = WholeGenerator(state.sites, terms).matrix(terms, with_system=True)
     step = 1e11 / np.abs(generator.data).max()
     matrix = (scipy.sparse.eye_array(generator.shape[0]) - step * generator).astype(
         np.result_type(generator.dtype, state.tensor)
     )
-    factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+    solve = factorized(matrix)
     changes = [math.inf]
     while changes[-1] > engine.settings.precision / _IMPLICIT_STEPS and len(changes) < _IMPLICIT_STEPS:
-        later = Dense(state.sites, factors.solve(state.tensor.ravel()).reshape(state.tensor.shape))
+        later = Dense(state.sites, solve(state.tensor.ravel()).reshape(state.tensor.shape))
         later = Dense(state.sites, later.tensor / _trace(later))
         changes.append(float(np.abs(_reduced(later) - _reduced(state)).max()))
         state = later

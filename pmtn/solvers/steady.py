@@ -8,16 +8,15 @@ import numpy as np
 
 from pmtn import checks
 from pmtn.methods.choices import Method
-from pmtn.model import Model
+from pmtn.model import Dynamics, Model
 from pmtn.observables.state import State
 from pmtn.runs.plan import Leg, Plan
 from pmtn.solvers import running
 from pmtn.solvers.result import Result
 
 
-def require_constant(model: Model, wanted: str) -> None:
-    running.require_model(model)
-    if model._drives:
+def require_constant(model: Dynamics, wanted: str) -> None:
+    if model.drives:
         raise ValueError(f"model is driven, so it has no steady state{wanted}")
 
 
@@ -28,8 +27,9 @@ def steady_state(
 
     Raises ValueError if the model is driven, or if the end depends on the beginning.
     """
-    require_constant(model, "; for a periodic drive use limit_cycle")
-    run = running.new_run(model, Plan("evolve", (Leg(np.zeros(1)),), settles=True), tol, method)
+    dynamics = running.dynamics_of(model)
+    require_constant(dynamics, "; for a periodic drive use limit_cycle")
+    run = running.new_run(dynamics, Plan("evolve", (Leg(np.zeros(1)),), settles=True), tol, method)
     result = running.carry_out(run, progress=progress)
     provenance = replace(result.final_state._provenance, age=result.settings.scales.horizon)
     return replace(result.final_state, time=math.inf, _provenance=provenance)
@@ -48,16 +48,16 @@ def limit_cycle(
 
     `options` are `checkpoint`, `checkpoint_every`, `overwrite` and `progress`, as for `evolve`.
     """
-    running.require_model(model)
+    dynamics = running.dynamics_of(model)
     period, times = checks.positive("period", period), checks.increasing("times", times)
-    _require_periodic(model, period, times[0])
-    run = running.new_run(model, Plan("evolve", (Leg(times),), settles=True, period=period), tol, method)
+    require_periodic(dynamics, period, times[0])
+    run = running.new_run(dynamics, Plan("evolve", (Leg(times),), settles=True, period=period), tol, method)
     return running.carry_out(run, **options)
 
 
-def _require_periodic(model: Model, period: float, start: float) -> None:
+def require_periodic(model: Dynamics, period: float, start: float) -> None:
     times = start + period * (np.arange(64) + 0.381966) / 64
-    first, second = ([model._at(t + shift) for t in times] for shift in (0, period))
+    first, second = ([model.at(t + shift) for t in times] for shift in (0, period))
     for part in (lambda s: s.hamiltonian, lambda s: s.channels, lambda s: [rate for rate, _ in s.lindblad]):
         a, b = np.array([part(now) for now in first]), np.array([part(now) for now in second])
         if np.abs(a - b).max(initial=0) > 1e-7 * np.abs(a).max(initial=0):

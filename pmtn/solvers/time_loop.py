@@ -1,31 +1,23 @@
-"""The one time loop: it carries a pass through the plan, measures at the outputs and guards against blow-up."""
+"""The one time loop: it carries a pass through the plan, and decides at which times to measure."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from pmtn.checks import Array
-from pmtn.errors import InstabilityError
-from pmtn.methods.stepper import Flow, Step
+from pmtn.methods.choices import Exact
 from pmtn.network import system
-from pmtn.network.joint import Joint
-from pmtn.observables.meter import Meter
-from pmtn.observables.state import Provenance, State
 from pmtn.runs.plan import Leg
 from pmtn.runs.progress import Cursor, Pass, Run, Watch
-from pmtn.schedule import rate_of_change
-from pmtn.sites.wiring import Wiring
+from pmtn.solvers import interpolation
 from pmtn.solvers.engine import Engine
+from pmtn.solvers.recorder import Output, Recorder
 from pmtn.solvers.settling import settled_state
 
-# An element of the reduced state. A poor expansion is run as asked for longer than an unstable cutoff.
-_BLOWN_UP, _BLOWN_UP_AT_FIXED_CUTOFFS = 1e3, 3.0
 _OUTPUTS_PER_STEP = 32  # slow observers must not hold up a checkpoint for long
-
-Output = tuple[dict[str, Any], dict[str, Any]]  # a row of the records, and the observed values
+_FIRST_WINDOW = 2.0  # radians of the system's motion
+_WIDENING = 1.005  # per measured output, so that a failed window is tried again only after many
 
 
 class TimeLoop:
@@ -34,11 +26,7 @@ class TimeLoop:
     def __init__(self, run: Run, work: Pass, engine: Engine, tick: Callable[[Pass], None]) -> None:
         self._run, self._pass, self._engine, self._tick = run, work, engine, tick
         self._offsets = run.plan.offsets
-        self._meter: Meter | None = None
-        rates = [rate for now in engine.schedule.snapshots for rate, _ in now.lindblad]
-        self._is_bounded = run.hermitian and all(rate.real >= 0 for rate in rates)
-        self._latest: State | None = None
-        self._thermodynamics = run.plan.kind == "evolve"
+        self._recorder = Recorder(run, work, engine)
 
     def finish(self) -> None:
         work, plan = self._pass, self._run.plan
@@ -56,7 +44,7 @@ class TimeLoop:
                     work.trunk = work.cursor.joint
                 self._begin(work.leg + 1, work.cursor.watch)
             else:
-                self._step(work.cursor, plan.legs[work.leg])
+                self._go_on(work.cursor, plan.legs[work.leg])
             self._tick(work)
 
     def _begin(self, number: int, watch: Watch) -> None:
@@ -65,87 +53,80 @@ class TimeLoop:
         assert joint is not None
         if leg.action is not None:
             joint = joint.acted(system.in_hermitian_basis(system.sandwich(*leg.action)))
-        cursor = self._engine.cursor(leg.times[0], joint, watch)
-        outputs = [self._measure(number, leg.times[0], joint, cursor.integrals, watch)]
-        self._commit(number, cursor, outputs)
+        scales = self._engine.settings.scales
+        window = _FIRST_WINDOW / (scales.frequency + 10 / scales.horizon)
+        cursor = replace(self._engine.cursor(leg.times[0], joint, watch), window=window)
+        self._commit(number, cursor, [self._recorder.measure(leg, leg.times[0], joint, cursor.integrals, watch)])
 
-    def _step(self, before: Cursor, leg: Leg) -> None:
+    def _go_on(self, cursor: Cursor, leg: Leg) -> None:
         pending = leg.times[self._pass.filled - self._offsets[self._pass.leg] :]
-        step, flow, after = self._engine.advance(before, pending[0], pending[:_OUTPUTS_PER_STEP][-1])
+        count = self._outputs_in_window(cursor, leg, pending)
+        if count >= interpolation.FEWEST_OUTPUTS:
+            self._interpolate(cursor, leg, pending[:count])
+            return
+        cursor, outputs = self._step(cursor, leg, pending[:_OUTPUTS_PER_STEP])
+        window = min(cursor.window * _WIDENING ** len(outputs), self._engine.settings.scales.horizon)
+        self._commit(self._pass.leg, replace(cursor, window=window), outputs)
+
+    def _step(self, before: Cursor, leg: Leg, times: Array) -> tuple[Cursor, list[Output]]:
+        """One step, with a measurement at each of `times` that it reaches."""
+        recorder, (step, flow, after) = self._recorder, self._engine.advance(before, times[0], times[-1])
         outputs = []
-        for t in pending[: np.searchsorted(pending, step.end)]:
+        for t in times[: np.searchsorted(times, step.end)]:
             assert step.at is not None
-            integrals = before.integrals + self._integrals(step, flow, t)
-            outputs.append(self._measure(self._pass.leg, t, step.at(t), integrals, after.watch))
-        after = replace(after, integrals=before.integrals + self._integrals(step, flow, step.end))
-        if step.end == pending[len(outputs)]:
-            outputs.append(self._measure(self._pass.leg, step.end, step.state, after.integrals, after.watch))
-        self._commit(self._pass.leg, after, outputs)
+            # A trial pass is compared by its final integrals alone.
+            integrals = before.integrals + (0 if self._pass.trial else recorder.integrals(step, flow, t))
+            outputs.append(recorder.measure(leg, t, step.at(t), integrals, after.watch))
+        after = replace(after, integrals=before.integrals + recorder.integrals(step, flow, step.end))
+        if step.end == times[len(outputs)]:
+            outputs.append(recorder.measure(leg, step.end, step.state, after.integrals, after.watch))
+        return after, outputs
 
-    def _commit(self, leg: int, cursor: Cursor, outputs: list[Output]) -> None:
-        """All at once, so that an observer that raises leaves the pass as it was before the step."""
-        work = self._pass
+    def _outputs_in_window(self, cursor: Cursor, leg: Leg, pending: Array) -> int:
+        """How many outputs are left to one polynomial: up to the next that is observed, and across no jump."""
+        piece = self._engine.schedule.piece_at(cursor.time)
+        if cursor.time == leg.times[0] or piece.inside(cursor.time) != cursor.time:
+            return 0
+        count = int(np.searchsorted(pending, piece.inside(cursor.time + cursor.window), side="right"))
+        return min(count, self._recorder.next_observed(self._pass.filled) - self._pass.filled + 1)
+
+    def _interpolate(self, before: Cursor, leg: Leg, times: Array) -> None:
+        """All of `times` from a few measurements; or none of them, and a narrower window."""
+        work, start, end = self._pass, before.time, times[-1]
+        nodes = interpolation.nodes(start, end)
+        cursor, outputs = before, [self._recorder.measure(leg, start, before.joint, before.integrals, before.watch)]
+        while len(outputs) < len(nodes):
+            cursor, reached = self._step(cursor, leg, nodes[len(outputs) :])
+            outputs += reached
+            self._tick(work)
+        rows = [output.row for output in outputs]
+        curve = interpolation.Interpolant(start, end, rows, self._allowed_errors(rows))
+        window = (end - start) * float(np.clip(0.8 * max(curve.excess, 1e-9) ** (-1 / interpolation.DEGREE), 0.3, 2))
+        if not curve.excess <= 1:
+            work.cursor = replace(before, window=min(np.nan_to_num(window), (end - start) / 1.5))
+            return
+        window = max(window, before.window) if curve.excess < 0.01 else window
+        self._commit(work.leg, replace(cursor, window=window), outputs[-1:], curve(times[:-1]))
+
+    def _allowed_errors(self, rows: list[dict[str, Array]]) -> dict[str, float]:
+        settings = self._engine.settings
+        error = settings.step_tol if isinstance(settings.method, Exact) else settings.precision / 3
+        frequency = settings.scales.frequency + 1 / settings.scales.horizon
+        allowed = {"states": error}
+        for name, power in self._recorder.powers_of_frequency.items():
+            allowed[name] = 3 * error * max(frequency**power, *(np.abs(row[name]).max(initial=0) for row in rows))
+        return allowed
+
+    def _commit(self, leg: int, cursor: Cursor, outputs: list[Output], before: dict[str, Array] | None = None) -> None:
+        """All at once, so that an observer that raises leaves the pass as it was. `before` holds interpolated rows."""
+        work, capacity = self._pass, int(self._offsets[-1])
+        first = work.filled + (len(before["states"]) if before else 0)
+        observations = [self._recorder.observe(first + i, output) for i, output in enumerate(outputs)]
         work.leg, work.cursor = leg, cursor
-        for row, observed in outputs:
-            work.append(row, observed, int(self._offsets[-1]))
+        if before:
+            work.append(before, capacity)
         if outputs:
-            work.state = self._latest
-
-    def _meter_for(self, joint: Joint) -> Meter:
-        self._meter = self._meter or Meter(self._engine.wiring, joint.sites, len(self._run.model.baths))
-        return self._meter
-
-    def _integrals(self, step: Step, flow: Flow, until: float) -> Array | float:
-        if self._pass.trial or not self._thermodynamics:
-            return 0.0
-        model, total = self._run.model, np.zeros(len(self._run.model.baths) + 1, dtype=complex)
-        for t, weight, joint in step.nodes(until):
-            terms = self._engine.terms(t, flow.piece)
-            moving = terms.fast_fields and model._constant_channels is None
-            change = rate_of_change(model, flow.piece, t, 0.0) if moving else None
-            reading = self._meter_for(joint).read(joint.moments, terms, change)
-            total += weight * np.append(reading.heat_current, reading.lindblad_power)
-        return total
-
-    def _measure(self, number: int, t: float, joint: Joint, integrals: Array, watch: Watch) -> Output:
-        run, engine, meter = self._run, self._engine, self._meter_for(joint)
-        moments = joint.moments
-        reduced = system.to_matrices(moments[0])
-        limit = _BLOWN_UP if all(site.recipe.open for site in joint.sites) else _BLOWN_UP_AT_FIXED_CUTOFFS
-        if not np.abs(reduced).max() < (limit if self._is_bounded else np.inf):
-            raise InstabilityError(
-                f"the reduced state reached {np.abs(reduced).max():.1e} at t = {t:g}. Truncated modes can be "
-                "unstable: leave the cutoffs open, or give the physical bath in place of its expansion"
-            )
-        top, beyond = meter.top_levels(moments)
-        row = {
-            "states": reduced,
-            "bond_dimension": max(joint.bonds, default=0),
-            "discarded_weight": watch.discarded,
-            "norm": joint.norm(),
-            "top_level_weight": top,
-            "missing_weight": beyond,
-        }
-        if not self._thermodynamics:
-            return row, {}
-        leg, first = run.plan.legs[number], run.plan.legs[0]
-        piece = engine.schedule.piece_at(t)
-        wiring, terms = engine.wiring, engine.terms(t, piece if piece.inside(t) == t else None)
-        if leg.start is not None and t == leg.times[0]:
-            wiring = _before_any_transient(wiring)
-            terms = wiring.terms(terms.snapshot)
-        change = rate_of_change(run.model, piece, t, engine.settings.scales.horizon)
-        row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
-        age = t - first.times[0] + (run.plan.initial._provenance.age if run.plan.initial else 0)
-        provenance = Provenance(run.tol, math.nan, age)
-        state = State(float(t), joint, wiring, terms.snapshot, change, len(run.model.baths), run.hermitian, provenance)
-        self._latest = state
-        # A trial pass tries the observers once, so that a faulty one fails before the work.
-        observed = self._pass.filled == 0 if self._pass.trial else leg is run.plan.legs[-1]
-        return row, {name: observer(state) for name, observer in run.observers.items() if observed}
-
-
-def _before_any_transient(wiring: Wiring) -> Wiring:
-    """Without the terminators that the solver added: the fast terms they stand for have not built up yet."""
-    given = (attachment.link.environment.terminator for attachment in wiring.attachments)
-    return replace(wiring, terminators=tuple(given))
+            work.append({name: np.array([output.row[name] for output in outputs]) for name in outputs[0].row}, capacity)
+            work.state = outputs[-1].state
+        for observation in observations:
+            self._recorder.keep(observation)

@@ -1,19 +1,27 @@
 """How far a run can be trusted: the estimate for what the solver chose, and warnings for what the user fixed."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from pmtn.baths.pseudomodes import Pseudomodes
 from pmtn.checks import Array
 from pmtn.methods.choices import Exact
+from pmtn.observables.meter import thermodynamic_unit
+from pmtn.observables.quantities import Quantity, distance
 from pmtn.observables.state import populations
-from pmtn.runs.progress import Pass, Run
+from pmtn.runs.fingerprint import environment_signature
+from pmtn.runs.progress import Observation, Pass, Run
 from pmtn.sites import growth
 from pmtn.sites.fock import Fock
 
 # Indicators are only good to an order of magnitude, so they must exceed `tol` by this much.
 _INDICATOR_MARGIN = 5.0
 _UNPHYSICAL = -0.25
+_FIRST_SHARE = 1 / 3  # of the difference between two passes, until a third shows the rate of convergence
+_COMPARED_RECORDS = ("system_heat_current", "interaction_energy")
 
 
 def difference(a: Pass, b: Pass, name: str = "states") -> float:
@@ -26,12 +34,31 @@ def difference(a: Pass, b: Pass, name: str = "states") -> float:
 def _contraction(differences: list[float]) -> float:
     """The error of a pass as a share of its difference from the one before."""
     if len(differences) < 2 or not 0 < differences[-2] < math.inf:
-        return 1 / 3
+        return _FIRST_SHARE
     return float(np.clip(2 * differences[-1] / differences[-2], 0.2, 1.0))
 
 
+def share_modes(a: Pass, b: Pass) -> bool:
+    """Whether two passes have the same pseudomodes, so that quantities of the modes can be compared."""
+    return all(
+        first is second or np.array_equal(environment_signature(first), environment_signature(second))
+        for first, second in zip(a.settings.modes, b.settings.modes, strict=True)
+        if isinstance(first, Pseudomodes)
+    )
+
+
+def comparisons(run: Run) -> list[tuple[Pass, float]]:
+    """The passes that show the error of `run.current`, each with the share of the difference that is that error."""
+    assert run.current is not None
+    share = _FIRST_SHARE
+    if run.previous is not None:
+        share = max(share, _contraction([*run.differences, difference(run.current, run.previous)]))
+    pairs = [(run.previous, share), (run.audit, 1.0), (run.twin, _FIRST_SHARE)]
+    return [(work, share) for work, share in pairs if work is not None and work.filled]
+
+
 def estimate_errors(run: Run) -> None:
-    """Set the run's estimates, for the state and for the heat currents, from its passes so far."""
+    """Set the run's estimates from its passes so far."""
     work = run.current
     if work is None or work.cursor is None:
         return
@@ -41,29 +68,74 @@ def estimate_errors(run: Run) -> None:
         unseen += max(settings.expansion_error, run.plan.initial.error_estimate)
     if run.previous is None:  # either the first of several passes, or the only one since nothing was open
         run.error_estimate, run.current_error = (math.inf, math.inf) if work.trial else (unseen, 0.0)
+        run.observer_errors = dict.fromkeys(run.observers, run.error_estimate)
         return
     if run.plan.initial is None and settings.expansion_error >= run.previous.settings.expansion_error / 2:
         unseen += 2 * settings.expansion_error  # the two passes have it in common
     change = difference(work, run.previous)
     share = _contraction([*run.differences, change])
     audited = difference(work, run.audit) if run.audit else 0.0
-    run.error_estimate = max(share * change, audited, settings.precision / 10) + unseen
-    run.current_error = share * difference(work, run.previous, "heat_current") if run.plan.kind == "evolve" else 0.0
+    run.error_estimate, run.current_error = max(share * change, audited, settings.precision / 10) + unseen, 0.0
+    if run.plan.kind == "evolve":
+        run.current_error = share * difference(work, run.previous, "heat_current")
+        run.record_errors = {name: share * difference(work, run.previous, name) for name in _COMPARED_RECORDS}
+        if run.previous.cursor is not None and run.previous.cursor.time == work.cursor.time:
+            run.record_errors["integrals"] = share * distance(work.cursor.integrals, run.previous.cursor.integrals)
+        run.observer_errors = _observer_errors(run, work)
 
 
-def current_tolerance(run: Run) -> float:
-    """What `tol` means for heat currents: three times itself, in units of their size or of the frequency squared."""
-    assert run.current is not None
-    if run.plan.kind != "evolve" or not run.current.filled:
+def _paired(work: Pass, other: Pass) -> Iterator[tuple[Observation, Observation]]:
+    theirs = {observation.row: observation for observation in other.compared}
+    return ((ours, theirs[ours.row]) for ours in work.compared if ours.row in theirs)
+
+
+def _observer_errors(run: Run, work: Pass) -> dict[str, float]:
+    errors: dict[str, list[float]] = {name: [] for name in run.observers}
+    for other, share in comparisons(run):
+        same_modes = share_modes(work, other)
+        for ours, theirs in _paired(work, other):
+            for name, value in ours.values.items():
+                if same_modes or not any(quantity.of_modes for quantity in ours.quantities[name]):
+                    errors[name].append(share * distance(value, theirs.values[name]))
+    return {name: float(np.fmax.reduce(found)) if found else math.inf for name, found in errors.items()}
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A quantity that an observer asked for, with its estimated error."""
+
+    observer: str
+    quantity: Quantity
+    error: float
+
+    @property
+    def factor(self) -> float:
+        return self.error / self.quantity.allowed
+
+
+def shortfalls(run: Run) -> list[Shortfall]:
+    """The quantities that miss their accuracy, the worst first."""
+    work, found = run.current, []
+    assert work is not None
+    for other, share in comparisons(run):
+        same_modes = share_modes(work, other)
+        for ours, theirs in _paired(work, other):
+            for name, quantities in ours.quantities.items():
+                for a, b in zip(quantities, theirs.quantities[name], strict=False):
+                    error = share * distance(a.value, b.value)
+                    if a.name == b.name and (same_modes or not a.of_modes) and error > a.allowed > 0:
+                        found.append(Shortfall(name, a, error))
+    return sorted(found, key=lambda shortfall: -shortfall.factor)
+
+
+def record_tolerance(run: Run, name: str) -> float:
+    """What `tol` means for the thermodynamic record `name`."""
+    work = run.current
+    assert work is not None
+    if run.plan.kind != "evolve" or not work.filled:
         return math.inf
-    largest = np.abs(run.current.column("heat_current")).max(initial=0)
-    scales = run.current.settings.scales
-    # The outputs may all miss the peak of the current, which is about 2 Im C <Q²>.
-    peaks = [
-        np.abs(modes.correlation(np.geomspace(1e-2, 1e4, 60) / modes._frequency_scale).imag).max()
-        for modes in run.current.settings.modes
-    ]
-    return 3 * run.tol * max(largest, scales.frequency**2, max(peaks, default=0) * scales.norms.max(initial=0) ** 2 / 8)
+    scales, largest = work.settings.scales, float(np.abs(work.column(name)).max(initial=0))
+    return run.tol * thermodynamic_unit(name, largest, scales.frequency, scales.norms, work.settings.modes)
 
 
 def trace_drift(run: Run, work: Pass) -> Array:
@@ -87,13 +159,20 @@ def complaints(run: Run) -> list[str]:
     found = []
     if not run.error_estimate <= tol:
         found.append(f"the estimated error is {run.error_estimate:.1e}, above tol = {tol:.1e}: {_cause(run, work)}")
+    worst = {(miss.observer, miss.quantity.name): miss for miss in reversed(shortfalls(run))}
+    for (observer, name), miss in worst.items():
+        found.append(
+            f"the {name} in the observer {observer!r} has an estimated error of {miss.error:.1e}, above the "
+            f"{miss.quantity.allowed:.1e} that tol stands for: {_cause(run, work)}"
+        )
+    found += work.warnings
     missing = work.column("missing_weight").max(axis=0)
     if missing.max(initial=0) > limit:
         recipes = [site.recipe for site in work.cursor.joint.sites if isinstance(site.recipe, Fock)]
         modes = [(r.link, *pair) for r in recipes for pair in zip(r.modes, r.cutoffs, strict=True)]
         link, mode, cutoff = modes[missing.argmax()]
         found.append(
-            f"the cutoff {cutoff} of mode {mode} of bath {run.model._attachments[link].bath} cuts off a weight of "
+            f"the cutoff {cutoff} of mode {mode} of bath {run.model.attachments[link].bath} cuts off a weight of "
             f"about {missing.max():.1e}; raise it, or leave it open"
         )
     elif (cost := _cost_of_fixed_levels(work, tol)) > limit:

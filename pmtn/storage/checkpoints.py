@@ -13,7 +13,6 @@ from pmtn.checks import Array
 from pmtn.errors import CheckpointError
 from pmtn.network.joint import Chain
 from pmtn.network.system import hermitian_basis
-from pmtn.runs.fingerprint import model_fingerprint
 from pmtn.runs.progress import Pass, Run
 from pmtn.storage import tree
 from pmtn.storage.files import OwnedFile
@@ -24,13 +23,19 @@ _LARGEST_SHARE = 0.02  # of the run's time, for writing at the default interval
 DEFAULT_INTERVAL = 60.0
 
 
+def _is_numeric(value: object) -> bool:
+    return isinstance(value, int | float | complex | np.number) or (
+        type(value) is np.ndarray and value.dtype.kind in "biufc"
+    )
+
+
 def _trimmed(work: Pass | None) -> Pass | None:
     """Without the rows that are not filled yet, and with uniform observations as one array."""
     if work is None:
         return None
     observed: dict[str, Any] = {}
     for name, values in work.observed.items():
-        numeric = all(isinstance(value, int | float | complex | np.number | np.ndarray) for value in values)
+        numeric = all(_is_numeric(value) for value in values)
         observed[name] = np.array(values) if numeric and len(set(map(np.shape, values))) == 1 else values
     return replace(work, records={name: work.column(name) for name in work.records}, observed=observed)
 
@@ -55,18 +60,16 @@ def _named_arrays(run: Run) -> dict[str, Array]:
     return named | {path: operator for path, operator in operators.items() if isinstance(operator, np.ndarray)}
 
 
-def run_bytes(run: Run) -> memoryview:
-    if run.fingerprint is None:
-        run.fingerprint = run.plan.span, model_fingerprint(run.model, run.plan.span)
-    stored = replace(run, current=_trimmed(run.current), previous=_trimmed(run.previous), audit=_trimmed(run.audit))
-    return tree.serialized("run", stored, _named_arrays(stored), RECORDS)
+def run_bytes(run: Run, notes: dict[str, str] | None = None) -> memoryview:
+    current, previous, audit, twin = map(_trimmed, (run.current, run.previous, run.audit, run.twin))
+    stored = replace(run, current=current, previous=previous, audit=audit, twin=twin)
+    return tree.serialized("run", stored, _named_arrays(stored), RECORDS, notes)
 
 
 def restored(run: Run) -> Run:
     """A run as read from a file, made ready to go on."""
-    for work in (run.current, run.previous, run.audit):
-        if work is not None:
-            work.observed = {name: list(values) for name, values in work.observed.items()}
+    for work in run.passes:
+        work.observed = {name: list(values) for name, values in work.observed.items()}
     return run
 
 
@@ -88,7 +91,8 @@ class Keeper:
 
     def __enter__(self) -> "Keeper":
         if threading.current_thread() is threading.main_thread():
-            self._handlers = {number: signal.signal(number, self._note) for number in _SIGNALS}
+            heeded = [number for number in _SIGNALS if signal.getsignal(number) is not signal.SIG_IGN]
+            self._handlers = {number: signal.signal(number, self._note) for number in heeded}
         return self
 
     def _note(self, number: int, frame: object) -> None:

@@ -2,14 +2,19 @@
 
 import errno
 import os
+import stat
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 from pmtn.errors import CheckpointError
 
+PathLike = str | os.PathLike[str]
 
-def as_path(name: str, value: Any) -> Path:
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # on some cluster file systems
+
+
+def as_path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be a path, got {value!r}")
     return Path(value).expanduser().resolve()
@@ -19,19 +24,25 @@ class OwnedFile:
     """The sole right to write `path`, held within a `with` block and lost if the process dies."""
 
     def __init__(self, path: Path, *, may_exist: bool) -> None:
+        from filelock import FileLock
+
         self.path, self._may_exist = path, may_exist
-        self._lock_path = path.with_name(f".{path.name}.pmtn-lock")
+        # A lock that is only a file's existence would outlive a killed job.
+        self._lock = FileLock(path.with_name(f".{path.name}.pmtn-lock"), blocking=False, fallback_to_soft=False)
         self._partial_path = path.with_name(f".{path.name}.pmtn-partial")
 
-    def __enter__(self) -> "OwnedFile":
+    def __enter__(self) -> Self:
+        if not self.path.parent.is_dir():
+            raise CheckpointError(f"cannot write {self.path}: there is no such folder; choose another path")
         try:
-            self._lock = self._acquire()
-        except BlockingIOError:
+            self._lock.acquire()
+        except TimeoutError:
             raise CheckpointError(
                 f"{self.path} is in use by another run; wait for it, or choose another path"
             ) from None
         except OSError as error:
-            raise CheckpointError(f"cannot write {self.path}: {error.strerror}; choose another path") from error
+            if error.errno not in _NO_LOCKS:
+                raise CheckpointError(f"cannot write {self.path}: {error.strerror}; choose another path") from error
         if self.path.is_dir() or (self.path.exists() and not self._may_exist):
             self.__exit__()
             raise CheckpointError(
@@ -39,34 +50,16 @@ class OwnedFile:
             )
         return self
 
-    def _acquire(self) -> int:
-        import fcntl
-
-        while True:
-            lock = os.open(self._lock_path, os.O_CREAT | os.O_RDWR, 0o666)
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno not in (
-                    errno.ENOSYS,
-                    errno.ENOLCK,
-                    errno.EOPNOTSUPP,
-                ):  # some cluster file systems
-                    os.close(lock)
-                    raise
-            # The last owner may have removed the file between our opening and locking it.
-            with suppress(FileNotFoundError):
-                if os.path.samestat(os.fstat(lock), os.stat(self._lock_path)):
-                    return lock
-            os.close(lock)
-
     def __exit__(self, *exception: object) -> None:
-        self._lock_path.unlink(missing_ok=True)
-        os.close(self._lock)
+        # Removed while still held, so that nobody's fresh lock is; Windows refuses, and removes it on release.
+        with suppress(OSError):
+            os.unlink(self._lock.lock_file)
+        self._lock.release()
 
     def write(self, content: bytes | memoryview) -> None:
         try:
-            with open(self._partial_path, "wb") as file:
+            self._partial_path.unlink(missing_ok=True)
+            with open(self._partial_path, "xb", opener=self._open_like_target) as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
@@ -75,8 +68,30 @@ class OwnedFile:
             raise CheckpointError(f"cannot write {self.path}: {error.strerror}; what it held is unchanged") from error
         finally:
             self._partial_path.unlink(missing_ok=True)
+        _sync_folder(self.path.parent)
+
+    def _open_like_target(self, path: str, flags: int) -> int:
+        """With the permissions and the group of the file that it will replace, before it holds anything."""
+        if not self.path.exists():
+            return os.open(path, flags, 0o666)
+        target, descriptor = self.path.stat(), os.open(path, flags, 0o600)
+        with suppress(OSError, AttributeError):
+            os.fchown(descriptor, -1, target.st_gid)
+        with suppress(OSError):
+            os.chmod(path, stat.S_IMODE(target.st_mode))
+        return descriptor
 
 
-def write_new(path: Any, content: bytes | memoryview, overwrite: bool) -> None:
+def _sync_folder(folder: Path) -> None:
+    """Make a renaming survive a power cut, where the system lets a folder be synced."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_new(path: PathLike, content: bytes | memoryview, overwrite: bool) -> None:
     with OwnedFile(as_path("path", path), may_exist=overwrite) as file:
         file.write(content)

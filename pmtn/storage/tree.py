@@ -36,6 +36,7 @@ class _Writer:
         return self._seen.setdefault(id(array), (array, {"dataset": path}))[1]
 
     def node(self, value: Any) -> Any:
+        value = np.ma.masked_all(()) if value is np.ma.masked else value
         value = value.item() if isinstance(value, np.generic) else value
         if value is None or isinstance(value, bool | int | float | str):
             return value
@@ -49,7 +50,7 @@ class _Writer:
             return {"dict": [[self.node(key), self.node(entry)] for key, entry in value.items()]}
         if id(value) in self._seen:
             return self._seen[id(value)][1]
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        if type(value) in (np.ndarray, np.matrix) and value.dtype.kind in "biufc":
             if value.size > _INLINE_ENTRIES:
                 return self.dataset(f"arrays/{len(self._seen)}", value)
             parts = [value.real, value.imag] if value.dtype.kind == "c" else [value]
@@ -98,7 +99,9 @@ class _Reader:
         return node
 
 
-def serialized(kind: str, root: Any, named: Mapping[str, Array], schema: Schema) -> memoryview:
+def serialized(
+    kind: str, root: Any, named: Mapping[str, Array], schema: Schema, notes: Mapping[str, str] | None = None
+) -> memoryview:
     """The bytes of a file. The `named` arrays get those paths, for readers with h5py alone."""
     import h5py
 
@@ -111,6 +114,7 @@ def serialized(kind: str, root: Any, named: Mapping[str, Array], schema: Schema)
         file["structure"] = text
         file.attrs.update(format="pmtn", format_version=FORMAT_VERSION, kind=kind, pmtn_version=__version__)
         file.attrs["structure_crc32"] = zlib.crc32(text.encode())
+        file.attrs.update(notes or {})
     return buffer.getbuffer()
 
 
@@ -136,3 +140,10 @@ def read(path: Path, schemas: Mapping[str, Schema]) -> Any:
         raise CheckpointError(f"cannot read {path}: {error.strerror}") from error
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise CheckpointError(f"{path} is truncated, damaged or not a pmtn file ({error})") from error
+
+
+def note(path: Path, name: str) -> str | None:
+    import h5py
+
+    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        return file.attrs.get(name)

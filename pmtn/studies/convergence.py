@@ -9,7 +9,7 @@ import numpy as np
 
 from pmtn import checks, extras
 from pmtn.errors import warn_accuracy
-from pmtn.inputs import as_operator
+from pmtn.inputs import as_operator, is_function
 from pmtn.studies.runner import Runner, Values, checked_lists, measured
 
 Rungs = dict[str, int]
@@ -50,15 +50,19 @@ class Study:
     def plot(self, ax: Any = None) -> Any:
         """The change that each rung made, labelled with its value."""
         ax = extras.axes(ax)
+        lines = []
         for name, checked in self.history.items():
             changes = [max(change, 1e-16) for _, change in checked]
-            ax.semilogy(range(1, len(changes) + 1), changes, "o-", label=name)
+            lines += ax.semilogy(range(1, len(changes) + 1), changes, "o-", label=name)
             for rung, (value, _) in enumerate(checked):
-                ax.annotate(str(value), (rung + 1, changes[rung]), xytext=(4, 4), textcoords="offset points")
-        ax.axhline(self.tol, color="grey", linestyle=":", label="tol")
+                place = rung + 1, changes[rung]
+                ax.annotate(str(value), place, xytext=(4, 4), textcoords="offset points", parse_math=False)
+        lines.append(ax.axhline(self.tol, color="grey", linestyle=":", label="tol"))
         ax.xaxis.get_major_locator().set_params(integer=True)
         ax.set(xlabel="rung of the ladder", ylabel="change from the rung below")
-        ax.legend()
+        # Matplotlib would read $ as mathematics, and leave out a label that starts with an underscore.
+        for text, line in zip(ax.legend(lines, ["name"] * len(lines)).get_texts(), lines, strict=True):
+            text.set(text=line.get_label(), parse_math=False)
         return ax
 
     def __repr__(self) -> str:
@@ -135,6 +139,7 @@ def converge(
     workers: int | None = None,
     executor: Any = None,
     store: Any = None,
+    progress: bool | None = None,
 ) -> Study:
     """Raise each setting until it no longer changes `observable`, alone or together with the others.
 
@@ -153,13 +158,15 @@ def converge(
         The number of local processes (None: one per core; 1: this process), or a `concurrent.futures`
         executor or Dask client.
     store
-        A folder that keeps finished runs by their settings, so that an interrupted study goes on. Use a
-        new one when `run` changes.
+        A folder that keeps finished runs by their settings, so that an interrupted study goes on. If `run`
+        has changed since, there is a warning.
+    progress
+        As for `evolve`.
     """
     checked, tol = checked_lists("ladders", ladders), checks.positive("tol", tol)
-    if not callable(observable):
+    if not is_function(observable):
         as_operator("observable", observable)
-    runner = Runner(run, workers, executor, store)
+    runner = Runner(run, workers, executor, store, progress)
     climb = _Climb(runner, checked, observable)
     if not climb.movable:
         raise ValueError(f"ladders must have a setting with two values or more, got {ladders!r}")

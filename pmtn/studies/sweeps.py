@@ -39,6 +39,7 @@ def sweep(
     workers: int | None = None,
     executor: Any = None,
     store: Any = None,
+    progress: bool | None = None,
 ) -> Sweep:
     """Call `run(**settings)` for every combination of `parameters`, {name: values}.
 
@@ -46,7 +47,7 @@ def sweep(
     """
     checked = checked_lists("parameters", parameters)
     settings = tuple(dict(zip(checked, values, strict=True)) for values in itertools.product(*checked.values()))
-    runner = Runner(run, workers, executor, store)
+    runner = Runner(run, workers, executor, store, progress)
     results = tuple(None if isinstance(outcome, Exception) else outcome for outcome in runner.outcomes(settings))
     runner.report_failures()
     for values in settings:

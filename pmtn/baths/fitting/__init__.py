@@ -23,15 +23,15 @@ def imaginary_at_zero(samples: Samples) -> float | None:
 
 
 def spectrum_of(source: Any) -> Callable[[Array], Array] | None:
-    return source.power_spectrum if source._has_spectrum else None
+    return source.power_spectrum if source.has_spectrum else None
 
 
 def fit(source: Any, t_max: float, tol: float) -> Fit:
     """Fit the environment `source` on [0, t_max]; where C diverges at 0, from a thousandth of its time scale."""
-    samples = Samples.of(source.correlation, t_max, 1 / source._frequency_scale)
+    samples = Samples.of(source.correlation, t_max, 1 / source.frequency_scale)
     if not samples.values.any():
         return Fit(np.zeros(0), np.zeros(0), 0.0, 0.0)
-    start = _SINGULAR_START * samples.time_scale * source._singular_at_zero
+    start = _SINGULAR_START * samples.time_scale * source.singular_at_zero
     result = fewest_terms(
         Pointwise(samples, start, imaginary_at_zero(samples)), tol, power_spectrum=spectrum_of(source)
     )

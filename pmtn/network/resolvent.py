@@ -1,0 +1,73 @@
+"""(z - A)^-1 v for many z, from a few sparse factorizations: a rational Krylov space with greedy shifts."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from pmtn.checks import Array
+from pmtn.network.site import Sparse
+
+_VECTORS_PER_SHIFT = 24
+_LARGEST_BASIS = 400
+
+
+def factorized(matrix: Sparse) -> Callable[[Array], Array]:
+    """v -> matrix^-1 v, with an ordering that suits the symmetric pattern of a generator."""
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1).solve
+
+
+def shifted_solutions(matrix: Sparse, vector: Array, points: Array, tol: float) -> Iterator[tuple[Array, Array, Array]]:
+    """Triples (indices of points, basis, coefficients), where basis @ coefficients has their solutions as columns.
+
+    The residuals are at most `tol` times the vector's norm, or round-off.
+    """
+    waiting, norm = np.arange(len(points)), np.linalg.norm(vector)
+    one = scipy.sparse.eye_array(len(vector))
+    while len(waiting):
+        basis, shifts = (vector / (norm or 1))[:, None].astype(complex), points[:0]
+        coefficients, residuals = np.zeros((1, len(waiting))), np.full(len(waiting), float(norm > 0))
+        worst = len(waiting) // 2
+        while residuals[worst] > tol and basis.shape[1] < _LARGEST_BASIS:
+            shifts = np.append(shifts, points[waiting[worst]])
+            basis = _extended(basis, factorized(shifts[-1] * one - matrix))
+            coefficients, residuals = _projected_solutions(matrix, basis, points[waiting])
+            residuals[np.isin(points[waiting], shifts)] = 0  # exact but for round-off
+            worst = int(np.nan_to_num(residuals, nan=np.inf).argmax())
+        done = residuals <= tol
+        yield waiting[done], basis, norm * coefficients[:, done]
+        waiting = waiting[~done]
+
+
+def _extended(basis: Array, solve: Callable[[Array], Array]) -> Array:
+    """`basis` with powers of one resolvent on its first vector."""
+    size, count = basis.shape
+    rows = np.concatenate([basis.T, np.zeros((min(_VECTORS_PER_SHIFT, size - count), size))])
+    latest = rows[0]
+    while count < len(rows):
+        latest = solve(latest)
+        before = np.linalg.norm(latest)
+        for _ in range(2):
+            latest = latest - (rows[:count] @ latest.conj()).conj() @ rows[:count]
+        if not (length := np.linalg.norm(latest)) > 1e-14 * before:
+            break
+        rows[count] = latest = latest / length
+        count += 1
+    return rows[:count].T
+
+
+def _projected_solutions(matrix: Sparse, basis: Array, points: Array) -> tuple[Array, Array]:
+    """Galerkin's solutions for the first basis vector, as columns, and the norms of their residuals."""
+    images = matrix @ basis
+    projected = basis.conj().T @ images
+    triangle, rotation = scipy.linalg.schur(projected, output="complex")
+    rotated = np.zeros((len(triangle), len(points)), dtype=complex)
+    with np.errstate(all="ignore"):
+        for i in reversed(range(len(triangle))):
+            rotated[i] = (rotation[0, i].conj() + triangle[i, i + 1 :] @ rotated[i + 1 :]) / (points - triangle[i, i])
+    coefficients = rotation @ rotated
+    outside = np.linalg.qr(images - basis @ projected, mode="r")
+    return coefficients, np.linalg.norm(outside @ coefficients, axis=0)

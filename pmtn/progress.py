@@ -1,0 +1,126 @@
+"""Telling the user how long work will take: a bar on a terminal, and notices that also reach a log file."""
+
+import logging
+import math
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+logger = logging.getLogger("pmtn")
+
+BAR_AFTER = 2.0  # seconds, like the next three
+FIRST_NOTICE_AFTER = 4.0
+WORTH_A_NOTICE = 15.0
+_LONGEST_SILENCE = 600.0
+
+
+def checked_progress(progress: object) -> bool | None:
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"progress must be True, False or None, got {progress!r}")
+    return None if progress is None else bool(progress)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A part of the work, what would shorten it, and how many times its own duration is expected to follow it."""
+
+    name: str
+    advice: str
+    followed_by: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Mark:
+    task: Task
+    time: float
+    done: float
+
+
+def spelled_duration(seconds: float) -> str:
+    unit, length = next(
+        pair for pair in (("days", 86400), ("h", 3600), ("min", 60), ("s", 0)) if seconds >= 2 * pair[1]
+    )
+    return f"{seconds / (length or 1):.0f} {unit}"
+
+
+class Progress:
+    """Active within a `with` block. `wanted` False is silent, and True shows the bar at once, wherever stderr goes.
+
+    Notices come from a thread, so that one long step or fit cannot hold them up.
+    """
+
+    def __init__(self, wanted: bool | None, task: Task) -> None:
+        self._wanted, self._start = wanted, time.monotonic()
+        self._interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        delay = 0.0 if wanted else BAR_AFTER if wanted is None and self._interactive else math.inf
+        self._bar_due = self._start + delay
+        self._bar: tqdm | None = None
+        self._earlier = self._latest = _Mark(task, self._start, 0.0)
+        self._over = threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Self:
+        if self._wanted is not False:
+            self._watcher.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._over.set()
+        if self._watcher.is_alive():
+            self._watcher.join()
+        if self._bar is not None:
+            self._bar.close()
+
+    def show(self, task: Task, done: float) -> None:
+        """`done` is the share of `task` that is finished."""
+        is_new = task.name != self._latest.task.name or done < self._latest.done
+        self._latest = _Mark(task, time.monotonic(), done)
+        if is_new:
+            self._earlier = self._latest
+        if self._latest.time < self._bar_due:
+            return
+        if self._bar is None:
+            from tqdm.auto import tqdm
+
+            self._bar, is_new = tqdm(total=1000, bar_format="{l_bar}{bar}| {elapsed}<{remaining}"), True
+        if is_new:
+            self._bar.set_description(task.name, False)
+            self._bar.reset()
+        self._bar.update(int(1000 * done) - self._bar.n)
+
+    def _remaining(self) -> float | None:
+        """Seconds, at the pace since the last look."""
+        earlier, latest = self._earlier, self._latest
+        if latest.done <= earlier.done or latest.time - earlier.time < FIRST_NOTICE_AFTER / 8:
+            return None
+        self._earlier = latest
+        whole = (latest.time - earlier.time) / (latest.done - earlier.done)
+        return whole * (1 - latest.done + latest.task.followed_by)
+
+    def _watch(self) -> None:
+        pause, level = FIRST_NOTICE_AFTER, logging.WARNING
+        while not self._over.wait(pause):
+            elapsed, remaining, latest = time.monotonic() - self._start, self._remaining(), self._latest
+            pause = FIRST_NOTICE_AFTER / 2
+            if (
+                remaining is None
+                and elapsed < 2 * FIRST_NOTICE_AFTER
+                or remaining is not None
+                and remaining < WORTH_A_NOTICE
+            ):
+                continue
+            outlook = "not known yet" if remaining is None else f"about {spelled_duration(remaining)}"
+            logger.log(
+                level,
+                f"pmtn: {latest.task.name}: {latest.done:.0%} done after {spelled_duration(elapsed)}; remaining time "
+                f"{outlook}. To shorten it, {latest.task.advice}.",
+            )
+            pause = min(elapsed * (1 if remaining is None else 2), _LONGEST_SILENCE)
+            level = logging.INFO if self._interactive else level  # the bar takes over

@@ -1,0 +1,138 @@
+"""What a pass measures at an output: its records, and the values of the observers."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.errors import InstabilityError, collected_warnings
+from pmtn.methods.stepper import Flow, Step
+from pmtn.network import system
+from pmtn.network.joint import Joint
+from pmtn.observables.meter import Meter
+from pmtn.observables.quantities import kept_value
+from pmtn.observables.state import Provenance, State
+from pmtn.runs.plan import Leg
+from pmtn.runs.progress import Observation, Pass, Run, Watch
+from pmtn.schedule import rate_of_change
+from pmtn.sites.wiring import Wiring
+from pmtn.solvers.engine import Engine
+
+# An element of the reduced state. A poor expansion is run as asked for longer than an unstable cutoff.
+_BLOWN_UP, _BLOWN_UP_AT_FIXED_CUTOFFS = 1e3, 3.0
+_COMPARED_TIMES = 25  # at which a trial pass calls the observers
+_MOST_WARNINGS = 5  # that observers caused, and that differ
+
+_ENERGIES = ("energy", "interaction_energy", "integrals")
+_POWERS = ("power", "lindblad_power", "system_heat_current", "heat_current", "mode_currents")
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    row: dict[str, Array]
+    state: State | None = None
+
+
+class Recorder:
+    def __init__(self, run: Run, work: Pass, engine: Engine) -> None:
+        self._run, self._pass, self._engine = run, work, engine
+        self._meter: Meter | None = None
+        rates = [rate for now in engine.schedule.snapshots for rate, _ in now.lindblad]
+        self._is_bounded = run.hermitian and all(rate.real >= 0 for rate in rates)
+        self._thermodynamics = run.plan.kind == "evolve"
+        self._first_observed, self._end = map(int, run.plan.offsets[-2:])
+        self._compared = np.unique(
+            np.linspace(self._first_observed, self._end - 1, _COMPARED_TIMES).round().astype(int)
+        )
+
+    @property
+    def powers_of_frequency(self) -> dict[str, int]:
+        """The unit of each thermodynamic record that varies smoothly."""
+        energies = _ENERGIES[:-1] if self._pass.trial else _ENERGIES
+        return dict.fromkeys(energies, 1) | dict.fromkeys(_POWERS, 2) if self._thermodynamics else {}
+
+    def _meter_for(self, joint: Joint) -> Meter:
+        self._meter = self._meter or Meter(self._engine.wiring, joint.sites, len(self._run.model.baths))
+        return self._meter
+
+    def integrals(self, step: Step, flow: Flow, until: float) -> Array | float:
+        """Each bath's heat and the Lindblad terms' work, from the start of `step`."""
+        if not self._thermodynamics:
+            return 0.0
+        model, total = self._run.model, np.zeros(len(self._run.model.baths) + 1, dtype=complex)
+        for t, weight, joint in step.nodes(until):
+            terms = self._engine.terms(t, flow.piece)
+            moving = terms.fast_fields and model.has_driven_coupling
+            change = rate_of_change(model, flow.piece, t, 0.0) if moving else None
+            reading = self._meter_for(joint).read(joint.moments, terms, change)
+            total += weight * np.append(reading.heat_current, reading.lindblad_power)
+        return total
+
+    def measure(self, leg: Leg, t: float, joint: Joint, integrals: Array, watch: Watch) -> Output:
+        run, engine, meter = self._run, self._engine, self._meter_for(joint)
+        moments = joint.moments
+        reduced = system.to_matrices(moments[0])
+        limit = _BLOWN_UP if all(site.recipe.open for site in joint.sites) else _BLOWN_UP_AT_FIXED_CUTOFFS
+        if not np.abs(reduced).max() < (limit if self._is_bounded else np.inf):
+            raise InstabilityError(
+                f"the reduced state reached {np.abs(reduced).max():.1e} at t = {t:g}. Truncated modes can be "
+                "unstable: leave the cutoffs open, or give the physical bath in place of its expansion"
+            )
+        top, beyond = meter.top_levels(moments)
+        row = {
+            "states": reduced,
+            "bond_dimension": np.array(max(joint.bonds, default=0)),
+            "discarded_weight": np.array(watch.discarded),
+            "norm": np.array(joint.norm()),
+            "top_level_weight": top,
+            "missing_weight": beyond,
+        }
+        if not self._thermodynamics:
+            return Output(row)
+        piece = engine.schedule.piece_at(t)
+        wiring, terms = engine.wiring, engine.terms(t, piece if piece.inside(t) == t else None)
+        if leg.start is not None and t == leg.times[0]:
+            wiring = _before_any_transient(wiring)
+            terms = wiring.terms(terms.snapshot)
+        change = rate_of_change(run.model, piece, t, engine.settings.scales.horizon)
+        row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
+        age = t - run.plan.legs[0].times[0] + (run.plan.initial._provenance.age if run.plan.initial else 0)
+        provenance = Provenance(run.tol, math.nan, age, dims=run.model.dims)
+        state = State(float(t), joint, wiring, terms.snapshot, change, len(run.model.baths), run.hermitian, provenance)
+        return Output(row, state)
+
+    def next_observed(self, row: int) -> int:
+        """The first output from `row` on at which the observers are called."""
+        if not self._run.observers:
+            return self._end
+        if self._pass.trial:
+            return int(self._compared[np.searchsorted(self._compared, row)])
+        return max(row, self._first_observed)
+
+    def observe(self, row: int, output: Output) -> Observation | None:
+        if output.state is None or self.next_observed(row) != row:
+            return None
+        values, quantities, asked = {}, {}, output.state._asked
+        with collected_warnings() as messages:
+            for name, observer in self._run.observers.items():
+                values[name], quantities[name] = kept_value(observer(output.state)), asked.copy()
+                asked.clear()
+        return Observation(row, values, quantities, messages)
+
+    def keep(self, observation: Observation | None) -> None:
+        if observation is None:
+            return
+        work = self._pass
+        if observation.row in self._compared:
+            work.compared.append(observation)
+        if not work.trial:
+            work.warnings = list(dict.fromkeys(work.warnings + observation.warnings))[:_MOST_WARNINGS]
+            for name, value in observation.values.items():
+                work.observed.setdefault(name, []).append(value)
+
+
+def _before_any_transient(wiring: Wiring) -> Wiring:
+    """Without the terminators that the solver added: the fast terms they stand for have not built up yet."""
+    given = (attachment.link.environment.terminator for attachment in wiring.attachments)
+    return replace(wiring, terminators=tuple(given))

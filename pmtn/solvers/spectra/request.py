@@ -1,0 +1,63 @@
+"""What is asked of a spectrum, and what its accuracy means."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmtn.checks import Array
+from pmtn.model import Dynamics
+from pmtn.runs.settings import Scales
+from pmtn.schedule import Schedule, survey
+from pmtn.solvers.choosing import scales_of, settling_time
+
+_BACKGROUND = np.linspace(-1.93, 1.81, 16)  # frequencies in units of the system's, chosen to avoid its lines
+_ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`a` and `b` have norm 1. The last of `omegas` are not the user's, and show the background between the lines."""
+
+    model: Dynamics
+    a: Array
+    b: Array
+    omegas: Array
+    tol: float
+    period: float | None
+    schedule: Schedule
+    scales: Scales
+
+    @classmethod
+    def of(cls, model: Dynamics, a: Array, b: Array, omegas: Array, tol: float, period: float | None) -> "Request":
+        schedule = survey(model, 0.0, period or 0.0)
+        scales = scales_of(model, schedule, 0.0)
+        scales = Scales(settling_time(model, scales), scales.frequency, scales.norms)
+        frequency = scales.frequency or 30 / scales.horizon
+        return cls(model, a, b, np.append(omegas, frequency * _BACKGROUND), tol, period, schedule, scales)
+
+    @property
+    def frequency(self) -> float:
+        return float(self.omegas[-1] / _BACKGROUND[-1])
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether b = a†, so that negative delays give the conjugate of positive ones."""
+        return bool(np.allclose(self.a.conj().T, self.b, rtol=0, atol=1e-12))
+
+    def background(self, values: Array) -> float:
+        return float(np.quantile(np.abs(values[-len(_BACKGROUND) :]), 0.75))
+
+    def misses(self, values: Array, errors: Array) -> Array:
+        """The error at each of the user's frequencies, over what is allowed there."""
+        allowed = self.tol * np.maximum(np.abs(values), self.background(values)) + _ROUND_OFF / self.frequency
+        return np.nan_to_num(errors / allowed, nan=np.inf)[: -len(_BACKGROUND)]
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`limit` says what kept the errors from being smaller. An `outgrown` answer needs a method for larger states."""
+
+    values: Array
+    errors: Array
+    limit: str
+    outgrown: bool = False

@@ -1,0 +1,39 @@
+"""The number of BLAS threads during a run."""
+
+from functools import cache
+from typing import Any
+
+from pmtn.runs.progress import Pass
+
+_THREADED_BOND = 160  # below it, threads cost more than they gain
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class BlasThreads:
+    """One thread while the matrices are small; the process's own setting when they are large, and afterwards."""
+
+    def __init__(self) -> None:
+        self._limit: Any = None
+
+    def __enter__(self) -> "BlasThreads":
+        self._single(True)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._single(False)
+
+    def suit(self, work: Pass) -> None:
+        self._single(work.cursor is None or max(work.cursor.joint.bonds, default=0) < _THREADED_BOND)
+
+    def _single(self, wanted: bool) -> None:
+        if wanted and self._limit is None:
+            self._limit = _blas().limit(limits=1)
+        elif not wanted and self._limit is not None:
+            self._limit.restore_original_limits()
+            self._limit = None
