@@ -29,6 +29,10 @@ class Case:
     def times(self):
         return reference(self.name)["t"]
 
+    @property
+    def reference(self):
+        return reference(self.name)
+
     def model(self, stage=lambda environment: environment):
         return pmtn.Model(self.hamiltonian, [pmtn.Bath(q, stage(environment)) for q, environment in self.baths])
 

@@ -2,6 +2,7 @@ import errno
 import os
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 import time
@@ -64,7 +65,7 @@ def test_killed_in_mid_write_again_and_again(name, path):
     assert os.listdir(path.parent) == [path.name]
 
 
-def test_a_running_job_can_be_read_but_not_joined_and_is_killed_at_any_instant(path):
+def test_a_running_job_can_be_read_but_not_joined(path):
     process = child("fixed", path, -1, "SIGKILL")
     while not path.exists() and process.poll() is None:
         time.sleep(0.01)
@@ -77,12 +78,59 @@ def test_a_running_job_can_be_read_but_not_joined_and_is_killed_at_any_instant(p
         ):
             with pytest.raises(pmtn.CheckpointError, match="in use"):
                 second_run()
-        process.send_signal(signal.SIGCONT)
-        time.sleep(0.2)
     finally:
         process.kill()
         process.wait()
+
+
+def test_killed_at_any_instant(path):
+    """Each process is killed a random time after its first write, wherever it then is."""
+    steps = [0]
+    for delay in np.random.default_rng(0).uniform(0, 0.08, 6):
+        before = path.stat().st_mtime_ns if path.exists() else 0
+        process = child("fixed", path, -1, "SIGKILL")
+        while (path.stat().st_mtime_ns if path.exists() else 0) == before and process.poll() is None:
+            time.sleep(0.001)
+        time.sleep(delay)
+        process.kill()
+        assert process.wait() == -signal.SIGKILL
+        stopped = pmtn.load(path)
+        assert not stopped.finished
+        steps.append(stopped.diagnostics.steps)
+    assert np.diff(steps[1:]).min() >= 1
     assert_same(pmtn.resume(path), jobs.run("fixed"))
+
+
+def test_an_ignored_signal_stays_ignored(path):
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        result = jobs.run("automatic", checkpoint=path, observe={"kick": lambda _: signal.raise_signal(signal.SIGINT)})
+        assert signal.getsignal(signal.SIGINT) is signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert result.finished
+
+
+def test_permissions_are_kept_and_the_folder_is_synced(path, monkeypatch):
+    result, fsync, synced = jobs.run("automatic"), os.fsync, []
+    result.save(path)
+    path.chmod(0o600)
+    monkeypatch.setattr(os, "fsync", lambda file: (synced.append(os.fstat(file)), fsync(file)))
+    pmtn.resume(path, times=[7])
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+    assert {stat.S_IMODE(status.st_mode) for status in synced[::2]} == {0o600}
+    assert all(os.path.samestat(status, path.parent.stat()) for status in synced[1::2])
+    assert len(synced) >= 2
+
+
+def test_a_file_system_without_locks_is_written_all_the_same(path, monkeypatch):
+    def unsupported(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    result = jobs.run("automatic", checkpoint=path)
+    assert_same(pmtn.load(path), result)
+    assert os.listdir(path.parent) == [path.name]
 
 
 @pytest.mark.parametrize("signal_name", ["SIGTERM", "SIGINT"])

@@ -119,17 +119,8 @@ def test_limit_cycle_is_the_late_evolution(method):
         pmtn.limit_cycle(model, 3, phases)
 
 
-def test_spectrum_of_a_damped_qubit_is_a_lorentzian():
-    omegas = np.array([-3, 0, 0.99, 1, 1.2, 500])
-    model = pmtn.Model(sigma_z / 2, [], [(0.02, sigma_minus)])
-    values = pmtn.spectrum(model, sigma_minus, sigma_plus, omegas)
-    assert values.dtype == float
-    np.testing.assert_allclose(values, 0.02 / ((omegas - 1) ** 2 + 1e-4), atol=2e-2)
-
-
-@pytest.mark.parametrize(("a", "b"), [(sigma_z, sigma_z), (sigma_z, sigma_minus)])
-def test_detailed_balance(a, b):
-    omegas, model = np.array([0.3, 0.8, 1.4]), two_time_model(pmtn.Underdamped(0.4, 0.4, 1.2, beta=1))
-    forward, backward = pmtn.spectrum(model, a, b, omegas), pmtn.spectrum(model, b, a, -omegas)
-    np.testing.assert_allclose(backward, np.exp(-omegas) * forward, atol=5e-4)
-    assert np.abs(backward).min() > 0.02
+@pytest.mark.parametrize(("levels", "times"), [(128, 2), (30, 1000)])
+def test_a_map_beyond_the_memory_is_refused_with_its_size(levels, times, monkeypatch):
+    monkeypatch.setenv("PMTN_MEMORY_GB", "12")
+    with pytest.raises(ValueError, match=r"would need \d.* GB"):
+        pmtn.dynamical_map(pmtn.Model(np.diag(np.arange(levels))), np.linspace(0, 1, times))

@@ -86,19 +86,9 @@ def test_importing_leaves_the_heavy_libraries_alone():
 
 
 def test_imports_point_one_way():
-    order = "version errors checks extras parameters progress inputs digests operators units workers drive lindblad baths model schedule network sites"
-    order = [
-        *order.split(),
-        "methods",
-        "observables",
-        "runs",
-        "storage",
-        "solvers",
-        "studies",
-        "jumps",
-        "loading",
-        "cli",
-    ]
+    order = """version errors checks extras parameters progress inputs digests operators units workers drive lindblad
+        baths model schedule network sites methods observables runs storage solvers studies jumps loading cli"""
+    order = order.split()
     backwards = []
     for path in (ROOT / "pmtn").rglob("*.py"):
         stage = path.relative_to(ROOT / "pmtn").parts[0].removesuffix(".py")

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from cases import CASES, reference
+from dense import DenseModel
 
 import pmtn
 from pmtn.observables import entanglement
-from pmtn.operators import sigma_x
+from pmtn.operators import sigma_x, sigma_z
 
 
 @pytest.mark.parametrize(
@@ -59,9 +60,21 @@ def test_cold_bath_as_32_fock_modes():
     result = pmtn.evolve(model, case.rho0, case.times[:11], tol=1e-3)
     assert case.state_error(result.states) <= 1e-3
     assert result.diagnostics.trace_drift.max() <= 1e-4
-    assert 0 < result.final_state.negativity() < 2
     with pytest.raises(ValueError, match="GB of memory"):
         result.final_state.to_dense()
+
+
+def test_negativity_of_32_equal_modes_is_that_of_their_collective_mode():
+    def modes(count, cutoff):
+        return [pmtn.Pseudomode(1 + 0.1j, 0.8, 0, (0.1 + 0.03j) / count, cutoff)] * count
+
+    dense = DenseModel(sigma_x / 2, [(sigma_z, modes(1, 10))])
+    exact = dense.negativity(dense.propagate(dense.initial(np.diag([1, 0])), [0, 1.5])[-1])
+    model = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z, pmtn.Pseudomodes(modes(32, 3)))])
+    with pytest.warns(pmtn.AccuracyWarning, match="match no physical bath"):
+        state = pmtn.evolve(model, [1, 0], [0, 1.5], tol=1e-3).final_state
+    assert state.negativity() == pytest.approx(exact, abs=1e-3)
+    assert exact > 0.2
 
 
 def test_open_regularization_and_cutoffs_follow_tol():

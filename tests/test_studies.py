@@ -1,10 +1,18 @@
+import importlib
 import multiprocessing
 import os
+import shutil
 import signal
+import subprocess
+import sys
+import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
+import qutip
 from cases import CASES, UP
 
 import pmtn
@@ -105,7 +113,8 @@ def test_an_interrupted_study_goes_on_from_its_store(tmp_path):
         pmtn.converge(counted, LADDERS, **options)
     assert_right(pmtn.converge(counted, LADDERS, **options))
     assert not any(settings in calls[3:] for settings in calls[:2])
-    assert_right(pmtn.converge(lambda **settings: 1 / 0, LADDERS, **options))
+    with pytest.warns(RuntimeWarning, match="`run` has changed"):
+        assert_right(pmtn.converge(lambda **settings: 1 / 0, LADDERS, **options))
 
 
 def test_sweep_keeps_its_grid_and_its_warnings(tmp_path):
@@ -170,3 +179,124 @@ def test_dask_cluster_survives_a_killed_worker(tmp_path):
 def test_bad_arguments(arguments, name):
     with pytest.raises((TypeError, ValueError), match=name):
         pmtn.converge(**{"run": print, "ladders": {"k": [1, 2]}, "observable": sigma_z, "tol": 1e-3} | arguments)
+
+
+def coherence(x):
+    """For an environment, a bath, a model or a drive."""
+    if isinstance(x, pmtn.Drive):
+        x = pmtn.Model(x)
+    if not isinstance(x, pmtn.Model):
+        x = pmtn.Model(0 * sigma_z, [x if isinstance(x, pmtn.Bath) else pmtn.Bath(sigma_z, x)])
+    return pmtn.evolve(x, [0.6, 0.8], [0, 1]).states[1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda size: pmtn.Exponents([size], [1]),
+        lambda size: pmtn.CorrelationFunction(lambda t: size * np.exp(-t)),
+        lambda size: pmtn.Bath(size * sigma_z, pmtn.Exponents([1], [1])),
+        lambda size: pmtn.Model(size * sigma_z),
+        lambda size: pmtn.Drive(lambda t: size * sigma_z),
+        lambda size: pmtn.Drive(qutip.QobjEvo([qutip.sigmaz(), lambda t, w: w], args={"w": size})),
+    ],
+)
+def test_a_store_knows_objects_by_their_content(make, tmp_path):
+    calls = []
+
+    def run(x):
+        calls.append(x)
+        return coherence(x)
+
+    for sizes in ([0.1], [0.5], [0.5, 0.1]):
+        values = pmtn.sweep(run, {"x": [make(size) for size in sizes]}, workers=1, store=tmp_path).values()
+        np.testing.assert_allclose(values, [coherence(make(size)) for size in sizes], atol=1e-12)
+    assert len(calls) == 2
+
+
+def test_a_store_of_format_1_is_found_but_not_mistaken(tmp_path):
+    """Made with these settings by a run that returned `evolve(model, [0.6, 0.8], [0, 1])`."""
+    shutil.copytree(Path(__file__).parent / "frozen" / "v1_store", tmp_path / "store")
+    options = {"workers": 1, "store": tmp_path / "store"}
+    stored = [pmtn.Exponents([0.1], [1]), pmtn.DrudeLorentz(0.05, 1, beta=1)]
+    found = pmtn.sweep(lambda x, k: 1 / 0, {"x": stored, "k": [1]}, **options)
+    np.testing.assert_allclose(
+        found.values(lambda r: r.states[1, 0, 1]).ravel(), list(map(coherence, stored)), atol=1e-4
+    )
+    with pytest.warns(RuntimeWarning, match="prints the same"):
+        other = pmtn.sweep(lambda x, k: coherence(x), {"x": [pmtn.Exponents([0.5], [1])], "k": [1]}, **options)
+    assert other.results[0] == pytest.approx(0.48 * np.exp(-2 / np.e), abs=1e-4)
+
+
+def test_a_change_in_what_run_uses_is_named(tmp_path):
+    parameters = {"factor": 2}
+
+    def helper(x):
+        return parameters["factor"] * x
+
+    pmtn.sweep(lambda x: helper(x), {"x": [1]}, workers=1, store=tmp_path)
+    with warnings.catch_warnings(action="error"):
+        pmtn.sweep(lambda x: helper(x), {"x": [1, 2]}, workers=1, store=tmp_path)
+    parameters["factor"] = 3
+    with pytest.warns(RuntimeWarning, match="has changed, in helper"):
+        pmtn.sweep(lambda x: helper(x), {"x": [1]}, workers=1, store=tmp_path)
+
+
+def test_qobjs_and_masks_come_back_from_a_store(tmp_path):
+    calls = []
+
+    def run(x):
+        calls.append(x)
+        return {"qobj": x * qutip.basis([2, 3], [0, 1]), "masked": np.ma.masked_less([x, -x], 0)}
+
+    for _ in range(2):
+        (value,) = pmtn.sweep(run, {"x": [2.0]}, workers=1, store=tmp_path).results
+        assert value["qobj"] == 2 * qutip.basis([2, 3], [0, 1])
+        assert value["masked"].tolist() == [2, None]
+    assert calls == [2]
+
+
+def test_workers_see_what_this_process_sees(tmp_path, monkeypatch):
+    source = "import os\nLATE = 0\ndef run(i):\n    return {}, LATE, os.getcwd(), os.environ.get('PMTN_MEMORY_GB')\n"
+    (tmp_path / "edited_module.py").write_text(source.format(1))
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("edited_module")
+
+    def edit():
+        (tmp_path / "edited_module.py").write_text(source.format(222))
+        importlib.reload(module)
+
+    for change in (
+        lambda: None,
+        edit,
+        lambda: setattr(module, "LATE", 5),
+        lambda: monkeypatch.chdir(tmp_path),
+        lambda: monkeypatch.setenv("PMTN_MEMORY_GB", "3"),
+    ):
+        change()
+        assert pmtn.sweep(module.run, {"i": [0, 1]}, workers=2).results == (module.run(0),) * 2
+
+
+def test_ctrl_c_stops_the_workers_and_keeps_what_is_finished(tmp_path):
+    script = """if True:
+        import sys, time, pmtn
+        pmtn.sweep(lambda pause: time.sleep(pause), {"pause": [0, 997, 998, 999]}, workers=2, store=sys.argv[1])
+    """
+    process = subprocess.Popen([sys.executable, "-c", script, tmp_path], stderr=subprocess.DEVNULL)
+    try:
+        while not list(tmp_path.glob("run-*.h5")) and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == -signal.SIGINT
+    finally:
+        process.kill()
+    assert len(list(tmp_path.glob("run-*.h5"))) == 1
+
+
+def test_names_and_values_are_plotted_as_text():
+    study = pmtn.converge(
+        lambda **settings: 0.0, {"_k": ["$a^$", "$b_$"], "$x^$": [1, 2]}, observable=np.asarray, workers=1
+    )
+    ax = study.plot()
+    ax.figure.canvas.draw()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["_k", "$x^$", "tol"]

@@ -74,3 +74,26 @@ def test_a_huge_file_is_refused(tmp_path):
         file.truncate(LARGEST_FILE + 1)
     with pytest.raises(ValueError, match="at most 50 MB"):
         pmtn.SpectralDensity.from_file(tmp_path / "huge", beta=1)
+
+
+@pytest.mark.parametrize("below", ["-4,0\n-1,0\n", "-2.25,-0.125\n-1,-0.25\n"], ids=["zero", "odd"])
+def test_rows_at_negative_frequencies_that_add_nothing(tmp_path, below):
+    np.testing.assert_array_equal(read(tmp_path, below + CLEAN), [OMEGA, J])
+
+
+def test_other_rows_at_negative_frequencies_must_be_dropped_on_purpose(tmp_path):
+    with pytest.raises(ValueError, match="zero or odd.*drop_negative"):
+        read(tmp_path, "-1,0.1\n" + CLEAN)
+    np.testing.assert_array_equal(read(tmp_path, "-1,0.1\n" + CLEAN, drop_negative=True), [OMEGA, J])
+
+
+@pytest.mark.parametrize(
+    "omega", [np.linspace(0, 10, 101)[1:], np.linspace(0, 10, 2001)[3:], np.geomspace(1e-4, 10, 90)]
+)
+def test_a_table_that_hides_its_low_frequency_edge_warns(omega):
+    with pytest.warns(pmtn.AccuracyWarning, match="low-frequency edge"):
+        pmtn.SpectralDensity.from_table(omega, 0.1 * np.exp(-omega), temperature=1)
+    pmtn.SpectralDensity.from_table(omega, 0.1 * omega * np.exp(-omega), temperature=1)
+    pmtn.SpectralDensity.from_table(omega + 5, 0.1 * np.exp(-omega), temperature=1)
+    with pytest.raises(ValueError, match="vanish at zero"):
+        pmtn.SpectralDensity.from_table(np.append(0, omega), 0.1 * np.exp(-np.append(0, omega)), temperature=1)

@@ -118,5 +118,7 @@ class Extrapolated:
             proposal = min(0.9 * factor * dt, 3 * proposal)
         gain, truncation = 2**self.kernel.order, doubling.truncation
         result = Chain.combination([gain / (gain - 1), -1 / (gain - 1)], [doubling.halved, doubling.whole], truncation)
-        nodes = [(t, dt / 6, state), (t + dt / 2, 2 * dt / 3, doubling.middle), (end, dt / 6, result)]
+        # The trapezoid rule on both ways, extrapolated like the state; for exact states this is Simpson's rule.
+        nodes = [(t, dt / 6, state), (t + dt / 2, 2 * dt / 3, doubling.middle)]
+        nodes += [(end, dt / 3, doubling.halved), (end, -dt / 6, doubling.whole)]
         return Step(end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped)

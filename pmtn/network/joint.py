@@ -33,6 +33,10 @@ class Chain:
     def bonds(self) -> tuple[int, ...]:
         return tuple(len(tensor) for tensor in self.tensors[1:])
 
+    @property
+    def size(self) -> int:
+        return sum(tensor.size for tensor in self.tensors)
+
     def norm(self) -> float:
         return float(np.linalg.norm(self.tensors[0]))
 
@@ -101,6 +105,10 @@ class Dense:
     def from_chain(cls, chain: Chain) -> "Dense":
         whole = reduce(lambda a, b: np.tensordot(a, b, 1), chain.tensors)[0, ..., 0]
         return cls(chain.sites, np.ascontiguousarray(np.moveaxis(whole, 0, -1)))
+
+    @property
+    def size(self) -> int:
+        return self.tensor.size
 
     def norm(self) -> float:
         return float(np.linalg.norm(self.tensor))

@@ -13,11 +13,18 @@ _VECTORS_PER_SHIFT = 24
 _LARGEST_BASIS = 400
 
 
-def factorized(matrix: Sparse) -> Callable[[Array], Array]:
-    """v -> matrix^-1 v, with an ordering that suits the symmetric pattern of a generator."""
-    from scipy.sparse.linalg import splu
+class Factors:
+    """Called on v, gives matrix^-1 v. The ordering suits the symmetric pattern of a generator."""
 
-    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1).solve
+    def __init__(self, matrix: Sparse) -> None:
+        from scipy.sparse.linalg import splu
+
+        options = {"SymmetricMode": True}
+        self._factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
+        self.entries: int = self._factors.nnz
+
+    def __call__(self, vector: Array) -> Array:
+        return self._factors.solve(vector)
 
 
 def shifted_solutions(matrix: Sparse, vector: Array, points: Array, tol: float) -> Iterator[tuple[Array, Array, Array]]:
@@ -33,7 +40,7 @@ def shifted_solutions(matrix: Sparse, vector: Array, points: Array, tol: float) 
         worst = len(waiting) // 2
         while residuals[worst] > tol and basis.shape[1] < _LARGEST_BASIS:
             shifts = np.append(shifts, points[waiting[worst]])
-            basis = _extended(basis, factorized(shifts[-1] * one - matrix))
+            basis = _extended(basis, Factors(shifts[-1] * one - matrix))
             coefficients, residuals = _projected_solutions(matrix, basis, points[waiting])
             residuals[np.isin(points[waiting], shifts)] = 0  # exact but for round-off
             worst = int(np.nan_to_num(residuals, nan=np.inf).argmax())

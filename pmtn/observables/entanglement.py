@@ -16,6 +16,8 @@ from pmtn.errors import warn_accuracy
 from pmtn.network import mps
 
 _FIRST_RANK = 8
+_CANDIDATES = 4  # product states per direction that is kept
+_FEW_STATES = 200
 _LARGEST_MATRIX = 2048
 _NEGLIGIBLE = 1e-15  # of a Gram matrix's largest eigenvalue
 
@@ -27,6 +29,26 @@ def _leading(gram: Array, rank: int) -> tuple[Array, bool]:
     return vectors[:, -min(rank, needed) :], needed <= rank
 
 
+def _merged(tensor: Array, block: Array, most: int) -> tuple[Array, bool]:
+    """A mode and the block beyond it as one, on the `most` product states that weigh most; and whether that is all."""
+    bond, size, _, right = tensor.shape
+    if size * max(block.shape[1:]) <= most:
+        merged = np.tensordot(tensor, block, 1).transpose(0, 1, 3, 2, 4)
+        return merged.reshape(bond, size * block.shape[1], -1), True
+    places = []
+    for own, beyond in ((tensor, block), (tensor.swapaxes(1, 2), block.swapaxes(1, 2))):  # kets, then bras
+        rows, others = own.transpose(1, 0, 2, 3).reshape(size, -1, right), beyond.transpose(1, 0, 2)
+        grams = rows.transpose(0, 2, 1) @ rows.conj(), others @ others.conj().transpose(0, 2, 1)
+        places.append((grams[0].reshape(size, -1) @ grams[1].reshape(len(others), -1).T).real)
+    if places[0].shape == places[1].shape:  # one choice for both sides, which eigenvalues need
+        places = [places[0] + places[1]] * 2
+    (i, m), (j, n) = (np.unravel_index(np.argsort(-weights.ravel())[:most], weights.shape) for weights in places)
+    merged = np.zeros((bond, len(i), len(j)), dtype=complex)
+    for link in range(right):
+        merged += tensor[..., link][:, i[:, None], j] * block[link][m[:, None], n]
+    return merged, False
+
+
 def _condensed(tensors: Sequence[Array], rank: int, shared: bool) -> tuple[Array, bool]:
     """The state with the legs (system ket, modes ket, system bra, modes bra), and whether it is exact.
 
@@ -34,10 +56,11 @@ def _condensed(tensors: Sequence[Array], rank: int, shared: bool) -> tuple[Array
     """
     block, exact = np.ones((1, 1, 1)), True  # (bond, ket, bra)
     for tensor in tensors[:0:-1]:
-        bond, size = len(tensor), tensor.shape[1]
-        checks.fits_in_memory("the modes' block", 64 * bond * size**2 * block[0].size, "lower the cutoffs")
-        block = np.tensordot(tensor, block, 1).transpose(0, 1, 3, 2, 4)
-        block = block.reshape(bond, size * block.shape[2], -1)
+        most = max(_CANDIDATES * rank, _FEW_STATES)
+        side = min(most, tensor.shape[1] * max(block.shape[1:]))
+        checks.fits_in_memory("the modes' block", 64 * len(tensor) * side**2, "lower the cutoffs")
+        block, whole = _merged(tensor, block, most)
+        exact &= whole
         if max(block.shape[1:]) > rank:
             kets = block.transpose(1, 0, 2).reshape(block.shape[1], -1)
             bras = block.reshape(-1, block.shape[2])

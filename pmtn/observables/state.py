@@ -51,6 +51,7 @@ class Provenance:
     fingerprint: tuple[tuple[float, float], dict[str, Array]] | None = None
     comparisons: tuple[Comparison, ...] = ()
     ancestor: "State | None" = None
+    frequency: float = 0.0  # the highest in the run
 
 
 def expectation(states: Array, operator: Any, hermitian: bool, dims: Dims) -> Any:
@@ -161,12 +162,16 @@ class State:
         allowed = self._provenance.tol * np.linalg.norm(op, 2) * math.prod(map(self._unit_of, fields))
         return self._checked("interaction term", lambda state: state._interaction(op, fields), float(allowed))
 
+    @property
+    def _frequency(self) -> float:
+        return max(self._provenance.frequency, float(np.ptp(np.linalg.eigvalsh(self._now.hamiltonian))))
+
     def _unit_of(self, field: Field) -> float:
         """The size against which the error of a bath's X counts: a third of its noise, or the system's energy."""
         links = [a.link for a in self._wiring.attachments if a.channels[0] in field]
         noise = math.hypot(*(link.noise for link in links))
         coupling = max((float(np.linalg.norm(self._now.channels[c], 2)) for c in field), default=0.0)
-        return max(noise / 3, float(np.ptp(np.linalg.eigvalsh(self._now.hamiltonian))) / 2 / (coupling or 1))
+        return max(noise / 3, self._frequency / 2 / (coupling or 1))
 
     def _interaction(self, op: Array, fields: list[Field]) -> Any:
         vacuum = self._vacuum(fields)
@@ -208,9 +213,8 @@ class State:
     def _per_bath(self, name: str, bath: int) -> float:
         bath = checks.index("bath", bath, self._bath_count)
         size = abs(getattr(self._reading, name)[bath])
-        spread = float(np.ptp(np.linalg.eigvalsh(self._now.hamiltonian)))
         norms = self._wiring.terms(self._now).couplings.norms
-        allowed = self._provenance.tol * thermodynamic_unit(name, size, spread, norms, self._wiring.modes)
+        allowed = self._provenance.tol * thermodynamic_unit(name, size, self._frequency, norms, self._wiring.modes)
         allowed *= 1 if name == "interaction_energy" else CURRENT_MARGIN
         return self._real(
             self._checked(name.replace("_", " "), lambda state: getattr(state._reading, name)[bath], allowed)

@@ -127,6 +127,7 @@ class Run:
     blow_ups: int = 0
     fingerprint: tuple[tuple[float, float], dict[str, Array]] | None = None
     twin: Pass | None = None
+    growth_to_tol: float = 0.0  # how many times the last pass's work reaching tol would take, if that was given up
     shortfalls: list[float] = field(default_factory=list)
     record_errors: dict[str, float] = field(default_factory=dict)
     observer_errors: dict[str, float] = field(default_factory=dict)

@@ -53,6 +53,15 @@ class Block:
         return max(float(self.decay.diagonal().real.mean()), 0.0)
 
     @property
+    def fock_gain(self) -> float:
+        """By how much each further level enlarges the trace norm of a basis operator; 0 for dissipatons.
+
+        For an empty mode the level (m, n) is sum_p (-1)^p sqrt(C(m, p) C(n, p)) |m - p><n - p|, with a trace norm
+        of up to 2^((m + n)/2). For a hot one it is a Hermite function, whose norm stays near 1.
+        """
+        return 0.0 if self.occupations is None else float(np.sqrt(1 + 1 / self.scale**2))
+
+    @property
     def counters(self) -> list[slice]:
         """The sets of ladders that share a level count."""
         return [slice(k, k + 1) for k in range(self.size)] if self.by_ladder else [slice(0, self.size)]

@@ -52,9 +52,12 @@ def _mode_tensors(recipe: layout.Recipe, tensor: Array) -> dict[tuple[int, int],
         split = _unshifted(recipe, tensor).reshape(left, *(c * c for c in recipe.cutoffs), right)
         parts = zip(recipe.modes, recipe.cutoffs, mps.from_dense(split, Truncation()), strict=True)
         return {(recipe.link, mode): part.reshape(len(part), c, c, -1) for mode, c, part in parts}
-    ladders = iter(mps.from_occupations(tensor, recipe.occupations, Truncation(1e-10)))
+    # Splitting cuts what is small in Fock space, where high levels count for more.
+    gains = np.repeat([block.fock_gain for block in recipe.blocks], [block.size for block in recipe.blocks])
+    weighted = tensor * np.prod(gains**recipe.occupations, axis=1)[:, None]
+    ladders = iter(mps.from_occupations(weighted, recipe.occupations, Truncation(1e-12)))
     return {
-        (block.link, mode): to_fock(np.tensordot(next(ladders), next(ladders), 1), n, block.scale)
+        (block.link, mode): to_fock(np.tensordot(next(ladders), next(ladders), 1), n, block.scale / block.fock_gain)
         for block in recipe.blocks
         if block.occupations is not None
         for mode, n in zip(block.modes, block.occupations, strict=True)
@@ -136,8 +139,8 @@ def model_mpo(model: Dynamics, t: float) -> Any:
     wiring = Wiring.of(model.attachments, tuple(a.link.environment for a in model.attachments))
     terms, sites = wiring.terms(model.at(t)), []
     for part in layout.parts_of(wiring, terms.couplings.norms):
-        if isinstance(part, Block):
-            raise ValueError(problem + f"baths[{wiring.attachments[part.link].bath}] leaves a cutoff open")
+        if isinstance(part, Block) or part.open:
+            raise ValueError(problem + "a cutoff is left open")
         sites.append((replace(part, shifted=False) if isinstance(part, Fock) else part).site())
     size = sum(16 * ((2 + len(terms.couplings.terms)) * site.dimension) ** 2 for site in sites)
     checks.fits_in_memory("the Liouvillian's dense tensors", size, "lower the cutoffs; evolve does not need them")

@@ -1,4 +1,4 @@
-"""Sites of pseudomodes with fixed cutoffs, in Fock space. The legs of a site are (ket, bra) of each mode in turn."""
+"""Sites of pseudomodes in Fock space. The legs of a site are (ket, bra) of each mode in turn."""
 
 import math
 from dataclasses import dataclass
@@ -40,7 +40,8 @@ class Fock:
     """The recipe of a site: the modes number `modes` of link `link`, joined by `hopping` if there are several.
 
     A `shifted` site holds exp(J) rho with J rho = b rho b†. That turns the trace into the first basis
-    vector, so a truncated SVD keeps it; it is well conditioned only for a nearly empty mode.
+    vector, so a truncated SVD keeps it; it is well conditioned only for a nearly empty mode. The cutoffs of
+    an `open` site may grow.
     """
 
     link: int
@@ -51,8 +52,17 @@ class Fock:
     couplings: Array
     hopping: Array
     shifted: bool
+    open: bool = False
 
-    open = False
+    def places_in(self, larger: "Fock") -> Array:
+        """Where this site's basis states stand in one with higher cutoffs."""
+        levels = np.indices(np.repeat(self.cutoffs, 2).tolist()).reshape(2 * len(self.cutoffs), -1)
+        return np.asarray(np.ravel_multi_index(tuple(levels), np.repeat(larger.cutoffs, 2)))
+
+    def initial(self) -> Array:
+        return reduce(
+            np.kron, [initial_state(m, c).ravel() for m, c in zip(self.pseudomodes, self.cutoffs, strict=True)]
+        )
 
     def _on(self, m: int, ket: Sparse | None, bra: Sparse | None) -> Sparse:
         """rho -> ket rho bra^T on mode m."""
@@ -142,11 +152,10 @@ class Fock:
         for m, cutoff in enumerate(self.cutoffs):
             for name, level in (("top", cutoff - 1), ("below", max(cutoff - 2, 0))):
                 probes[name, self.link, self.modes[m]] = self._covector(m, np.eye(1, cutoff, level)[0])
-        states = [initial_state(mode, c).ravel() for mode, c in zip(self.pseudomodes, self.cutoffs, strict=True)]
         return Site(
             self._in_site_basis(generator),
             operators,
-            self._shift @ reduce(np.kron, states),
+            self._shift @ self.initial(),
             trace @ self.inverse_shift,
             scipy.sparse.csr_array(np.array(list(probes.values())) @ self.inverse_shift),
             tuple(probes),

@@ -15,6 +15,8 @@ from pmtn.sites.ladders import Ladders, Lookup, counters_of
 
 _HEADROOM = 4.0  # grow until the edge is this far below its budget, so that growth is rare
 _ROUNDS = 3
+_LARGEST_GAIN = 300.0  # beyond it the edge would chase the errors that it makes itself
+_FOCK_EDGE = 0.1  # of the budget's amplitude, for the top two Fock levels
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,20 @@ def fock_leak(recipe: Fock, amplitudes: Array, norms: Array, horizon: float) -> 
     return leak
 
 
+def fock_strains(recipe: Fock, amplitudes: Array, budget: Budget) -> Array:
+    """Each mode's squared weight at its cutoff, over what is allowed. Two levels count, as squeezing skips one."""
+    weights = np.abs(amplitudes).reshape(np.repeat(recipe.cutoffs, 2)) ** 2
+    tops = [weights.take([-2, -1], axis=leg).sum() for leg in range(weights.ndim)]
+    return np.reshape(tops, (-1, 2)).sum(axis=1) / (_FOCK_EDGE * budget.amplitude) ** 2
+
+
+def grown_fock(recipe: Fock, strains: Array) -> Fock:
+    cutoffs = (
+        c + (2 + c // 5) * bool(strain > 1 / _HEADROOM) for c, strain in zip(recipe.cutoffs, strains, strict=True)
+    )
+    return replace(recipe, cutoffs=tuple(cutoffs))
+
+
 @dataclass(frozen=True, eq=False)
 class Rates:
     """How fast each of a site's level counts is raised and decays, and how fast `moves[j, k]` takes k to j."""
@@ -95,7 +111,11 @@ class Edge:
         feed = (rates.raising * self._roots)[self._below, self._raised]
         self._emptying = (shells @ rates.decay)[self._source[0]] + rates.decay[self._source[1]] + 1 / horizon
         self._emptying += np.sqrt(np.bincount(self._child, feed**2))
-        self._joint = any(block.occupations is not None for block in recipe.blocks)
+        gains = np.array([block.fock_gain for block, _ in counters_of(recipe.blocks)])
+        levels = (shells @ np.log(np.maximum(gains, 1)))[self._source[0]] + np.log(np.maximum(gains, 1))[
+            self._source[1]
+        ]
+        self._in_fock_space = np.exp(np.minimum(levels, np.log(_LARGEST_GAIN))) * gains.any()
 
     def amplitudes(self, shell_amplitudes: Array) -> Array:
         feeds = np.outer(shell_amplitudes, self.rates.raising)
@@ -113,7 +133,7 @@ class Edge:
         leaks = weights * self._emptying
         return (
             np.maximum(leaks / budget.leak, np.minimum(leaks / budget.single_leak, 4) ** 2)
-            + self._joint * weights / budget.amplitude**2
+            + weights * (self._in_fock_space / budget.amplitude) ** 2
         )
 
     def shells(self, chosen: Array) -> Array:
@@ -155,8 +175,12 @@ def grown(recipe: Ladders, edge: Edge, shell_amplitudes: Array, budget: Budget) 
     return recipe
 
 
-def holding_initial_state(recipe: Ladders, budget: Budget) -> Ladders:
+def holding_initial_state(recipe: Fock | Ladders, budget: Budget) -> Fock | Ladders:
     """`recipe` with all levels in which the initial state has a weight that matters."""
+    if isinstance(recipe, Fock):
+        while (strains := 100 * fock_strains(recipe, recipe.initial(), budget)).max() > 1:
+            recipe = grown_fock(recipe, strains)
+        return recipe
     joint = any(block.occupations is not None for block in recipe.blocks)
     smallest = budget.amplitude / 10 if joint else np.sqrt(budget.leak * budget.horizon) / 30
     steps = np.diag([block.starts_excited for block, _ in counters_of(recipe.blocks)]).astype(np.int16)

@@ -82,6 +82,9 @@ class Ladders:
     def lookup(self) -> Lookup:
         return Lookup(self.occupations)
 
+    def places_in(self, larger: "Ladders") -> Array:
+        return larger.lookup.find(self.lookup.keys)
+
     def shell_amplitudes(self, amplitudes: Array) -> Array:
         return np.sqrt(np.bincount(self._basis[1], np.abs(amplitudes) ** 2, len(self.shells)))
 

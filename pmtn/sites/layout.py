@@ -22,6 +22,9 @@ from pmtn.sites.wiring import Wiring
 Recipe = Fock | Ladders
 
 SMALL_CUTOFF = 12
+_FIRST_CUTOFF = 8
+_FAR_DISPLACED = 0.5  # |alpha|
+_NEARLY_PHYSICAL = 0.1  # imaginary over real parts, for a cold mode
 _GROUP_WEIGHT = 0.06  # the summed squared amplitude that the weak modes of one site may have
 _GROUP_LADDERS = 16
 _FEW_RESONANT_LADDERS = 8
@@ -69,17 +72,36 @@ def _pseudomode_parts(number: int, attachment: Attachment, modes: Pseudomodes, n
     for members in hopping_groups(hopping):
         group, within = tuple(modes[m] for m in members), hopping[np.ix_(members, members)]
         cutoffs = tuple(mode.cutoff for mode in group if mode.cutoff is not None)
+        norm = max(norms[2 * channel + 1] for channel in attachment.channels) / 2
+        couplings = np.sqrt([attachment.link.weight * complex(mode.lam2) for mode in group])
         if not cutoffs:
-            yield pseudomode_block(number, attachment, members, group, within)
+            if len(group) == 1 and _suits_fock_space(group[0], couplings[0] * norm):
+                yield Fock(
+                    number, attachment.channels, members, group, (_FIRST_CUTOFF,), couplings, within, False, True
+                )
+            else:
+                yield pseudomode_block(number, attachment, members, group, within)
             continue
         if len(cutoffs) < len(group):
             raise ValueError(f"cutoff must be given for all or none of the modes {members}, which hopping joins")
         size = math.prod(cutoffs) ** 2 * checks.BYTES_PER_SITE_STATE
         checks.fits_in_memory(f"a site with the cutoffs {cutoffs}", size, "lower cutoff, or leave it open")
-        couplings = np.sqrt([attachment.link.weight * complex(mode.lam2) for mode in group])
-        norm = max(norms[2 * channel + 1] for channel in attachment.channels) / 2
         shifted = len(group) == 1 and cutoffs[0] <= SMALL_CUTOFF and _stays_nearly_empty(group[0], norm)
         yield Fock(number, attachment.channels, members, group, cutoffs, couplings, within, shifted)
+
+
+def _suits_fock_space(mode: Pseudomode, force: complex) -> bool:
+    """Whether a mode is displaced far, and is physical enough for a cut Fock space to be stable.
+
+    The damping basis holds a coherent state |alpha> as terms of the size exp(2 |alpha|²) that cancel.
+    """
+    slack = _NEARLY_PHYSICAL if mode.n.real < 0.5 else 1e-12
+    parameters = force, mode.omega, mode.gamma, mode.n + 1
+    if any(abs(value.imag) > slack * abs(value.real) for value in parameters):
+        return False
+    swing = 1 + math.exp(-math.pi * mode.gamma.real / 2 / (abs(mode.omega) or 1e-300))  # its first overshoot
+    rate = abs(mode.gamma / 2 + 1j * mode.omega)
+    return swing * abs(force) + rate * abs(mode.displacement) > _FAR_DISPLACED * rate
 
 
 def _stays_nearly_empty(mode: Pseudomode, coupling_norm: float) -> bool:

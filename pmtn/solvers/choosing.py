@@ -32,6 +32,7 @@ _EXACT_WHEN_ALL_IS_FIXED = 1e-9  # costs little, and then nothing else limits th
 
 _LARGEST_PRODUCT = 6000  # states of the fixed sites, up to which the whole vector beats a chain
 _STIFFEST = 300.0  # fastest rate times the horizon, per step that a chain would need
+_USUAL_PRECISION = 2e-6
 _MOST_MEASURED = 1000  # outputs; where there are more, most are interpolated
 
 
@@ -112,7 +113,7 @@ def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
     return math.hypot(*errors)
 
 
-def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales) -> Method:
+def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales, precision: float) -> Method:
     if run.plan.initial is not None:
         return Exact() if isinstance(run.plan.initial._joint, Dense) else TEBD()
     product, rates = 1, [0.0]
@@ -125,7 +126,11 @@ def _fastest_method(run: Run, parts: list[layout.Recipe | Block], scales: Scales
             rates += [np.abs(block.decay).max() for block in ([part] if isinstance(part, Block) else part.blocks)]
     if any(isinstance(part, Block) for part in parts):
         product *= 20 + sum(part.size for part in parts if isinstance(part, Block))
-    steps = 20 + min(len(run.plan.legs[-1].times), _MOST_MEASURED) + 5 * scales.frequency * scales.horizon
+    frequency = scales.frequency
+    if run.plan.settles:  # then something does not commute, and a chain's steps must follow the Hamiltonian
+        frequency = max(frequency, float(np.ptp(np.linalg.eigvalsh(run.model.at(run.plan.span[0]).hamiltonian))))
+    steps = 20 + min(len(run.plan.legs[-1].times), _MOST_MEASURED) + 5 * frequency * scales.horizon
+    steps *= max(_USUAL_PRECISION / precision, 1) ** 0.4  # fast modes lower the order of a chain's steps
     stiff = max(rates) * scales.horizon > _STIFFEST * steps / (20 if run.model.drives else 1)
     return TEBD() if product > _LARGEST_PRODUCT or stiff else Exact()
 
@@ -147,12 +152,12 @@ def choose_settings(
         modes = initial._wiring.modes
         error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial._provenance.age))
     parts = layout.parts_of(Wiring.of(run.model.attachments, modes), scales.norms)
-    method = method or _fastest_method(run, parts, scales)
+    method = method or _fastest_method(run, parts, scales, precision)
     # Errors of single steps add up over a long run.
     per_period = precision / max(scales.frequency * scales.horizon / 20, 1)
     if isinstance(method, Exact):
         step_tol, phase = _EXACT_STEP * precision, math.inf
-        if not error and not any(isinstance(part, Block) for part in parts):
+        if not error and not any(isinstance(part, Block) or part.open for part in parts):
             step_tol = min(step_tol, _EXACT_WHEN_ALL_IS_FIXED)
     else:
         if method.svd_tol is None:
@@ -170,7 +175,7 @@ def leaves_anything_open(run: Run, settings: Settings) -> bool:
     if run.plan.settles or (settings.expansion_error and run.plan.initial is None):
         return True
     parts = layout.parts_of(Wiring.of(run.model.attachments, settings.modes), settings.scales.norms)
-    if any(isinstance(part, Block) for part in parts):
+    if any(isinstance(part, Block) or part.open for part in parts):
         return True
     if isinstance(settings.method, Exact):
         return False

@@ -32,6 +32,10 @@ _MOST_PASSES = 7
 _MOST_PASSES_FOR_OBSERVERS = 4
 _FINEST = 1e-13
 _MOST_BLOW_UPS = 2
+# A tol below this is approached pass by pass, and given up if the work is seen to grow out of all proportion.
+_CAUTIOUS = 2e-8
+_LARGEST_GROWTH = 100.0
+_LONG_WORK = 3e8  # steps times entries of the state: some minutes
 
 
 class Control:
@@ -56,7 +60,7 @@ class Control:
     def _refine(self) -> None:
         run = self._run
         if run.current is None or self._outlived_its_modes():
-            self._start_over(min(_FIRST_PRECISION * run.tol, _COARSEST), run.method)
+            self._start_over(min(_FIRST_PRECISION * run.tol, _COARSEST), run.method, feel_the_way=True)
         while True:
             assert run.current is not None
             settings = run.current.settings
@@ -116,7 +120,7 @@ class Control:
         scales = self._scales_for(precision) if modes_of is None else modes_of.scales
         return Pass(choose_settings(self._run, scales, precision, method, modes_of), trial)
 
-    def _start_over(self, precision: float, method: Method | None) -> None:
+    def _start_over(self, precision: float, method: Method | None, feel_the_way: bool = False) -> None:
         run = self._run
         run.previous, run.audit, run.twin, run.differences, run.shortfalls = None, None, None, [], []
         if run.repeat is not None:
@@ -124,6 +128,9 @@ class Control:
         run.current = self._new_pass(precision, method, trial=True)
         if not leaves_anything_open(run, run.current.settings):
             run.current = Pass(run.repeat or run.current.settings, trial=False)
+        elif feel_the_way and precision < _CAUTIOUS and run.method is None and run.repeat is None:
+            decades = math.ceil(math.log(_CAUTIOUS / precision, _REFINEMENT) - 1e-9)
+            run.current = self._new_pass(precision * _REFINEMENT**decades, method, trial=True)
 
     def _finish(self, work: Pass) -> None:
         run = self._run
@@ -203,6 +210,12 @@ class Control:
             return run.current_error > verdict.record_tolerance(run, "heat_current") and len(changes) < 2
         if run.audit is not None and verdict.difference(work, run.audit) > run.tol:
             return False
+        if work.settings.precision > _FIRST_PRECISION * run.tol * (1 + 1e-9) and run.method is None:
+            effort, earlier = verdict.effort(work), verdict.effort(run.previous)
+            growth = (effort / earlier) ** math.log(5 * work.settings.precision / run.tol, _REFINEMENT)
+            if growth > _LARGEST_GROWTH and growth * effort > _LONG_WORK:
+                run.growth_to_tol = growth
+                return False
         beyond_reach = work.settings.expansion_error > max(run.tol, 3 * work.settings.precision)
         inherited = run.plan.initial is not None and run.plan.initial.error_estimate > run.tol
         if (beyond_reach or inherited) and changes[-1] < run.error_estimate / 2:

@@ -78,10 +78,7 @@ class Engine:
     def product_state(self, matrix: Array) -> Joint:
         recipes = self._first_recipes()
         budget = self._budget(sum(recipe.open for recipe in recipes))
-        sites = [
-            (growth.holding_initial_state(r, budget) if isinstance(r, Ladders) and r.open else r).site()
-            for r in recipes
-        ]
+        sites = [(growth.holding_initial_state(r, budget) if r.open else r).site() for r in recipes]
         if not self.exact:
             return Chain.product(system.to_vector(matrix), sites)
         self._require_room([site.dimension for site in sites])
@@ -106,6 +103,17 @@ class Engine:
         rate = scales.frequency + math.hypot(*(block.strength(scales.norms) for block in blocks)) + 1 / scales.horizon
         first = (1.0 if self.exact else 0.5 * self.settings.step_tol ** (1 / 3)) / rate
         return Cursor(t, joint, first, watch, np.zeros(len(self.model.baths) + 1, dtype=complex))
+
+    def transient_step(self, age: float) -> float:
+        """The longest step that integrates the heat at this time after a product state.
+
+        A chain's steps need not resolve fast modes, but the currents of those start with transients exp(-rate t).
+        """
+        return self.settings.step_phase / 3 * (age + 1 / self._fastest_rate)
+
+    @cached_property
+    def _fastest_rate(self) -> float:
+        return max([1 / self.settings.scales.horizon, *(modes.frequency_scale for modes in self.settings.modes)])
 
     def truncation(self, joint: Joint) -> Truncation:
         method = self.settings.method
@@ -148,7 +156,7 @@ class Engine:
         return growth.Budget(
             leak=self.settings.level_tol / horizon / math.sqrt(open_sites or 1),
             single_leak=self._size * precision / horizon,
-            amplitude=10 * precision,
+            amplitude=5 * precision,
             horizon=horizon,
         )
 
@@ -194,11 +202,19 @@ class Engine:
         amplitudes = [sample.amplitudes() for sample in samples]
         budget = self._budget(sum(site.recipe.open for site in sites))
         larger, worst, open_leak = {}, 0.0, 0.0
-        fixed_leak = sum(
-            growth.fock_leak(site.recipe, amplitudes[0][i], scales.norms, scales.horizon)
-            for i, site in enumerate(sites)
-            if i not in ladders
-        )
+        fixed_leak = 0.0
+        for i, site in enumerate(sites):
+            if i in ladders:
+                continue
+            largest = np.max([sample[i] for sample in amplitudes], axis=0)
+            if not site.recipe.open:
+                fixed_leak += growth.fock_leak(site.recipe, amplitudes[0][i], scales.norms, scales.horizon)
+            elif (strains := growth.fock_strains(site.recipe, largest, budget)).max() > 1:
+                fock = growth.grown_fock(site.recipe, strains)
+                if self._has_room(sites, i, math.prod(fock.cutoffs) ** 2):
+                    larger[i], worst = fock.site(), max(worst, strains.max())
+                else:
+                    open_leak += growth.fock_leak(site.recipe, largest, scales.norms, scales.horizon)
         for i, site in ladders.items():
             edge = self._edges[site]
             shells = np.max([site.recipe.shell_amplitudes(sample[i]) for sample in amplitudes], axis=0)
@@ -232,5 +248,5 @@ class Engine:
 def on_larger_sites(joint: Joint, larger: dict[int, Site]) -> Joint:
     for i, site in larger.items():
         if site is not joint.sites[i]:
-            joint = joint.with_site(i, site, site.recipe.lookup.find(joint.sites[i].recipe.lookup.keys))
+            joint = joint.with_site(i, site, joint.sites[i].recipe.places_in(site.recipe))
     return joint

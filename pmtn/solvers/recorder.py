@@ -98,7 +98,7 @@ class Recorder:
         change = rate_of_change(run.model, piece, t, engine.settings.scales.horizon)
         row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
         age = t - run.plan.legs[0].times[0] + (run.plan.initial._provenance.age if run.plan.initial else 0)
-        provenance = Provenance(run.tol, math.nan, age, dims=run.model.dims)
+        provenance = Provenance(run.tol, math.nan, age, dims=run.model.dims, frequency=engine.settings.scales.frequency)
         state = State(float(t), joint, wiring, terms.snapshot, change, len(run.model.baths), run.hermitian, provenance)
         return Output(row, state)
 

@@ -11,7 +11,7 @@ from pmtn.checks import Array
 from pmtn.methods.exact import WholeGenerator
 from pmtn.network import system
 from pmtn.network.joint import Dense, Joint
-from pmtn.network.resolvent import factorized
+from pmtn.network.resolvent import Factors
 from pmtn.network.truncation import Truncation
 from pmtn.observables.state import populations
 from pmtn.runs.progress import Watch
@@ -99,7 +99,7 @@ def _after_a_very_long_time(engine: Engine, state: Dense) -> tuple[Dense, float]
     matrix = (scipy.sparse.eye_array(generator.shape[0]) - step * generator).astype(
         np.result_type(generator.dtype, state.tensor)
     )
-    solve = factorized(matrix)
+    solve = Factors(matrix)
     changes = [math.inf]
     while changes[-1] > engine.settings.precision / _IMPLICIT_STEPS and len(changes) < _IMPLICIT_STEPS:
         later = Dense(state.sites, solve(state.tensor.ravel()).reshape(state.tensor.shape))

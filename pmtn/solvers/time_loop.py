@@ -27,6 +27,7 @@ class TimeLoop:
         self._run, self._pass, self._engine, self._tick = run, work, engine, tick
         self._offsets = run.plan.offsets
         self._recorder = Recorder(run, work, engine)
+        self._stencil = interpolation.CHEBYSHEV if engine.exact else interpolation.EVEN
 
     def finish(self) -> None:
         work, plan = self._pass, self._run.plan
@@ -61,7 +62,7 @@ class TimeLoop:
     def _go_on(self, cursor: Cursor, leg: Leg) -> None:
         pending = leg.times[self._pass.filled - self._offsets[self._pass.leg] :]
         count = self._outputs_in_window(cursor, leg, pending)
-        if count >= interpolation.FEWEST_OUTPUTS:
+        if count >= 1.5 * len(self._stencil.points):
             self._interpolate(cursor, leg, pending[:count])
             return
         cursor, outputs = self._step(cursor, leg, pending[:_OUTPUTS_PER_STEP])
@@ -70,6 +71,10 @@ class TimeLoop:
 
     def _step(self, before: Cursor, leg: Leg, times: Array) -> tuple[Cursor, list[Output]]:
         """One step, with a measurement at each of `times` that it reaches."""
+        if leg.start is not None and self._run.plan.kind == "evolve":
+            before = replace(
+                before, proposal=min(before.proposal, self._engine.transient_step(before.time - leg.times[0]))
+            )
         recorder, (step, flow, after) = self._recorder, self._engine.advance(before, times[0], times[-1])
         outputs = []
         for t in times[: np.searchsorted(times, step.end)]:
@@ -93,17 +98,17 @@ class TimeLoop:
     def _interpolate(self, before: Cursor, leg: Leg, times: Array) -> None:
         """All of `times` from a few measurements; or none of them, and a narrower window."""
         work, start, end = self._pass, before.time, times[-1]
-        nodes = interpolation.nodes(start, end)
+        nodes = self._stencil.times(start, end)
         cursor, outputs = before, [self._recorder.measure(leg, start, before.joint, before.integrals, before.watch)]
         while len(outputs) < len(nodes):
             cursor, reached = self._step(cursor, leg, nodes[len(outputs) :])
             outputs += reached
             self._tick(work)
         rows = [output.row for output in outputs]
-        curve = interpolation.Interpolant(start, end, rows, self._allowed_errors(rows))
-        window = (end - start) * float(np.clip(0.8 * max(curve.excess, 1e-9) ** (-1 / interpolation.DEGREE), 0.3, 2))
+        curve = interpolation.Interpolant(self._stencil, start, end, rows, self._allowed_errors(rows))
+        window = (end - start) * float(np.clip(0.8 * max(curve.excess, 1e-9) ** (-1 / self._stencil.degree), 0.3, 2))
         if not curve.excess <= 1:
-            work.cursor = replace(before, window=min(np.nan_to_num(window), (end - start) / 1.5))
+            work.cursor = replace(before, window=min(window, (end - start) / 1.5))
             return
         window = max(window, before.window) if curve.excess < 0.01 else window
         self._commit(work.leg, replace(cursor, window=window), outputs[-1:], curve(times[:-1]))
@@ -114,7 +119,7 @@ class TimeLoop:
         frequency = settings.scales.frequency + 1 / settings.scales.horizon
         allowed = {"states": error}
         for name, power in self._recorder.powers_of_frequency.items():
-            allowed[name] = 3 * error * max(frequency**power, *(np.abs(row[name]).max(initial=0) for row in rows))
+            allowed[name] = 10 * error * max(frequency**power, *(np.abs(row[name]).max(initial=0) for row in rows))
         return allowed
 
     def _commit(self, leg: int, cursor: Cursor, outputs: list[Output], before: dict[str, Array] | None = None) -> None:

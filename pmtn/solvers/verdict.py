@@ -31,6 +31,12 @@ def difference(a: Pass, b: Pass, name: str = "states") -> float:
     return float(np.abs(a.records[name][:shared] - b.records[name][:shared]).max(initial=0))
 
 
+def effort(work: Pass) -> float:
+    """A measure of a pass's work that, unlike its time, is the same in every run."""
+    assert work.cursor is not None
+    return float(max(work.cursor.watch.steps, 1) * work.cursor.joint.size)
+
+
 def _contraction(differences: list[float]) -> float:
     """The error of a pass as a share of its difference from the one before."""
     if len(differences) < 2 or not 0 < differences[-2] < math.inf:
@@ -216,6 +222,11 @@ def _cause(run: Run, work: Pass) -> str:
     assert work.cursor is not None
     if work.cursor.watch.open_leak:
         return "the bath needs more levels than time and memory allow (see PMTN_MEMORY_GB; Exact() uses all of it)"
+    if run.growth_to_tol:
+        return (
+            f"that is what can be reached at a fair cost, since tol would take {run.growth_to_tol:.0e} times as long; "
+            "name a `method` to insist"
+        )
     if run.audit is not None:
         return "max_bond, or the memory, limits the bond dimension"
     if (

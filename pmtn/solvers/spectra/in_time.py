@@ -24,15 +24,14 @@ _MOST_TAIL_TERMS = 24
 
 
 def spectrum_in_time(request: Request, method: Method | None, progress: bool | None) -> Answer:
-    window = request.scales.horizon
+    window = max(request.scales.horizon, 3 * (request.period or 0))
     edges = _panels(window, 5 / request.scales.frequency if request.scales.frequency else window / 8)
     # Cheap runs find the window and the panels; only the last ones are made to `tol`.
     run_tol, phases, refinements = max(request.tol, _SCOUTING_TOL), 1 if request.period is None else _FIRST_PHASES, 0
     while True:
         with collected_warnings() as messages:
             fine, *coarse = _correlations(request, edges, phases, run_tol, method, progress)
-        noise = 1e-2 * run_tol
-        curves = _Curves(edges, fine.mean(axis=0), max(request.tol * np.abs(fine).max(), noise))
+        curves = _Curves(edges, fine.mean(axis=0), run_tol * max(np.abs(fine).max(), 0.1) / 10)
         better = curves.better_edges()
         if better is not None and len(better) <= _MOST_PANELS:
             edges = better

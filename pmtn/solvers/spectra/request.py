@@ -1,6 +1,6 @@
 """What is asked of a spectrum, and what its accuracy means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,9 @@ class Request:
     def of(cls, model: Dynamics, a: Array, b: Array, omegas: Array, tol: float, period: float | None) -> "Request":
         schedule = survey(model, 0.0, period or 0.0)
         scales = scales_of(model, schedule, 0.0)
+        # The baths need not feel a splitting that commutes with their couplings, but the spectrum shows it.
+        splitting = max(float(np.ptp(np.linalg.eigvalsh(now.hamiltonian))) for now in schedule.snapshots)
+        scales = replace(scales, frequency=max(scales.frequency, splitting))
         scales = Scales(settling_time(model, scales), scales.frequency, scales.norms)
         frequency = scales.frequency or 30 / scales.horizon
         return cls(model, a, b, np.append(omegas, frequency * _BACKGROUND), tol, period, schedule, scales)

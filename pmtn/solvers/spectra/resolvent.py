@@ -16,7 +16,7 @@ from pmtn.methods.choices import Exact
 from pmtn.network import system
 from pmtn.network.joint import Dense
 from pmtn.network.liouvillian import kronecker_sum, site_operators
-from pmtn.network.resolvent import factorized, shifted_solutions
+from pmtn.network.resolvent import Factors, shifted_solutions
 from pmtn.network.site import Site, Sparse
 from pmtn.progress import Progress, Task
 from pmtn.runs.plan import Leg, Plan
@@ -28,7 +28,9 @@ from pmtn.solvers.settling import settled_state
 from pmtn.solvers.spectra.request import Answer, Request
 from pmtn.solvers.threads import BlasThreads
 
-LARGEST_STATE = 8000  # entries, beyond which a factorization costs more than following the correlation
+LARGEST_FACTORS = 5e6  # entries, beyond which factorizing costs more than following the correlation
+_FILL_POWER = 1.7  # of the state's size, with which they grow: 1.5 for a deep hierarchy, 2 for a wide one
+_FIRST_FILL = 2.0
 _FIRST_HARMONICS = 4
 _MOST_PASSES = 7
 _FINEST = 1e-12
@@ -93,6 +95,7 @@ class _Resolvent:
     def __init__(self, request: Request, settings: Settings, harmonics: int, is_first: bool) -> None:
         self._request, self._harmonics, self._size = request, harmonics, request.a.size
         self._engine = engine = Engine(request.model, request.schedule, settings)
+        self._fill = _FIRST_FILL
         self._require_small(engine.smallest_size())
         if is_first:  # which refuses a model that has no single steady state
             self._sites = settled_state(engine, 0.0, request.period, lambda: None)[0].sites
@@ -101,7 +104,8 @@ class _Resolvent:
         self._free, *self._couplings = self._system_terms()
 
     def _require_small(self, site_states: int) -> None:
-        if site_states * self._size * (2 * self._harmonics + 1) > LARGEST_STATE:
+        size = min(site_states * self._size * (2 * self._harmonics + 1), 10**9)
+        if self._fill * size**_FILL_POWER > LARGEST_FACTORS:
             raise _TooLarge
 
     def _system_terms(self) -> list[Array]:
@@ -163,7 +167,8 @@ class _Resolvent:
         generator, shape = self._generator(self._sites, trace), (len(trace), 2 * self._harmonics + 1, self._size)
         source = np.zeros(shape, dtype=complex)
         source[np.abs(trace).argmax(), self._harmonics, 0] = -request.frequency
-        steady = factorized(generator)(source.ravel()).reshape(shape)
+        factors = Factors(generator)
+        steady, self._fill = factors(source.ravel()).reshape(shape), factors.entries / source.size**_FILL_POWER
         amplitudes, values, variance = np.linalg.norm(steady, axis=(1, 2)), np.zeros(len(request.omegas), complex), 0.0
         sides = [(request.a, (request.b, one), -1j), (request.b, (one, request.a), 1j)]
         for readout, action, sign in [] if only_steady else sides[: 2 - request.is_mirrored]:
