@@ -17,22 +17,22 @@ from pmtn.baths import (
     Squeezed,
     Underdamped,
 )
-from pmtn.drive import Drive
-from pmtn.errors import AccuracyWarning, CheckpointError, InstabilityError
-from pmtn.jumps.ensemble import Trajectories, trajectories
-from pmtn.jumps.equation import MasterEquation
-from pmtn.loading import load
 from pmtn.methods.choices import TDVP, TEBD, Exact
-from pmtn.model import Bath, Model
+from pmtn.model.bath import Bath
+from pmtn.model.drive import Drive
+from pmtn.model.system import MasterEquation
 from pmtn.observables.state import State
 from pmtn.solvers.correlations import correlation, dynamical_map, multi_time
 from pmtn.solvers.evolution import evolve
+from pmtn.solvers.model import Model
 from pmtn.solvers.result import Result
-from pmtn.solvers.resuming import resume
+from pmtn.solvers.resuming import load, resume
 from pmtn.solvers.spectra import spectrum
 from pmtn.solvers.steady import limit_cycle, steady_state
+from pmtn.solvers.trajectories import Trajectories, trajectories
 from pmtn.studies.convergence import Study, converge
 from pmtn.studies.sweeps import Sweep, sweep
+from pmtn.support.errors import AccuracyWarning, CheckpointError, InstabilityError
 from pmtn.version import __version__
 
 __all__ = [

@@ -5,12 +5,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pmtn import extras
-from pmtn.errors import CheckpointError, InstabilityError
-from pmtn.loading import load
-from pmtn.solvers.result import Result
-from pmtn.solvers.resuming import resume
+from pmtn.solvers.result import Result, run_of
+from pmtn.solvers.resuming import load, resume
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL
+from pmtn.support import extras
+from pmtn.support.errors import CheckpointError, InstabilityError
 from pmtn.version import __version__
 
 
@@ -31,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
 def _info(path: Path) -> None:
     answer = load(path)
     print(
-        *([answer._run.model.model, answer, answer.diagnostics] if isinstance(answer, Result) else [answer]),
+        *([run_of(answer).model.system, answer, answer.diagnostics] if isinstance(answer, Result) else [answer]),
         sep="\n",
     )
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pmtn import checks
-from pmtn.checks import Array
+from pmtn.support import checks
+from pmtn.support.types import Array
 
 __all__ = [
     "destroy",

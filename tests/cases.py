@@ -12,6 +12,7 @@ UP = np.array([1.0, 0.0])
 PLUS = np.array([1.0, 1.0]) / np.sqrt(2)
 PULSE_PERIOD = 10 + np.pi / 2
 FOLDER = Path(__file__).parent / "reference"
+FROZEN = Path(__file__).parent / "frozen"
 
 
 def reference(name):
@@ -56,7 +57,7 @@ class Case:
         )
 
     def current_error(self, result):
-        data = reference(self.name)
+        data = reference(self.name)[: len(result.times)]
         names = [name for name in data.dtype.names if name.startswith("heat_current")]
         return max((np.abs(result.heat_current(i) - data[name]).max() for i, name in enumerate(names)), default=0.0)
 

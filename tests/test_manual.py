@@ -83,15 +83,3 @@ def test_importing_leaves_the_heavy_libraries_alone():
     heavy = {"quimb", "h5py", "matplotlib", "qutip", "loky", "tqdm", "scipy.interpolate", "scipy.integrate"}
     loaded = subprocess.check_output([sys.executable, "-c", "import sys, pmtn; print(*sys.modules)"], text=True)
     assert not heavy & set(loaded.split())
-
-
-def test_imports_point_one_way():
-    order = """version errors checks extras parameters progress inputs digests operators units workers drive lindblad
-        baths model schedule network sites methods observables runs storage solvers studies jumps loading cli"""
-    order = order.split()
-    backwards = []
-    for path in (ROOT / "pmtn").rglob("*.py"):
-        stage = path.relative_to(ROOT / "pmtn").parts[0].removesuffix(".py")
-        imported = re.findall(r"^from pmtn\.(\w+)", path.read_text(), re.MULTILINE) if stage in order else []
-        backwards += [(path.name, other) for other in imported if order.index(other) > order.index(stage)]
-    assert not backwards

@@ -1,12 +1,12 @@
 """Environments in three stages: physical, exponents and modes. They know nothing of solvers."""
 
-from pmtn.baths.correlation_functions import CorrelationFunction
-from pmtn.baths.dissipatons import Dissipatons
-from pmtn.baths.exponents import Exponents
-from pmtn.baths.matrix import CorrelationMatrix, Squeezed
-from pmtn.baths.pseudomodes import Pseudomode, Pseudomodes
-from pmtn.baths.rational import DrudeLorentz, Underdamped
-from pmtn.baths.spectral_densities import Ohmic, SpectralDensity
+from pmtn.baths.components import CorrelationMatrix, Squeezed
+from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
+from pmtn.baths.physical.correlation_functions import CorrelationFunction
+from pmtn.baths.physical.rational import DrudeLorentz, Underdamped
+from pmtn.baths.physical.spectral_densities import Ohmic, SpectralDensity
 
 __all__ = [
     "CorrelationFunction",

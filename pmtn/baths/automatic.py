@@ -1,21 +1,24 @@
 """The modes that the solver takes for an environment at any stage."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from pmtn.baths.dissipatons import Dissipatons
-from pmtn.baths.exponents import Exponents
-from pmtn.baths.fitting import imaginary_at_zero, spectrum_of
-from pmtn.baths.fitting.measures import Dynamical, relaxation_rate
-from pmtn.baths.fitting.samples import Samples
-from pmtn.baths.fitting.search import MOST_TERMS, fewest_terms
-from pmtn.baths.pseudomodes import Pseudomodes
+from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.expansions.fitting import imaginary_at_zero, spectrum_of
+from pmtn.baths.expansions.measures import Dynamical, relaxation_rate
+from pmtn.baths.expansions.samples import Samples
+from pmtn.baths.expansions.search import MOST_TERMS, fewest_terms
+from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms
 from pmtn.baths.stage import Stage
-from pmtn.parameters import derived
+from pmtn.support.parameters import derived
+
+Modes = Dissipatons | Pseudomodes
 
 _FEW_LADDERS = 6  # so few are kept as given, with their per-mode currents
+_FIRST_CURRENT = 1e-2  # of the bath's own time: from when on Im C must be right, where C diverges at 0
+_CLEARANCE = 10.0  # of a regularization's rate over all that it should leave alone
 
 
 @dataclass(frozen=True)
@@ -45,36 +48,41 @@ class Target:
     settles: bool = False
 
 
-def choose_modes(environment: Any, target: Target) -> tuple[Dissipatons | Pseudomodes, float]:
+def choose_modes(environment: Stage, target: Target) -> tuple[Modes, float]:
     """The modes, and the estimated error in the state from what was approximated here."""
     if isinstance(environment, Dissipatons):
         return environment, 0.0
     if isinstance(environment, Pseudomodes):
         return _regularized(environment, target)
-    given = isinstance(environment, Exponents)
-    exponents, error = environment, 0.0
-    ladders = len(environment.dissipatons()) if given and not target.pseudomodes else 0
-    if not given or ladders > _FEW_LADDERS:
-        most = ladders - 1 if given else MOST_TERMS
-        fit = fewest_terms(_measure(environment, target), target.tol, most, spectrum_of(environment))
-        if not given or fit.error <= target.tol:
-            terminator = fit.terminator + environment.terminator
-            exponents = Exponents(fit.amplitudes, fit.rates, terminator=terminator, beta=environment.beta)
-            error = fit.error
+    exponents, error = _exponents(environment, target)
     if not target.pseudomodes:
         return exponents.dissipatons(), error
     modes, regularization_error = _regularized(exponents.pseudomodes(), target)
     return modes, error + regularization_error
 
 
-def expansion_error(environment: Any, modes: Dissipatons | Pseudomodes, target: Target) -> float:
+def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
+    """A fit; or the given exponents, if they are few or no fewer will do."""
+    given, most = None, MOST_TERMS
+    if isinstance(environment, Exponents):
+        given, most = environment, len(environment.dissipatons()) - 1
+        if target.pseudomodes or most < _FEW_LADDERS:
+            return given, 0.0
+    fit = fewest_terms(_measure(environment, target), target.tol, most, spectrum_of(environment))
+    if given is not None and fit.error > target.tol:
+        return given, 0.0
+    terminator = fit.terminator + environment.terminator
+    return Exponents(fit.amplitudes, fit.rates, terminator=terminator, beta=environment.beta), fit.error
+
+
+def expansion_error(environment: Stage, modes: Modes, target: Target) -> float:
     """The same estimate for modes that were chosen earlier, perhaps for a shorter run."""
     if isinstance(environment, Dissipatons | Pseudomodes):
         return 0.0  # a regularization's error hardly depends on the horizon
     measure = _measure(environment, target)
     if isinstance(modes, Pseudomodes):
         measure = replace(measure, start=None)
-        amplitudes, rates = modes._terms()
+        amplitudes, rates = exponential_terms(modes)
         amplitudes, rates = amplitudes[amplitudes != 0], rates[amplitudes != 0]
     else:
         amplitudes, rates = modes.amplitudes, modes.rates
@@ -106,9 +114,9 @@ def require_known(environment: Stage, target: Target) -> None:
             )
 
 
-def _measure(environment: Any, target: Target) -> Dynamical:
+def _measure(environment: Stage, target: Target) -> Dynamical:
     samples = _samples(environment, target.horizon)
-    start = 1e-2 * samples.time_scale * environment.singular_at_zero
+    start = _FIRST_CURRENT * samples.time_scale * environment.singular_at_zero
     strength = max(target.strength, np.finfo(float).tiny ** 0.25)
     if target.settles and (rate := relaxation_rate(samples, target.frequency)):
         # The steady state depends on ratios of rates, so a weak bath must be as good as one that relaxes in time.
@@ -121,14 +129,15 @@ def _measure(environment: Any, target: Target) -> Dynamical:
 
 def _regularized(modes: Pseudomodes, target: Target) -> tuple[Pseudomodes, float]:
     """A terminator takes back the regularizing term's integrated weight, so its effect falls as 1/W²."""
-    if modes._open_regularization is None:
+    if modes.unregularized is None:
         return modes, 0.0
-    amplitudes, rates = modes._open_regularization
+    amplitudes, rates = modes.unregularized
     exponents = Exponents(amplitudes, rates, beta=modes.beta, error=modes.error)
     effect = target.strength * np.abs(amplitudes).max() * (1 + target.frequency * target.horizon / 4)
-    rate = max(np.sqrt(effect / target.tol), 10 * abs(rates[np.abs(amplitudes.imag).argmax()]), 10 * target.frequency)
+    complex_term = np.abs(amplitudes.imag).argmax()
+    rate = max(np.sqrt(effect / target.tol), _CLEARANCE * max(abs(rates[complex_term]), target.frequency))
     regularized = exponents.pseudomodes(list(modes.cutoffs), regularization=rate)
-    added = regularized.correlation(0.0) - amplitudes.sum()
+    added = complex(regularized.correlation(0.0) - amplitudes.sum())
     terminator = modes.terminator - added / rate
     result = Pseudomodes(list(regularized), terminator=terminator, beta=modes.beta, error=modes.error)
     return result, float(effect / rate**2)

@@ -8,19 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from pmtn.baths.correlation_functions import CorrelationFunction, TabulatedCorrelation
-from pmtn.baths.exponents import Exponents
-from pmtn.baths.rational import DrudeLorentz, ShiftedDrudeLorentz, Underdamped
-from pmtn.baths.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
+from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.physical.correlation_functions import CorrelationFunction, TabulatedCorrelation
+from pmtn.baths.physical.rational import DrudeLorentz, ShiftedDrudeLorentz, Underdamped
+from pmtn.baths.physical.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
+from pmtn.baths.physical.tables import Spline, checked_table
 from pmtn.baths.stage import Stage
-from pmtn.baths.tables import Spline, checked_table
-from pmtn.checks import Array
-from pmtn.inputs import qutip_classes
+from pmtn.support.inputs import qutip_classes
+from pmtn.support.types import Array, QutipEnvironment
+
+EnvironmentLike = Stage | QutipEnvironment
 
 
-def as_environment(name: str, value: Any) -> Any:
-    if isinstance(value, Stage):
-        return value
+def as_environment(name: str, value: object) -> Stage:
+    return value if isinstance(value, Stage) else _converted(name, value)
+
+
+def _converted(name: str, value: Any) -> Stage:
+    """QuTiP's classes differ in their attributes, and are told apart by their names."""
     classes = qutip_classes(value)
     if "ExponentialBosonicEnvironment" in classes or "BosonicBath" in classes:
         return _exponents(value)
@@ -38,9 +43,9 @@ def as_environment(name: str, value: Any) -> Any:
     if "OhmicEnvironment" in classes:
         return Ohmic(value.alpha, value.wc, value.s, temperature=value.T)
     if "_BosonicEnvironment_fromPS" in classes:
-        return _power_spectrum(value)
+        return _power_spectrum(value, value.wMax)
     if "_BosonicEnvironment_fromSD" in classes:
-        return _spectral_density(name, value)
+        return _spectral_density(name, value, value.wMax)
     if "_BosonicEnvironment_fromCF" in classes and (times := _table_points(value)) is not None:
         values = value.correlation_function(times)
         return CorrelationFunction(TabulatedCorrelation(times, values), temperature=value.T)
@@ -49,7 +54,7 @@ def as_environment(name: str, value: Any) -> Any:
     return SpectralDensity(value.spectral_density, temperature=value.T)
 
 
-def _beta(value: Any) -> float | None:
+def _beta(value: object) -> float | None:
     temperature = getattr(value, "T", None)
     return None if temperature is None else 1 / temperature if temperature else math.inf
 
@@ -73,11 +78,11 @@ def _table_points(value: object) -> Array | None:
     return None
 
 
-def _spectral_density(name: str, value: Any) -> SpectralDensity:
+def _spectral_density(name: str, value: QutipEnvironment, highest: float | None) -> SpectralDensity:
     if value.T is None:
         raise ValueError(f"{name} is a spectral density without a temperature; pass T to from_spectral_density")
     if (omega := _table_points(value)) is None:
-        return SpectralDensity(value.spectral_density, temperature=value.T, support=(0, value.wMax or math.inf))
+        return SpectralDensity(value.spectral_density, temperature=value.T, support=(0, highest or math.inf))
     j = value.spectral_density(np.where(omega == 0, np.finfo(float).tiny, omega))  # QuTiP hides a row at 0
     return SpectralDensity.from_table(omega, j, temperature=value.T, drop_negative=True)
 
@@ -86,20 +91,20 @@ def _half_spectrum(spectrum: Callable[[Array], Array], sign: int, omegas: Array)
     return spectrum(sign * omegas) / 2
 
 
-def _power_spectrum(value: Any) -> PowerSpectrum:
+def _power_spectrum(value: QutipEnvironment, highest: float | None) -> PowerSpectrum:
     points = _table_points(value)
     halves: list[SpectralDensity | None] = []
     if points is not None and points[0] < 0 < points[-1]:
         points = np.union1d(points[np.abs(points) > 1e-12 * np.ptp(points)], [0])
     for sign in (1, -1):
         half = partial(_half_spectrum, value.power_spectrum, sign)
-        omega = np.geomspace(1e-30, value.wMax or 1e30, 6000) if points is None else sign * points[sign * points >= 0]
+        omega = np.geomspace(1e-30, highest or 1e30, 6000) if points is None else sign * points[sign * points >= 0]
         with np.errstate(all="ignore"):
             is_empty = len(omega) < 2 or not np.nan_to_num(half(omega)).any()
         if is_empty:
             halves.append(None)
         elif points is None:
-            halves.append(SpectralDensity(half, temperature=0, support=(0, value.wMax or math.inf)))
+            halves.append(SpectralDensity(half, temperature=0, support=(0, highest or math.inf)))
         else:
             halves.append(SpectralDensity(Spline(*checked_table(omega, half(omega), False)), temperature=0))
     emission, absorption = halves

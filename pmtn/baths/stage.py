@@ -1,15 +1,21 @@
 """What the three stages share."""
 
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pmtn import checks, extras
-from pmtn.checks import Array
-from pmtn.parameters import Adjustable, Parameter
+from pmtn.support import checks, extras
+from pmtn.support.parameters import Adjustable, Parameter
+from pmtn.support.types import Array, Cutoffs
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _CHUNK = 2**20
+_LARGEST_CUTOFF = 2**14  # levels are held as 16-bit integers
 UNDAMPED_ADVICE = (
     "; an undamped mode of frequency w, coupling g (b + b†) and occupation n is "
     "Pseudomodes([Pseudomode(w, 0, n, g**2)])"
@@ -62,22 +68,23 @@ class Stage(Adjustable):
         """On a flat array of times, none negative."""
         raise NotImplementedError
 
-    def correlation(self, t: Any) -> Any:
+    def correlation(self, t: ArrayLike) -> Array:
         """C(t) = <X(t) X(0)>, for a time or an array of times; C(-t) is the conjugate of C(t)."""
         times = checks.number_array("t", t, real=True)
         values = self._correlation(np.abs(times).ravel()).reshape(times.shape)
         return np.where(times < 0, values.conj(), values)[()]
 
-    def plot(self, times: Any = None, *, against: "Stage | None" = None, ax: Any = None) -> Any:
+    def plot(
+        self, times: ArrayLike | None = None, *, against: "Stage | None" = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """Re C and Im C, with those of `against`, such as the environment that was fitted, as dashes."""
         if times is None:
             grid = np.geomspace(0.1, 300, 200) / (self if against is None else against).frequency_scale
             sizes = np.abs(self.correlation(grid))
             times = np.linspace(0, grid[sizes >= 0.02 * sizes.max()][-1], 601)[1:]
         ax = extras.axes(ax)
-        for stage, style, suffix in [(self, "-", "")] + (
-            [(against, "--", " (compared)")] if against is not None else []
-        ):
+        curves = [(self, "-", "")] if against is None else [(self, "-", ""), (against, "--", " (compared)")]
+        for stage, style, suffix in curves:
             values = stage.correlation(times)
             ax.plot(times, values.real, style, label="Re C" + suffix)
             ax.plot(times, values.imag, style, label="Im C" + suffix)
@@ -101,23 +108,30 @@ class Expansion(Stage):
         super().__init__(beta, terminator)
         self.error = error
 
-    @property
-    def _carried(self) -> dict[str, Any]:
-        return {"terminator": self.terminator, "error": self.error, "beta": self.beta}
-
-    def _carried_with(self, other: "Expansion") -> dict[str, Any]:
-        errors = [error for error in (self.error, other.error) if error is not None]
-        beta = self.beta if self.beta == other.beta else None
-        return {
-            "terminator": self.terminator + other.terminator,
-            "error": max(errors, default=None),
-            "beta": beta,
-        }
-
     def _summary(self, *facts: str) -> str:
         facts += (f"terminator {np.real_if_close(self.terminator):.3g}",) if self.terminator else ()
         facts += (f"error {self.error:.1e}",) if self.error else ()
         return f"{type(self).__name__}({', '.join(facts)})"
+
+
+class Carried(TypedDict):
+    """What an expansion hands on to its other forms."""
+
+    terminator: complex
+    error: float | None
+    beta: float | None
+
+
+def carried(*expansions: Expansion) -> Carried:
+    """For the sum of `expansions`."""
+    errors = [expansion.error for expansion in expansions if expansion.error is not None]
+    terminator = sum(expansion.terminator for expansion in expansions)
+    return {"terminator": terminator, "error": max(errors, default=None), "beta": common_beta(expansions)}
+
+
+def common_beta(stages: Iterable[Stage]) -> float | None:
+    betas = {stage.beta for stage in stages}
+    return betas.pop() if len(betas) == 1 else None
 
 
 def _checked_amplitudes(name: str, values: object) -> Array:
@@ -161,20 +175,20 @@ def sum_of_exponentials(amplitudes: Array, rates: Array, times: Array) -> Array:
     return np.concatenate([np.exp(-np.outer(chunk, rates)) @ amplitudes for chunk in chunks])
 
 
-def checked_cutoffs(cutoff: Any, count: int, squared: bool = False) -> list[int | None]:
-    given = list(cutoff) if np.iterable(cutoff) else [cutoff] * count
+def checked_cutoffs(cutoff: Cutoffs, count: int, squared: bool = False) -> list[int | None]:
+    given = list(cutoff) if isinstance(cutoff, Iterable) and np.iterable(cutoff) else [cutoff] * count
     if len(given) != count:
         raise ValueError(f"cutoff must be one integer or {count}, one per mode, got {len(given)}")
     return [None if levels is None else checked_cutoff(levels, squared) for levels in given]
 
 
-def checked_cutoff(levels: Any, squared: bool = False) -> int:
+def checked_cutoff(levels: object, squared: bool = False) -> int:
     number = checks.real_number("cutoff", levels)
     size = number ** (1 + squared) * checks.BYTES_PER_SITE_STATE
     checks.fits_in_memory(f"a mode with the cutoff {number:g}", size, "lower cutoff, or leave it open")
-    if not squared and number > 2**14:
+    if not squared and number > _LARGEST_CUTOFF:
         raise ValueError(
-            f"cutoff must be at most {2**14}, got {number:g}, which would need {size / 1e9:.3g} GB of memory"
+            f"cutoff must be at most {_LARGEST_CUTOFF}, got {number:g}, which would need {size / 1e9:.3g} GB of memory"
         )
     return checks.integer("cutoff", levels, 1)
 

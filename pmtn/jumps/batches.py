@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmtn.checks import Array
 from pmtn.jumps.chains import Chains
 from pmtn.jumps.equation import Equation, Segment, generator
 from pmtn.jumps.process import Process
 from pmtn.jumps.vectors import Vectors
 from pmtn.methods.stepper import next_end
-from pmtn.schedule import Schedule
+from pmtn.model.schedule import Schedule
+from pmtn.support.types import Array
 
+# Longer steps are faster until the rates are followed too loosely; see examples/benchmarks/trajectory_rate.py.
 _JUMPS_PER_STEP = 1.0
 _PHASE_PER_STEP = 1.0  # where the step only sets how closely the rates are followed
 _PHASE_PER_SPLIT_STEP = 0.25  # where it also has an error: for drives, and for chains

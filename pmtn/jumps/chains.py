@@ -6,17 +6,16 @@ Trajectories that have had the same history share their objects, and all work on
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from pmtn.checks import Array
 from pmtn.jumps.equation import Equation, Segment, generator
-from pmtn.methods.gates import Gate, fused_gate
 from pmtn.methods.tebd import sweep
 from pmtn.network import mps
+from pmtn.network.gates import Gate, fused_gate
 from pmtn.network.truncation import Truncation
+from pmtn.support.types import Array, Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,7 @@ class Ket:
         return cls([tensors[0] / (norm or 1), *tensors[1:]]), norm
 
 
-def _once_each(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+def _once_each(function: Callable[..., Value], *arguments: Iterable[object]) -> list[Value]:
     return list(map(lru_cache(maxsize=None)(function), *arguments))
 
 
@@ -84,7 +83,7 @@ class Chains:
         return pairs
 
     def _mapped(
-        self, function: Callable[[int, Ket, Any], list[Array]], pairs: Array, values: Any
+        self, function: Callable[[int, Ket, Value], list[Array]], pairs: Array, values: Array | float
     ) -> tuple[Array, Array]:
         sides, values = np.broadcast_arrays([[0], [1]], np.broadcast_to(values, pairs.shape))
         outcomes = _once_each(

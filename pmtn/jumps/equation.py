@@ -4,32 +4,18 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
-from pmtn import checks
-from pmtn.baths.pseudomodes import Pseudomodes
-from pmtn.checks import Array
-from pmtn.inputs import as_operator, is_hermitian
-from pmtn.model import Dynamics, OpenSystem, Snapshot
+from pmtn.baths.modes.pseudomodes import Pseudomodes, hopping_groups, hopping_matrix
+from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.operators import destroy
 from pmtn.sites.fock import initial_state
-from pmtn.sites.layout import hopping_groups
+from pmtn.support import checks
+from pmtn.support.inputs import is_hermitian
+from pmtn.support.types import Array
 
 Jump = tuple[complex, Array]
-
-
-class MasterEquation(OpenSystem):
-    """d rho/dt = -i[H, rho] + sum rate * D[A] rho, for `trajectories`, where H need not be Hermitian.
-
-    The arguments are those of `Model`, without baths.
-    """
-
-    _as_hamiltonian = staticmethod(as_operator)  # type: ignore[assignment]
-
-    def __init__(self, hamiltonian: Any, lindblad: Iterable[Any] = ()) -> None:
-        super().__init__(hamiltonian, (), lindblad)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +87,10 @@ class Equation:
     def __init__(self, model: Dynamics) -> None:
         self.model = model
         self.sites = tuple(_mode_sites(model))
-        self.bath_of_channel = [attachment.bath for attachment in model.attachments for _ in attachment.channels]
+        self.bath_of_channel = [component.bath for component in model.components for _ in component.channels]
         self.mode_rates = np.array([rate for site in self.sites for rate, _ in site.jumps], dtype=complex)
         self.terminators = {
-            a.channels[0]: a.link.weight * a.link.environment.terminator
-            for a in model.attachments
-            if a.link.environment.terminator
+            a.channels[0]: a.weight * a.environment.terminator for a in model.components if a.environment.terminator
         }
 
     def segment(self, weighted: Iterable[tuple[float, Snapshot]]) -> Segment:
@@ -122,34 +106,34 @@ class Equation:
 
 
 def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
-    for attachment in model.attachments:
-        link, modes = attachment.link, attachment.link.environment
+    for component in model.components:
+        modes = component.environment
         if not isinstance(modes, Pseudomodes) or None in modes.cutoffs:
             raise ValueError(
                 f"trajectories need pseudomodes with cutoffs, as from .pseudomodes(cutoff), "
-                f"but baths[{attachment.bath}] has {modes!r}"
+                f"but baths[{component.bath}] has {modes!r}"
             )
-        if modes._open_regularization is not None:
-            raise ValueError(f"trajectories need the regularization of baths[{attachment.bath}] to be given")
-        if modes.terminator and (modes.terminator.imag or not link.is_real):
+        if modes.unregularized is not None:
+            raise ValueError(f"trajectories need the regularization of baths[{component.bath}] to be given")
+        if modes.terminator and (modes.terminator.imag or not component.is_real):
             raise ValueError(
-                f"trajectories take a terminator only if it is real and has one coupling; see baths[{attachment.bath}]"
+                f"trajectories take a terminator only if it is real and has one coupling; see baths[{component.bath}]"
             )
-        for members in hopping_groups(modes._hopping):
+        for members in hopping_groups(modes):
             group = [modes[m] for m in members]
-            cutoffs = [mode.cutoff for mode in group]
+            cutoffs = [mode.cutoff or 0 for mode in group]
             checks.fits_in_memory(f"modes with the cutoffs {cutoffs}", 200 * math.prod(cutoffs) ** 2, "lower cutoff")
             lowering = [
                 reduce(np.kron, [destroy(c) if k == m else np.eye(c) for k, c in enumerate(cutoffs)])
                 for m in range(len(group))
             ]
-            energies = modes._hopping[np.ix_(members, members)] + np.diag([mode.omega for mode in group])
-            couplings = np.sqrt([link.weight * mode.lam2 for mode in group])
+            energies = hopping_matrix(modes)[np.ix_(members, members)] + np.diag([mode.omega for mode in group])
+            couplings = np.sqrt([component.weight * mode.lam2 for mode in group])
             yield ModeSite(
                 hamiltonian=np.sum([g * lowering[m].T @ lowering[k] for (m, k), g in np.ndenumerate(energies)], axis=0),
                 fields={
                     channel: np.tensordot(couplings, [1j**c * b + (-1j) ** c * b.T for b in lowering], 1)
-                    for c, channel in enumerate(attachment.channels)
+                    for c, channel in enumerate(component.channels)
                 },
                 jumps=tuple(
                     (rate, a)
@@ -157,5 +141,5 @@ def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
                     for rate, a in ((mode.gamma * (mode.n + 1), b), (mode.gamma * mode.n, b.T))
                     if rate
                 ),
-                initial=reduce(np.kron, [initial_state(mode, mode.cutoff) for mode in group]),
+                initial=reduce(np.kron, [initial_state(mode, c) for mode, c in zip(group, cutoffs, strict=True)]),
             )

@@ -6,14 +6,13 @@ has no bias from the interpolation, whatever the rates do.
 """
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
-from pmtn.checks import Array
 from pmtn.jumps.chains import Chains
 from pmtn.jumps.equation import Equation, Segment
 from pmtn.jumps.vectors import Vectors
+from pmtn.support.types import Array
 
 UNRAVELINGS = ("optimal", "norm", "breuer", "cptp")
 LOST = -1  # the extra channel of `cptp`, after which a trajectory weighs nothing
@@ -141,7 +140,7 @@ class Process:
     def advance(self, t: float, duration: float) -> None:
         """Through one interval of the segment in use."""
         walkers, totals = self.walkers, self._totals
-        left: Any = float(duration)
+        left: Array | float = float(duration)
         while True:
             pairs, norms = self._space.evolved(walkers.pairs, left)
             arrived = walkers.scaled(pairs, norms)
@@ -158,7 +157,7 @@ class Process:
             jumping = np.flatnonzero(arrived.budgets < 0)
             if not jumping.size:
                 return
-            walkers, left = walkers.take(jumping), np.broadcast_to(left, hazard.shape)[jumping]
+            walkers, left = walkers.take(jumping), np.asarray(np.broadcast_to(left, hazard.shape)[jumping])
             start, slope = (first + losing)[jumping], (last - first)[jumping] / left
             rate = np.sqrt(np.maximum(start**2 + 2 * slope * walkers.budgets, 0))
             waits = np.minimum(2 * walkers.budgets / (start + rate), left)
@@ -166,7 +165,7 @@ class Process:
             left, totals = left - waits, self._rates(walkers).sum(axis=1)
 
     def _hazard(
-        self, walkers: Walkers, norms: Array, first: Array, last: Array, duration: Any
+        self, walkers: Walkers, norms: Array, first: Array, last: Array, duration: Array | float
     ) -> tuple[Array, Array, Array]:
         """The total jump rate at both ends, and the rate of being lost.
 

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from pmtn.checks import Array
 from pmtn.jumps.equation import Equation, Segment, generator
-from pmtn.network.site import on_factor
+from pmtn.network.sparse import on_factor
+from pmtn.support.types import Array, Sparse
 
 _DENSE_DIMENSION = 300
 _TAYLOR_REACH = 4.0
@@ -35,7 +34,7 @@ class Vectors:
         self._occupations = np.array([(a.conj().T @ a).diagonal().real for a in self._jumps]).reshape(-1, self._modes).T
         self._segment: Segment | None = None
 
-    def _on_modes(self, operators: Sequence[Array | None]) -> Any:
+    def _on_modes(self, operators: Sequence[Array | None]) -> Sparse:
         """The sum of one operator per site, on all modes."""
         total = scipy.sparse.csr_array((self._modes, self._modes), dtype=complex)
         for i, operator in enumerate(operators):
@@ -117,7 +116,7 @@ class Vectors:
                 pairs[:, channels == channel] = self._act(self._jumps[channel - len(on_system)], chosen)
         return _normalized(pairs.reshape(*pairs.shape[:2], -1))
 
-    def _act(self, operator: Any, split: Array) -> Array:
+    def _act(self, operator: Sparse, split: Array) -> Array:
         return (split.reshape(-1, self._modes) @ (operator.toarray() if self._modes <= 64 else operator).T).reshape(
             split.shape
         )

@@ -1,1 +1,1 @@
-"""Small steppers behind one interface."""
+"""Steppers: each takes a joint state one step further, and does nothing else."""

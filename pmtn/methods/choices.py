@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pmtn import checks
+from pmtn.support import checks
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from pmtn.checks import Array
-from pmtn.errors import InstabilityError
-from pmtn.methods.stepper import Flow, Step, next_end
+from pmtn.methods.stepper import Flow, Step, Stride, next_end
 from pmtn.network.joint import Dense
 from pmtn.network.krylov import LARGEST_BASIS, Propagator
 from pmtn.network.liouvillian import SystemTerms, kronecker_sum, site_operators
-from pmtn.network.site import Site, Sparse
+from pmtn.network.site import Site
+from pmtn.support.errors import InstabilityError
+from pmtn.support.types import Array, Sparse
 
 _FUSED_ENTRIES = 6  # per row of a system's term, beyond which a dense product is faster
 
@@ -23,7 +23,7 @@ class WholeGenerator:
         self.sites, self._couplings = sites, terms.couplings
         self._free, operators = site_operators(sites)
         self._operators = {term: operator for term, operator in operators.items() if operator.nnz}
-        self._fused: dict[np.dtype, Sparse] = {}
+        self._fused: dict[np.dtype[np.inexact], Sparse] = {}
         self._fusable = all(
             np.count_nonzero(np.abs(s) > 1e-15 * np.abs(s).max()) <= _FUSED_ENTRIES * len(s)
             for s in terms.couplings.terms
@@ -55,7 +55,8 @@ class ExactStepper:
         self._tol = tol
         self._generator: WholeGenerator | None = None
 
-    def step(self, state: Dense, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
+    def step(self, state: Dense, flow: Flow, stride: Stride) -> Step[Dense]:
+        t, stop, proposal = stride.start, stride.stop, stride.proposal
         if self._generator is None or self._generator.sites != state.sites:
             self._generator = WholeGenerator(state.sites, flow.terms(t))
         generator, shape = self._generator, state.tensor.shape
@@ -66,10 +67,10 @@ class ExactStepper:
             return Dense(state.sites, result.reshape(shape))
 
         if not flow.piece.constant:
-            end = next_end(t, min(output, stop), min(proposal, flow.piece.longest_step(t)))
+            end = next_end(t, stride.target, min(proposal, flow.piece.longest_step(t)))
             return _runge_kutta(lambda s, y: generator(flow.terms(s), y), vector, t, end, proposal, tol, wrap)
         terms, end = flow.terms(t), min(stop, t + proposal)
-        first_check = 6 if end == stop or count < 2 else LARGEST_BASIS - 5
+        first_check = 6 if end == stop or stride.count < 2 else LARGEST_BASIS - 5
         propagator = Propagator(lambda y: generator(terms, y), vector, end - t, tol * (end - t), first_check)
         length = propagator.reach
         if length < end - t:
@@ -94,7 +95,7 @@ def _runge_kutta(
     proposal: float,
     tol: float,
     wrap: Callable[[Array], Dense],
-) -> Step:
+) -> Step[Dense]:
     """One accepted step of Dormand and Prince's pair, whose stages also integrate the currents."""
     from scipy.integrate import DOP853 as scheme
 

@@ -6,13 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
-from pmtn.errors import InstabilityError
-from pmtn.methods.stepper import Flow, Step, next_end
+from pmtn.methods.stepper import Flow, Step, Stride, next_end
 from pmtn.network.joint import Chain
 from pmtn.network.truncation import Truncation
+from pmtn.support.errors import InstabilityError
 
 _PROBE_EVERY = 16
 _PLAIN_RUN = 8
+_SAFETY = 0.85  # of the length at which a step would just meet its tolerance
+_WORTH_NEW_GATES = 1.35  # each new length needs new gates, so it changes only for a real gain
 _NOISE = 1e-7  # of a distance found from overlaps
 
 
@@ -46,7 +48,7 @@ class _Doubling:
 
 def _plain_step(
     kernel: Kernel, state: Chain, flow: Flow, t: float, end: float, proposal: float, truncation: Truncation
-) -> Step:
+) -> Step[Chain]:
     result = kernel(state, flow, t, end - t, truncation)
     nodes = [(t, (end - t) / 2, state), (end, (end - t) / 2, result)]
     return Step(end, result, proposal, lambda _: nodes, discarded=truncation.discarded, capped=truncation.capped)
@@ -60,8 +62,9 @@ class FixedSteps:
     dt: float
     truncation: Callable[[Chain], Truncation]
 
-    def step(self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
-        end = next_end(t, min(output, stop), self.dt)
+    def step(self, state: Chain, flow: Flow, stride: Stride) -> Step[Chain]:
+        t, count = stride.start, stride.count
+        end = next_end(t, stride.target, self.dt)
         step = _plain_step(self.kernel, state, flow, t, end, self.dt, self.truncation(state))
         if count >= 2 and count % _PROBE_EVERY != _PROBE_EVERY // 2:
             return step
@@ -88,34 +91,33 @@ class Extrapolated:
     plain_tol: float
     truncation: Callable[[Chain], Truncation]
 
-    def step(self, state: Chain, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
+    def step(self, state: Chain, flow: Flow, stride: Stride) -> Step[Chain]:
+        t, proposal = stride.start, stride.proposal
         limit = min(self.longest, self.phase / max(flow.terms(t).turning, 1e-300))
         if not flow.piece.constant:
             limit = min(limit, flow.piece.longest_step(t) * min(self.phase / 4, 0.5))
-        end = next_end(t, min(output, stop), min(proposal, limit))
+        end = next_end(t, stride.target, min(proposal, limit))
         expected = self.step_tol * ((end - t) / proposal) ** (self.kernel.order + 1)
-        if (
-            expected < self.plain_tol * (end - t)
-            and count % _PLAIN_RUN
-            and t > flow.piece.start
-            and flow.piece.constant
-        ):
+        is_check_due = stride.count % _PLAIN_RUN == 0 or t == flow.piece.start or not flow.piece.constant
+        if expected < self.plain_tol * (end - t) and not is_check_due:
             return _plain_step(self.kernel, state, flow, t, end, proposal, self.truncation(state))
         while True:
-            end = next_end(t, min(output, stop), min(proposal, limit))
+            end = next_end(t, stride.target, min(proposal, limit))
             dt = end - t
             doubling = _Doubling.of(self.kernel, state, flow, t, dt, self.truncation(state))
             factor = (self.step_tol / max(doubling.distance, 1e-300)) ** (1 / (self.kernel.order + 1))
-            if factor >= 0.85:
+            if factor >= _SAFETY:
                 break
-            proposal = max(0.85 * factor, 0.2) * dt
+            proposal = max(_SAFETY * factor, 0.2) * dt
             if proposal < 4 * np.spacing(abs(t)):
                 raise InstabilityError(f"the step shrank to nothing at t = {t:g}; is the drive finite there?")
-        # Each new length needs new gates, so it changes only for a real gain.
         if factor < 1:
-            proposal = 0.85 * factor * dt
-        elif factor > 1.35:
+            proposal = _SAFETY * factor * dt
+        elif factor > _WORTH_NEW_GATES:
             proposal = min(0.9 * factor * dt, 3 * proposal)
+        else:  # a step that an output cut short must not leave a longer one looking safe
+            proposal = min(proposal, factor * dt)
+        # Richardson: (4 halved - whole)/3 has no error of order 2.
         gain, truncation = 2**self.kernel.order, doubling.truncation
         result = Chain.combination([gain / (gain - 1), -1 / (gain - 1)], [doubling.halved, doubling.whole], truncation)
         # The trapezoid rule on both ways, extrapolated like the state; for exact states this is Simpson's rule.

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Generic, Protocol, TypeVar
 
+from pmtn.model.schedule import Piece
 from pmtn.network.joint import Joint
 from pmtn.network.liouvillian import SystemTerms
-from pmtn.schedule import Piece
+
+Form = TypeVar("Form", bound=Joint)
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Step:
+class Step(Generic[Form]):
     """One step, up to the time `end`.
 
     Attributes
@@ -37,7 +39,7 @@ class Step:
     """
 
     end: float
-    state: Joint
+    state: Form
     proposal: float
     nodes: Callable[[float], Sequence[tuple[float, float, Joint]]]
     at: Callable[[float], Joint] | None = None
@@ -46,9 +48,26 @@ class Step:
     capped: float = 0.0
 
 
-class Stepper(Protocol):
-    def step(self, state: Any, flow: Flow, t: float, output: float, stop: float, proposal: float, count: int) -> Step:
-        """Step number `count` from `t`: never beyond `stop`, nor beyond `output` unless it returns `at`."""
+@dataclass(frozen=True)
+class Stride:
+    """Step number `count`, from the time `start`, for which the last one has proposed a length.
+
+    It never ends beyond `stop`, nor beyond the next `output` unless it offers `Step.at`.
+    """
+
+    start: float
+    output: float
+    stop: float
+    proposal: float
+    count: int
+
+    @property
+    def target(self) -> float:
+        return min(self.output, self.stop)
+
+
+class Stepper(Protocol[Form]):
+    def step(self, state: Form, flow: Flow, stride: Stride) -> Step[Form]: ...
 
 
 def next_end(t: float, target: float, longest: float) -> float:

@@ -6,28 +6,27 @@ right. The system's own leg serves as the first left bond, so it needs no update
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from pmtn.checks import Array
 from pmtn.methods.stepper import Flow
 from pmtn.network import mps
 from pmtn.network.joint import Chain
 from pmtn.network.krylov import exponential
 from pmtn.network.site import Site
 from pmtn.network.truncation import Truncation, svd
+from pmtn.support.types import Array
 
 _LARGEST_DECAY = 12.0  # of rate * step: bonds evolve backwards, which amplifies errors by exp(half of it)
 _EXPANSION_ROUNDS = 2
 
 
 @cache
-def _plan(subscripts: str, *shapes: tuple[int, ...]) -> Any:
+def _plan(subscripts: str, *shapes: tuple[int, ...]) -> Callable[..., Array]:
     import opt_einsum
 
     return opt_einsum.contract_expression(subscripts, *shapes)
@@ -41,12 +40,12 @@ class _Local:
     """A site's generator and coupling operators, stacked like an environment."""
 
     def __init__(self, site: Site) -> None:
-        self.rows = [0, *(1 + term for term in site.operators)]
-        operators = [site.generator, *site.operators.values()]
+        self.rows = [0, *(1 + term for term in site.matrices.operators)]
+        operators = [site.matrices.generator, *site.matrices.operators.values()]
         self._stacked = scipy.sparse.vstack(operators, format="csr")
         if site.dimension <= 64:
             self._stacked = self._stacked.toarray()
-        self.decay = float(np.abs(site.generator.diagonal().real).max())
+        self.decay = float(np.abs(site.matrices.generator.diagonal().real).max())
 
     def with_right(self, theta: Array, right: Array) -> Array:
         """Each operator of this site plus the right side, on theta: legs (stack, left, site, right)."""
@@ -66,9 +65,8 @@ def _close(left: Array, applied: Array, theta: Array) -> Array:
     """The whole generator on theta, from the right side's operators `applied` to it."""
     alone = applied[0].astype(np.result_type(left, applied))
     applied[0] = theta
-    return alone + (left.transpose(1, 0, 2).reshape(left.shape[1], -1) @ applied.reshape(-1, theta[0].size)).reshape(
-        theta.shape
-    )
+    stacked = left.transpose(1, 0, 2).reshape(left.shape[1], -1)  # (out, stack and in)
+    return alone + (stacked @ applied.reshape(-1, theta[0].size)).reshape(theta.shape)
 
 
 def _site_action(left: Array, local: _Local, right: Array, theta: Array) -> Array:

@@ -1,17 +1,20 @@
 """TEBD with a travelling system site."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import scipy.linalg
 
-from pmtn.checks import Array
-from pmtn.methods.gates import Gate, make_gate
 from pmtn.methods.stepper import Flow
 from pmtn.network import mps
+from pmtn.network.gates import Gate
 from pmtn.network.joint import Chain
 from pmtn.network.site import Site
-from pmtn.network.system import Couplings
+from pmtn.network.superoperators import Couplings
 from pmtn.network.truncation import Truncation
+from pmtn.support.types import Array, Value
+
+Key = TypeVar("Key")
 
 _CACHED_STEPS = 4
 
@@ -19,7 +22,10 @@ _CACHED_STEPS = 4
 class TEBDKernel:
     """A step of order 2: the system moves to the far end and back, acting alone before, between and after.
 
-    The sequence is a palindrome, so the order holds for couplings that do not commute, too.
+    The sequence is a palindrome, so the order holds for couplings that do not commute, too. With S the system's own
+    generator and G_n that of site n with its coupling, the way out is
+
+        exp(S dt/4) ... exp(G_2 dt/2) exp(G_1 dt/2) exp(S dt/4).
     """
 
     order = 2
@@ -48,12 +54,12 @@ class TEBDKernel:
 
     def _gates_for(self, sites: Sequence[Site], couplings: Couplings, dt: float, tol: float) -> list[Gate]:
         known = self._gates.pop((couplings, dt), {})
-        gates = {site: known.get(site) or make_gate(site, couplings, dt, max(tol / 100, 1e-14)) for site in sites}
+        gates = {site: known.get(site) or site.gate(couplings, dt, max(tol / 100, 1e-14)) for site in sites}
         _remember(self._gates, (couplings, dt), gates)
         return list(gates.values())
 
 
-def _remember(cache: dict, key: object, value: object) -> None:
+def _remember(cache: dict[Key, Value], key: Key, value: Value) -> None:
     cache[key] = value
     if len(cache) > _CACHED_STEPS:
         del cache[next(iter(cache))]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from pmtn.checks import Array
-from pmtn.errors import InstabilityError
+from pmtn.support.errors import InstabilityError
+from pmtn.support.types import Array
 
 Action = Callable[[Array], Array]
 

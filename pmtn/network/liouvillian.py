@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from pmtn.checks import Array
-from pmtn.network.site import Site, Sparse, on_factor
-from pmtn.network.system import Couplings
+from pmtn.network.site import Site
+from pmtn.network.sparse import on_factor
+from pmtn.network.superoperators import Couplings
+from pmtn.support.types import Array, Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +28,8 @@ class SystemTerms:
         frequency = float(np.abs(rotation).sum(axis=1).max())
         probe = np.cos(np.arange(len(rotation)) ** 2.0)
         for term in self.couplings.terms:
-            if (
-                np.abs(rotation @ (term @ probe) - term @ (rotation @ probe)).max()
-                > 1e-13 * frequency * np.abs(term).max()
-            ):
+            turned = rotation @ (term @ probe) - term @ (rotation @ probe)
+            if np.abs(turned).max() > 1e-13 * frequency * np.abs(term).max():
                 return frequency
         return 0.0
 
@@ -44,10 +43,10 @@ def mpo_tensors(free: Array, terms: Sequence[Array], sites: Sequence[Site]) -> l
     done, waiting = -1, -2
     bonds: list[list[int]] = [[done]]
     for site in reversed(sites):
-        bonds.insert(0, sorted({*bonds[0], waiting, *site.operators}))
+        bonds.insert(0, sorted({*bonds[0], waiting, *site.matrices.operators}))
     blocks = [{(waiting, done): free, **{(waiting, term): terms[term] for term in bonds[0] if term >= 0}}]
     for site in sites:
-        own = {waiting: site.generator, **site.operators}
+        own = {waiting: site.matrices.generator, **site.matrices.operators}
         blocks.append({(term, done): operator.toarray() for term, operator in own.items()})
     tensors = []
     for lefts, rights, block in zip([[waiting], *bonds], bonds, blocks, strict=False):
@@ -64,13 +63,13 @@ def mpo_tensors(free: Array, terms: Sequence[Array], sites: Sequence[Site]) -> l
 def site_operators(sites: Sequence[Site]) -> tuple[Sparse, dict[int, Sparse]]:
     """The free generator and each term's operator on the product of all sites."""
     if len(sites) == 1:
-        return sites[0].generator, sites[0].operators
+        return sites[0].matrices.generator, sites[0].matrices.operators
     dimensions = [site.dimension for site in sites]
     total = math.prod(dimensions)
     generator = scipy.sparse.csr_array((total, total))
     operators: dict[int, Sparse] = {}
     for i, site in enumerate(sites):
-        for term, operator in [(None, site.generator), *site.operators.items()]:
+        for term, operator in [(None, site.matrices.generator), *site.matrices.operators.items()]:
             wide = on_factor(operator, dimensions, i)
             if term is None:
                 generator = generator + wide

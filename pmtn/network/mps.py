@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmtn.checks import Array
 from pmtn.network.truncation import Truncation
+from pmtn.support.types import Array
 
 
 def absorb_left(matrix: Array, tensor: Array) -> Array:

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from pmtn.checks import Array
-from pmtn.network.site import Sparse
+from pmtn.support.types import Array, Sparse
 
 _VECTORS_PER_SHIFT = 24
 _LARGEST_BASIS = 400

@@ -1,22 +1,32 @@
-"""The one kind of site."""
+"""What every kind of site offers."""
 
-import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
-import scipy.sparse
 
-from pmtn.checks import Array
+from pmtn.network import gates
+from pmtn.network.superoperators import Couplings
+from pmtn.support.errors import NeedsPseudomodesError
+from pmtn.support.types import Array, Sparse
 
-Sparse = Any
+ModeKey = tuple[int, int]  # the number of a bath's component in the model, and that of a mode in the component
+
+
+class Probe(NamedTuple):
+    """What a covector reads: a channel's X, one mode's share of -dX/dt, or one of a Fock mode's top two levels."""
+
+    reads: Literal["field", "flow", "top", "below top"]
+    channel: int = -1
+    mode: ModeKey = (-1, -1)
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
-    """A pseudomode, a dissipaton or a group of modes.
+class Matrices:
+    """A site as numbers.
 
     Attributes
     ----------
@@ -25,58 +35,128 @@ class Site:
     operators
         The site's side of each coupling term, numbered as in `Couplings`.
     initial, trace
-        The starting vector and the covector that traces the site out.
-    probes
-        Covectors that are measured at every output, as rows, named by `probe_labels`.
-    recipe
-        What the site was built from.
+        The starting vector, and the covector that traces the site out.
+    covectors, probes
+        What is measured at every output, as rows, and what each row reads.
     """
 
     generator: Sparse
     operators: dict[int, Sparse]
     initial: Array
     trace: Array
-    probes: Sparse
-    probe_labels: tuple[Any, ...]
-    recipe: Any
+    covectors: Sparse
+    probes: tuple[Probe, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """What a site may lose to the levels that it lacks, in a run of the length `horizon` with `Couplings.norms`.
+
+    That is a `leak` per unit time in all, a `single_leak` through any one level and, where the modes' own
+    state can be asked for, an `amplitude`.
+    """
+
+    leak: float
+    single_leak: float
+    amplitude: float
+    horizon: float
+    norms: Array
+
+
+class Examination(NamedTuple):
+    """A site's leak. An open one that is over its budget by the factor `excess` proposes a `larger` one."""
+
+    leak: float
+    excess: float = 0.0
+    larger: "Site | None" = None
+
+
+class Site(ABC):
+    """One factor of the baths' space. It never changes; growing gives a new one.
+
+    A kind of site must give the abstract members. The defaults of the others suit one of fixed size that holds no
+    pseudomodes.
+    """
+
+    is_open = False  # whether the solver may add levels
 
     @property
+    @abstractmethod
     def dimension(self) -> int:
-        return len(self.initial)
+        """Known without building the `matrices`."""
 
-    @cached_property
+    @property
+    @abstractmethod
     def channels(self) -> tuple[int, ...]:
-        return tuple(sorted({term // 2 for term in self.operators}))
+        """The coupling operators through which it acts."""
+
+    @property
+    @abstractmethod
+    def fastest_rate(self) -> float:
+        """Of its modes, which says how stiff it is."""
+
+    @abstractmethod
+    def _build(self) -> Matrices: ...
+
+    @abstractmethod
+    def lowering(self, channel: int) -> Sparse:
+        """The part of X_l that `vacuum_correlations` does not account for."""
 
     @cached_property
-    def dtype(self) -> Any:
-        return np.result_type(self.generator.dtype, self.initial, *(o.dtype for o in self.operators.values()))
+    def matrices(self) -> Matrices:
+        return self._build()
 
+    def gate(self, couplings: Couplings, dt: float, tol: float) -> gates.Gate:
+        """The propagator of the site together with its coupling to the system."""
+        return gates.general_gate(self.matrices.generator, self.matrices.operators, couplings, dt, tol)
 
-def sparse(entries: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
-    """A CSR matrix without stored zeros, real if its entries are."""
-    keep = entries != 0
-    if np.iscomplexobj(entries) and not entries.imag.any():
-        entries = entries.real
-    indices = rows[keep].astype(np.int32), columns[keep].astype(np.int32)
-    return scipy.sparse.csr_array((entries[keep], indices), shape=shape)
+    # Its levels.
 
+    def holding_initial_state(self, budget: Budget) -> Self:
+        return self
 
-def on_factor(operator: Sparse, dimensions: Sequence[int], i: int) -> Sparse:
-    """`operator` on factor `i` of a product space."""
-    before, after = (scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :]))
-    return scipy.sparse.kron(scipy.sparse.kron(before, operator, "coo"), after, "csr")
+    def examine(self, amplitudes: Sequence[Array], budget: Budget) -> Examination:
+        """From the weight in each basis state, at the end of a step and perhaps within it."""
+        return Examination(0.0)
 
+    def places_in(self, larger: Self) -> Array:
+        """Where its basis states stand in a site that has grown from it."""
+        return np.arange(self.dimension)
 
-def nilpotent_exponential(operator: Sparse, start: Sparse, orders: int) -> Sparse:
-    """exp(operator) on `start`, for an operator whose powers beyond `orders` vanish."""
-    total = term = start
-    for order in range(1, orders + 1):
-        term = operator @ term / order
-        total = total + term
-    return total
+    def levels_kept(self) -> Iterator[tuple[ModeKey, int]]:
+        """For each mode, as `Diagnostics.cutoffs` reports it."""
+        return iter(())
 
+    def level_rates(self, norms: Array) -> list[tuple[float, float]]:
+        """For each level count, the rates at which the coupling raises it and at which it decays."""
+        return []
 
-def act(operator: Sparse, tensor: Array) -> Array:
-    """`operator` on the first axis of `tensor`."""
-    return (operator @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
+    def dephasing_rates(self, norms: Array, horizon: float) -> list[float]:
+        """How fast each part alone would dephase the system; a mode of negative weight has a negative rate."""
+        return []
+
+    # What is measured on it.
+
+    def vacuum_correlations(self) -> Iterator[tuple[int, int, complex]]:
+        """(channel, channel, its part of C(0)), if `lowering` gives normally ordered moments."""
+        return iter(())
+
+    def current_offsets(self) -> Iterator[tuple[ModeKey, int, int, complex]]:
+        """(mode, channel a, channel b, factor of <Q_a Q_b>): terms of the heat current that no probe reads."""
+        return iter(())
+
+    def fock_tensors(self, tensor: Array) -> dict[ModeKey, Array]:
+        """Its tensor in a chain as one per pseudomode, with the legs (left, ket, bra, right)."""
+        raise NeedsPseudomodesError
+
+    def mode_state(self, mode: ModeKey, vector: Array) -> Array:
+        """The density matrix of one of its pseudomodes, from its vector with all else traced out."""
+        raise NeedsPseudomodesError
+
+    def exported(self, tensor: Array) -> list[Array]:
+        """Its tensor in a chain as `State.mps` shows it."""
+        return [tensor]
+
+    def in_exported_basis(self) -> "Site":
+        """The same site with its matrices in the basis of `exported`."""
+        return self

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from pmtn.checks import Array
-from pmtn.errors import InstabilityError
+from pmtn.support.errors import InstabilityError
+from pmtn.support.types import Array
 
 ROUND_OFF = 1e-14
 _GRAM_LIMIT = 3e-7  # a Gram matrix resolves singular values only down to the root of the precision

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pmtn import checks
-from pmtn.checks import Array
-from pmtn.errors import warn_accuracy
 from pmtn.network import mps
+from pmtn.support import checks
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.types import Array
 
 _FIRST_RANK = 8
 _CANDIDATES = 4  # product states per direction that is kept
@@ -44,8 +44,8 @@ def _merged(tensor: Array, block: Array, most: int) -> tuple[Array, bool]:
         places = [places[0] + places[1]] * 2
     (i, m), (j, n) = (np.unravel_index(np.argsort(-weights.ravel())[:most], weights.shape) for weights in places)
     merged = np.zeros((bond, len(i), len(j)), dtype=complex)
-    for link in range(right):
-        merged += tensor[..., link][:, i[:, None], j] * block[link][m[:, None], n]
+    for r in range(right):
+        merged += tensor[..., r][:, i[:, None], j] * block[r][m[:, None], n]
     return merged, False
 
 

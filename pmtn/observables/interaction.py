@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pmtn.checks import Array
 from pmtn.network.joint import Chain
 from pmtn.network.site import Site
-from pmtn.sites.ladders import Ladders
+from pmtn.support.types import Array
 
 Field = dict[int, float]  # a bath's X as weights of channels
 
@@ -28,8 +27,8 @@ def vacuum_correlations(sites: Sequence[Site], channel_count: int) -> Array:
     """C(0) between the channels, as far as ladders carry it."""
     correlations = np.zeros((channel_count, channel_count), dtype=complex)
     for site in sites:
-        for block in site.recipe.blocks if isinstance(site.recipe, Ladders) else ():
-            correlations[np.ix_(block.channels, block.channels)] += block.lower @ block.left.T
+        for a, b, value in site.vacuum_correlations():
+            correlations[a, b] += value
     return correlations
 
 
@@ -47,8 +46,8 @@ def weighted_state(chain: Chain, fields: Sequence[Field], fast_fields: dict[int,
         fast = (w * fast_fields[c] @ rest for c, w in fields[first].items() if c in fast_fields)
         partial[mask] = sum(fast, np.zeros_like(rest))
     for site, tensor in zip(chain.sites, chain.tensors[1:], strict=True):
-        lowering = {c: site.recipe.lowering(c) for c in site.channels if any(c in field for field in fields)}
-        covectors = {0: site.trace}
+        lowering = {c: site.lowering(c) for c in site.channels if any(c in field for field in fields)}
+        covectors = {0: site.matrices.trace}
         for mask in masks[1:]:
             last = _members(mask)[-1]
             rest = covectors[mask ^ 1 << last]

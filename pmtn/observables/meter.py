@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmtn.checks import Array
-from pmtn.model import Snapshot
+from pmtn.baths.automatic import Modes
+from pmtn.model.dynamics import Snapshot
 from pmtn.network.site import Site
-from pmtn.network.system import Couplings, hermitian_basis, to_matrices
-from pmtn.sites.ladders import Ladders
-from pmtn.sites.wiring import Modes, Terms, Wiring
+from pmtn.network.superoperators import Couplings, hermitian_basis, to_matrices
+from pmtn.sites.embedding import Embedding, Terms
+from pmtn.support.types import Array
 
 CURRENT_MARGIN = 3.0  # by which a current's estimate must miss its aim to be worth a warning
 
@@ -41,45 +41,31 @@ def thermodynamic_unit(name: str, size: float, frequency: float, norms: Array, a
     and are allowed three times as much.
     """
     grid = np.geomspace(1e-2, 1e4, 60)
-    curves = [
-        (modes.correlation(grid / modes.frequency_scale).imag, grid / modes.frequency_scale) for modes in all_modes
-    ]
+    delays = [grid / modes.frequency_scale for modes in all_modes]
+    curves = [(modes.correlation(t).imag, t) for modes, t in zip(all_modes, delays, strict=True)]
     weight = norms.max(initial=0) ** 2 / 8
     if name.endswith("current"):
         return 3 * max(size, frequency**2, *(weight * np.abs(c).max() for c, _ in curves))
     return max(size, frequency, *(weight * np.abs(c * t).max() for c, t in curves))
 
 
-def mode_slots(wiring: Wiring) -> Array:
-    """Where each link's modes start in a list of all modes, and where the list ends."""
-    return np.cumsum([0, *(len(modes) for modes in wiring.modes)])
-
-
 class Meter:
-    def __init__(self, wiring: Wiring, sites: Sequence[Site], bath_count: int) -> None:
-        self._wiring = wiring
-        labels = [("trace",), *(label for site in sites for label in site.probe_labels)]
-        baths = np.array([a.bath for a in wiring.attachments for _ in a.channels], dtype=int)
-        slots = mode_slots(wiring)
+    def __init__(self, embedding: Embedding, sites: Sequence[Site], bath_count: int) -> None:
+        self._embedding, slots = embedding, embedding.mode_slots
+        probes = list(enumerate((probe for site in sites for probe in site.matrices.probes), start=1))
+        baths = np.array([part.bath for part in embedding.components for _ in part.channels], dtype=int)
         self._bath_of_channel = np.eye(bath_count)[:, baths]
-        self._bath_of_mode = np.eye(bath_count)[
-            :, np.repeat([a.bath for a in wiring.attachments], np.diff(slots)).astype(int)
-        ]
-        self._fields = np.array([[label == ("x", c) for label in labels] for c in range(len(baths))], dtype=float)
-        self._fields = self._fields.reshape(len(baths), len(labels))
-        flows = [(row, slots[label[1]] + label[2], label[3]) for row, label in enumerate(labels) if label[0] == "flow"]
+        self._bath_of_mode = np.eye(bath_count)[:, embedding.bath_of_mode]
+        self._fields = np.zeros((len(baths), 1 + len(probes)))
+        for row, probe in probes:
+            if probe.reads == "field":
+                self._fields[probe.channel, row] = 1
+        flows = [(row, slots[p.mode[0]] + p.mode[1], p.channel) for row, p in probes if p.reads == "flow"]
         self._flows = np.array(flows, dtype=int).reshape(-1, 3).T
-        self._tops = np.array([row for row, label in enumerate(labels) if label[0] == "top"], dtype=int)
-        # Dissipatons lack the regularizing mode, whose current is i (C(0) - C(0)*) <Q Q>.
-        offsets = [
-            (slots[block.link] + mode, block.channels[a], block.channels[b], 1j * value)
-            for site in sites
-            if isinstance(site.recipe, Ladders)
-            for block in site.recipe.blocks
-            for mode, share in zip(block.modes, block.shares, strict=True)
-            for (a, b), value in np.ndenumerate(share @ block.left.T - block.right @ share.T)
-        ]
-        self._offset_places = np.array([offset[:3] for offset in offsets], dtype=int).reshape(-1, 3).T
+        self._tops = np.array([row for row, probe in probes if probe.reads == "top"], dtype=int)
+        offsets = [offset for site in sites for offset in site.current_offsets()]
+        places = [(slots[component] + mode, a, b) for (component, mode), a, b, _ in offsets]
+        self._offset_places = np.array(places, dtype=int).reshape(-1, 3).T
         self._offset_values = np.array([offset[3] for offset in offsets])
 
     def top_levels(self, moments: Array) -> tuple[Array, Array]:
@@ -88,7 +74,13 @@ class Meter:
         return top, top * np.minimum(top / np.maximum(below, 1e-300), 1)
 
     def read(self, moments: Array, terms: Terms, change: Snapshot | None) -> Reading:
-        """`change` holds the time derivatives of the operators, if they have any."""
+        """`change` holds the time derivatives of the operators, if they have any.
+
+        interaction energy   <Q X>
+        system heat current  i<[H_s, Q X]>
+        heat current         sum over modes of -tr[Q X_n L_n rho], and what a terminator takes from the total energy
+        power                <dH_s/dt + dQ/dt X>
+        """
         now, vector = terms.snapshot, moments[0]
         covectors = _covectors([now.hamiltonian, *now.channels])
         energy, couplings = covectors[0], covectors[1:]
@@ -105,7 +97,9 @@ class Meter:
         terminated = np.zeros(len(couplings), dtype=complex)
         if terms.fast_fields:
             slope = terms.free @ vector + sum(s @ field for s, field in zip(commutators, slow, strict=True))
-            moving = self._wiring.fast_fields(Couplings(change.channels)) if change and np.any(change.channels) else {}
+            moving = (
+                self._embedding.fast_fields(Couplings(change.channels)) if change and np.any(change.channels) else {}
+            )
             for c, field in terms.fast_fields.items():
                 stored = field @ slope + (moving[c] @ vector if moving else 0)
                 terminated[c] = -total_energy(commutators[c] @ field) - couplings[c] @ stored

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmtn.checks import Array
-from pmtn.inputs import is_qobj, is_sparse
+from pmtn.support.inputs import is_qobj, is_sparse
+from pmtn.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,27 @@
 """Sites of pseudomodes in Fock space. The legs of a site are (ket, bra) of each mode in turn."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
 import scipy.sparse
 
-from pmtn.baths.pseudomodes import Pseudomode
-from pmtn.checks import Array
-from pmtn.network.site import Site, Sparse, nilpotent_exponential
+from pmtn.baths.modes.pseudomodes import Pseudomode, parameter_arrays
+from pmtn.network import mps
+from pmtn.network.gates import Gate, krylov_gate
+from pmtn.network.site import Budget, Examination, Matrices, ModeKey, Probe, Site
+from pmtn.network.sparse import nilpotent_exponential
+from pmtn.network.superoperators import Couplings
+from pmtn.network.truncation import Truncation
 from pmtn.operators import destroy
+from pmtn.sites.fock_gate import factored_gate
+from pmtn.support.types import Array, Sparse
+
+SMALL_CUTOFF = 12  # up to which dense matrices on the site are cheap
+# Of the budget's amplitude. More saves levels and costs negativity; see examples/benchmarks/observer_calibration.py.
+_TOP_AMPLITUDE = 0.1
 
 
 def _annihilator(cutoff: int) -> Sparse:
@@ -36,33 +47,43 @@ def initial_state(mode: Pseudomode, cutoff: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Fock:
-    """The recipe of a site: the modes number `modes` of link `link`, joined by `hopping` if there are several.
+class Fock(Site):
+    """The modes number `modes` of the model's `component`, joined by `hopping` if there are several.
 
     A `shifted` site holds exp(J) rho with J rho = b rho b†. That turns the trace into the first basis
     vector, so a truncated SVD keeps it; it is well conditioned only for a nearly empty mode. The cutoffs of
-    an `open` site may grow.
+    an open site may grow.
     """
 
-    link: int
-    channels: tuple[int, ...]
+    component: int
+    coupled_to: tuple[int, ...]
     modes: tuple[int, ...]
     pseudomodes: tuple[Pseudomode, ...]
     cutoffs: tuple[int, ...]
     couplings: Array
     hopping: Array
     shifted: bool
-    open: bool = False
+    is_open: bool = False
 
-    def places_in(self, larger: "Fock") -> Array:
-        """Where this site's basis states stand in one with higher cutoffs."""
-        levels = np.indices(np.repeat(self.cutoffs, 2).tolist()).reshape(2 * len(self.cutoffs), -1)
-        return np.asarray(np.ravel_multi_index(tuple(levels), np.repeat(larger.cutoffs, 2)))
+    @cached_property
+    def dimension(self) -> int:
+        return math.prod(self.cutoffs) ** 2
 
-    def initial(self) -> Array:
-        return reduce(
-            np.kron, [initial_state(m, c).ravel() for m, c in zip(self.pseudomodes, self.cutoffs, strict=True)]
-        )
+    @property
+    def channels(self) -> tuple[int, ...]:
+        return self.coupled_to
+
+    @property
+    def fastest_rate(self) -> float:
+        return max(abs(mode.gamma) for mode in self.pseudomodes)
+
+    @property
+    def _legs(self) -> list[int]:
+        return [cutoff for cutoff in self.cutoffs for _ in range(2)]
+
+    def _initial(self) -> Array:
+        states = [initial_state(mode, cutoff) for mode, cutoff in zip(self.pseudomodes, self.cutoffs, strict=True)]
+        return reduce(np.kron, map(np.ravel, states))
 
     def _on(self, m: int, ket: Sparse | None, bra: Sparse | None) -> Sparse:
         """rho -> ket rho bra^T on mode m."""
@@ -79,22 +100,17 @@ class Fock:
             (self._on(m, _annihilator(c), None), self._on(m, None, _annihilator(c))) for m, c in enumerate(self.cutoffs)
         ]
 
-    def damping(self, m: int) -> Sparse:
+    def _damping(self, m: int) -> Sparse:
         """Gamma (N + 1) D[b] + Gamma N D[b†] of mode m."""
         (ket, bra), mode = self._lowering[m], self.pseudomodes[m]
         down = ket @ bra - (ket.T @ ket + bra.T @ bra) / 2
         up = ket.T @ bra.T - (ket @ ket.T + bra @ bra.T) / 2
         return mode.gamma * ((mode.n + 1) * down + mode.n * up)
 
-    def dephasing(self, rate: float) -> float:
-        """The integral of Re C(t) exp(-rate t), without hopping."""
-        widths = [mode.gamma / 2 + rate for mode in self.pseudomodes]
-        terms = zip(self.couplings, self.pseudomodes, widths, strict=True)
-        return float(sum(lam**2 * (2 * mode.n + 1) * w / (w**2 + mode.omega**2) for lam, mode, w in terms).real)
-
     def _generator(self) -> Sparse:
+        """-i[sum (Omega_m delta_mk + g_mk) b_m† b_k, .] and the damping."""
         energies = self.hopping + np.diag([mode.omega for mode in self.pseudomodes])
-        generator = sum(self.damping(m) for m in range(len(self.modes)))
+        generator = sum(self._damping(m) for m in range(len(self.modes)))
         for m, k in zip(*np.nonzero(energies), strict=True):
             (ket_m, bra_m), (ket_k, bra_k) = self._lowering[m], self._lowering[k]
             generator = generator - 1j * energies[m, k] * (ket_m.T @ ket_k - bra_k.T @ bra_m)
@@ -119,14 +135,14 @@ class Fock:
         return self._exp_j(+1)
 
     @cached_property
-    def inverse_shift(self) -> Sparse:
+    def _inverse_shift(self) -> Sparse:
         """The map from the site's basis to Fock space."""
         return self._exp_j(-1)
 
     def _in_site_basis(self, operator: Sparse) -> Sparse:
         if not self.shifted:
             return scipy.sparse.csr_array(operator)
-        dense = self._shift @ operator.toarray() @ self.inverse_shift
+        dense = self._shift @ operator.toarray() @ self._inverse_shift
         return scipy.sparse.csr_array(np.where(np.abs(dense) > 1e-13 * np.abs(dense).max(), dense, 0))
 
     def lowering(self, channel: int) -> Sparse:
@@ -137,27 +153,107 @@ class Fock:
         diagonals = [populations if k == m else np.ones(c) for k, c in enumerate(self.cutoffs)]
         return reduce(np.kron, [np.diag(diagonal).ravel() for diagonal in diagonals])
 
-    def site(self) -> Site:
+    def _build(self) -> Matrices:
         generator, trace = self._generator(), self._covector(0, np.ones(self.cutoffs[0]))
-        operators = {}
-        probes: dict[tuple, Array] = {}
+        operators, probes = {}, {}
         for channel in self.channels:
             sides = [self._sides(m, channel) for m in range(len(self.modes))]
             left, right = (sum(side) for side in zip(*sides, strict=True))
             operators[2 * channel] = self._in_site_basis((left + right) / 2)
             operators[2 * channel + 1] = self._in_site_basis((left - right) / 2j)
-            probes["x", channel] = trace @ left
+            probes[Probe("field", channel)] = trace @ left
             for mode, (own, _) in zip(self.modes, sides, strict=True):
-                probes["flow", self.link, mode, channel] = -(trace @ own) @ generator
-        for m, cutoff in enumerate(self.cutoffs):
-            for name, level in (("top", cutoff - 1), ("below", max(cutoff - 2, 0))):
-                probes[name, self.link, self.modes[m]] = self._covector(m, np.eye(1, cutoff, level)[0])
-        return Site(
+                probes[Probe("flow", channel, (self.component, mode))] = -(trace @ own) @ generator
+        for m, (key, cutoff) in enumerate(self.levels_kept()):
+            probes[Probe("top", mode=key)] = self._covector(m, np.eye(1, cutoff, cutoff - 1)[0])
+            probes[Probe("below top", mode=key)] = self._covector(m, np.eye(1, cutoff, max(cutoff - 2, 0))[0])
+        return Matrices(
             self._in_site_basis(generator),
             operators,
-            self._shift @ self.initial(),
-            trace @ self.inverse_shift,
-            scipy.sparse.csr_array(np.array(list(probes.values())) @ self.inverse_shift),
+            self._shift @ self._initial(),
+            trace @ self._inverse_shift,
+            scipy.sparse.csr_array(np.array(list(probes.values())) @ self._inverse_shift),
             tuple(probes),
-            self,
         )
+
+    def gate(self, couplings: Couplings, dt: float, tol: float) -> Gate:
+        if max(self.cutoffs) <= SMALL_CUTOFF:
+            return super().gate(couplings, dt, tol)
+        if len(self.channels) > 1 or len(self.modes) > 1:
+            return krylov_gate(self.matrices.generator, self.matrices.operators, couplings, dt, tol)
+        eigenbasis = couplings.eigenbasis(self.channels[0])
+        return factored_gate(self.pseudomodes[0].omega, self.couplings[0], self._damping(0), eigenbasis, dt, tol)
+
+    def _excess(self, amplitudes: Array, budget: Budget) -> Array:
+        """Each mode's squared weight at its cutoff, over what is allowed. Two levels count, as squeezing skips one."""
+        weights = np.abs(amplitudes).reshape(self._legs) ** 2
+        tops = [weights.take([-2, -1], axis=leg).sum() for leg in range(weights.ndim)]
+        return np.reshape(tops, (-1, 2)).sum(axis=1) / (_TOP_AMPLITUDE * budget.amplitude) ** 2
+
+    def _grown(self, excess: Array) -> "Fock":
+        pairs = zip(self.cutoffs, excess, strict=True)
+        return replace(self, cutoffs=tuple(c + 2 + c // 5 if over > 1 / 4 else c for c, over in pairs))
+
+    def holding_initial_state(self, budget: Budget) -> "Fock":
+        """With room to spare, since growing cannot bring back what the start has lost."""
+        if self.is_open and (excess := 100 * self._excess(self._initial(), budget)).max() > 1:
+            return self._grown(excess).holding_initial_state(budget)
+        return self
+
+    def _leak(self, amplitudes: Array, budget: Budget) -> float:
+        """The leak through coherences with a top level, which the top populations do not show."""
+        weights, leak = amplitudes.reshape(self._legs) ** 2, 0.0
+        for leg, (cutoff, (strength, decay)) in enumerate(zip(self._legs, self.level_rates(budget.norms), strict=True)):
+            feed = strength * cutoff**0.5
+            leak += weights.take(-1, axis=leg).sum() * feed**2 / (cutoff * decay + feed + 1 / budget.horizon)
+        return leak
+
+    def examine(self, amplitudes: Sequence[Array], budget: Budget) -> Examination:
+        if not self.is_open:
+            return Examination(self._leak(amplitudes[0], budget))
+        largest = np.max(amplitudes, axis=0)
+        if (excess := self._excess(largest, budget)).max() <= 1:
+            return Examination(0.0)
+        return Examination(self._leak(largest, budget), excess.max(), self._grown(excess))
+
+    def places_in(self, larger: "Fock") -> Array:
+        places = np.arange(larger.dimension).reshape(np.repeat(larger.cutoffs, 2))
+        return places[tuple(map(slice, self._legs))].ravel()
+
+    def levels_kept(self) -> Iterator[tuple[ModeKey, int]]:
+        return (((self.component, mode), cutoff) for mode, cutoff in zip(self.modes, self.cutoffs, strict=True))
+
+    def level_rates(self, norms: Array) -> list[tuple[float, float]]:
+        """Of the ket's and of the bra's level of each mode."""
+        spread = max(norms[2 * channel] for channel in self.channels)
+        return [
+            (spread * abs(coupling), (mode.gamma / 2 + sign * mode.omega).real)
+            for mode, coupling in zip(self.pseudomodes, self.couplings, strict=True)
+            for sign in (1j, -1j)
+        ]
+
+    def dephasing_rates(self, norms: Array, horizon: float) -> list[float]:
+        """From the integral of Re C(t) exp(-t/horizon), without hopping."""
+        omega, gamma, n, _ = parameter_arrays(self.pseudomodes)
+        widths = gamma / 2 + 1 / horizon
+        integral = np.sum(self.couplings**2 * (2 * n + 1) * widths / (widths**2 + omega**2))
+        return [integral.real * norms[2 * self.channels[0]] ** 2]
+
+    def _unshifted(self, tensor: Array) -> Array:
+        return self._inverse_shift.toarray() @ tensor if self.shifted else tensor
+
+    def fock_tensors(self, tensor: Array) -> dict[ModeKey, Array]:
+        split = self._unshifted(tensor).reshape(len(tensor), *(c * c for c in self.cutoffs), -1)
+        parts = zip(self.levels_kept(), mps.from_dense(split, Truncation()), strict=True)
+        return {mode: part.reshape(len(part), cutoff, cutoff, -1) for (mode, cutoff), part in parts}
+
+    def mode_state(self, mode: ModeKey, vector: Array) -> Array:
+        m = self.modes.index(mode[1])
+        legs = [leg for k in range(len(self.modes)) for leg in ((0, 1) if k == m else (k + 2, k + 2))]
+        return np.einsum(self._unshifted(vector).reshape(self._legs), legs, [0, 1])
+
+    def exported(self, tensor: Array) -> list[Array]:
+        return [self._unshifted(tensor)]
+
+    def in_exported_basis(self) -> "Fock":
+        return replace(self, shifted=False)

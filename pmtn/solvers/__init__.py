@@ -1,1 +1,1 @@
-"""The time loop, its accuracy control, and the calls that are built on them."""
+"""The public calls and their results."""

@@ -1,17 +1,19 @@
 """How a run went."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmtn import extras
-from pmtn.checks import Array
-from pmtn.runs.progress import Pass, Run
-from pmtn.runs.settings import Settings
-from pmtn.sites.fock import Fock
-from pmtn.sites.ladders import counters_of
-from pmtn.solvers import verdict
+from pmtn.control import complaints
+from pmtn.control.run import Run
+from pmtn.control.settings import Settings
+from pmtn.support import extras
+from pmtn.support.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Diagnostics:
         Of the reduced state.
     cutoffs
         For each bath and mode, the number of levels kept at the end. For a pseudomode whose cutoff was
-        open these are levels of its damping basis.
+        open these are levels of its damping basis, unless it ran in Fock space.
     site_dimensions
         The size of each site at the end.
     heat_current_error
@@ -60,33 +62,32 @@ class Diagnostics:
 
     @classmethod
     def of(cls, run: Run, rows: slice, times: Array) -> "Diagnostics":
-        work = run.current
-        assert work is not None and work.cursor is not None
-        states, watch = work.column("states")[rows], work.cursor.watch
+        work = run.latest
+        states, indicators = work.column("states")[rows], work.reached.indicators
         return cls(
             times=times,
             bond_dimensions=work.column("bond_dimension")[rows],
             discarded_weight=work.column("discarded_weight")[rows],
             top_level_weight=work.column("top_level_weight")[rows].max(axis=1, initial=0),
             norm=work.column("norm")[rows],
-            trace_drift=verdict.trace_drift(run, work)[rows],
-            hermiticity_defect=verdict.hermiticity_defect(states),
-            lowest_eigenvalue=verdict.lowest_eigenvalue(states),
+            trace_drift=complaints.trace_drift(run, work)[rows],
+            hermiticity_defect=complaints.hermiticity_defect(states),
+            lowest_eigenvalue=complaints.lowest_eigenvalue(states),
             settings=work.settings,
-            cutoffs=_cutoffs(work, len(run.model.baths)),
-            site_dimensions=tuple(site.dimension for site in work.cursor.joint.sites),
-            steps=watch.steps,
-            shortest_step=watch.shortest_step,
-            longest_step=watch.longest_step,
+            cutoffs=_cutoffs(run),
+            site_dimensions=tuple(site.dimension for site in work.reached.joint.sites),
+            steps=indicators.steps,
+            shortest_step=indicators.shortest_step,
+            longest_step=indicators.longest_step,
             passes=1 + (run.previous is not None) + len(run.differences),
             seconds=run.seconds,
-            heat_current_error=run.current_error,
+            heat_current_error=run.heat_current_error,
             warnings=tuple(run.warnings),
         )
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Sequence[Axes] | None" = None) -> "Sequence[Axes]":
         """The error indicators and the bond dimension against time, on two axes."""
-        top, bottom = ax = extras.axes(ax, rows=2)
+        top, bottom = ax = extras.stacked_axes(2) if ax is None else ax
         for name in ("discarded_weight", "top_level_weight", "trace_drift", "hermiticity_defect"):
             top.semilogy(self.times, np.maximum(getattr(self, name), 1e-17), label=name.replace("_", " "))
         top.set(ylabel="indicator")
@@ -109,17 +110,12 @@ class Diagnostics:
         return "\n".join(["Diagnostics", *(f"  {name:18} {value}" for name, value in rows.items())])
 
 
-def _cutoffs(work: Pass, bath_count: int) -> tuple[tuple[int, ...], ...]:
-    assert work.cursor is not None and work.state is not None
-    levels = [[1] * len(modes) for modes in work.settings.modes]
-    for site in work.cursor.joint.sites:
-        recipe = site.recipe
-        if isinstance(recipe, Fock):
-            for mode, cutoff in zip(recipe.modes, recipe.cutoffs, strict=True):
-                levels[recipe.link][mode] = cutoff
-        else:
-            for (block, _), highest in zip(counters_of(recipe.blocks), recipe.shells.max(axis=0), strict=True):
-                for mode in block.modes:
-                    levels[block.link][mode] = max(levels[block.link][mode], int(highest) + 1)
-    links = list(zip(work.state._wiring.attachments, levels, strict=True))
-    return tuple(tuple(n for a, own in links if a.bath == bath for n in own) for bath in range(bath_count))
+def _cutoffs(run: Run) -> tuple[tuple[int, ...], ...]:
+    levels = [[1] * len(modes) for modes in run.latest.settings.modes]
+    for site in run.latest.reached.joint.sites:
+        for (component, mode), count in site.levels_kept():
+            levels[component][mode] = max(levels[component][mode], count)
+    pairs = list(zip(run.model.components, levels, strict=True))
+    return tuple(
+        tuple(n for part, own in pairs if part.bath == bath for n in own) for bath in range(len(run.model.baths))
+    )

@@ -1,40 +1,34 @@
 """Time evolution."""
 
-import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from pmtn import checks
-from pmtn.checks import Array
-from pmtn.errors import NeedsPseudomodesError, collected_warnings, warn_accuracy
-from pmtn.inputs import is_function, qutip_classes
+from pmtn.control.continuation import check_replay, continued_run
+from pmtn.control.plan import Branch, Plan
+from pmtn.control.run import Run
+from pmtn.control.settings import Settings
 from pmtn.methods.choices import Method
-from pmtn.model import Model
-from pmtn.observables.state import State
-from pmtn.runs.fingerprint import first_difference, model_fingerprint
-from pmtn.runs.plan import Leg, Plan
-from pmtn.runs.progress import Run
-from pmtn.runs.settings import Settings
-from pmtn.schedule import survey
+from pmtn.model.fingerprint import bath_signatures, first_difference
+from pmtn.observables.state import Observer, State, embedded
 from pmtn.solvers import running
-from pmtn.solvers.choosing import error_of_modes, scales_of
+from pmtn.solvers.model import Model, dynamics_of
 from pmtn.solvers.result import Result
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL
-
-Observers = Mapping[str, Callable[[State], Any]]
+from pmtn.support import checks
+from pmtn.support.inputs import is_function, qutip_classes
+from pmtn.support.types import OperatorLike, PathLike
 
 
 def evolve(
     model: Model,
-    rho0: Any,
-    times: Any,
+    rho0: OperatorLike | State,
+    times: ArrayLike,
     *,
     tol: float = 1e-4,
     method: Method | None = None,
-    observe: Observers | None = None,
-    checkpoint: Any = None,
+    observe: Mapping[str, Observer] | None = None,
+    checkpoint: PathLike | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     progress: bool | None = None,
     overwrite: bool = False,
@@ -65,26 +59,21 @@ def evolve(
     settings
         `result.settings` of an earlier run of this model, to repeat it.
     """
-    dynamics, times = running.dynamics_of(model), checks.increasing("times", times)
-    observers = checked_observers(observe)
+    dynamics, times, observers = dynamics_of(model), checks.increasing("times", times), checked_observers(observe)
     if isinstance(rho0, State):
-        plan = _continuation(
-            running.new_run(dynamics, Plan("evolve", (Leg(times),), rho0), tol, method, observers), rho0
-        )
+        run = continued_run(dynamics, embedded(rho0), times, tol, method, observers)
     else:
-        plan = Plan("evolve", (Leg(times, dynamics.density_matrix("rho0", rho0, times[0])),))
-    run = running.new_run(dynamics, plan, tol, method, observers)
+        plan = Plan("evolve", (Branch(times, dynamics.density_matrix("rho0", rho0, times[0])),))
+        run = Run.of(dynamics, plan, tol, method, observers)
     if settings is not None:
         _repeat(run, settings)
-    if isinstance(rho0, State) and plan.initial is not None:
-        run.warnings = _inherited_warnings(run, rho0)
-    result = running.carry_out(run, checkpoint, checkpoint_every, progress, overwrite)
-    if isinstance(rho0, State) and plan.initial is None:
-        _check_replay(result, rho0)
-    return result
+    running.carry_out(run, checkpoint, checkpoint_every, progress, overwrite)
+    if isinstance(rho0, State):
+        check_replay(run, embedded(rho0))
+    return running.result_of(run)
 
 
-def checked_observers(observe: Any) -> dict[str, Any]:
+def checked_observers(observe: object) -> dict[str, Observer]:
     if observe is None:
         return {}
     if not isinstance(observe, Mapping) or not all(
@@ -94,58 +83,13 @@ def checked_observers(observe: Any) -> dict[str, Any]:
     return dict(observe)
 
 
-def _repeat(run: Run, settings: Any) -> None:
+def _repeat(run: Run, settings: object) -> None:
     if not isinstance(settings, Settings):
         raise TypeError(f"settings must be the `settings` of a result, got {settings!r}")
     if run.method is not None or run.plan.initial is not None:
         raise ValueError(
             "settings already hold the method and the modes, so leave out method and give rho0 as a matrix"
         )
-    if not settings._belong_to(run.model):
+    if first_difference(settings.baths, bath_signatures(run.model.components)):
         raise ValueError("settings must come from a run with the same baths")
     run.repeat, run.method, run.pseudomodes = settings, settings.asked, settings.pseudomodes
-
-
-def _continuation(run: Run, state: State) -> Plan:
-    """`run`'s plan, or one from the very beginning if that is known and the state will not do."""
-    times, provenance = run.plan.legs[0].times, state._provenance
-    if math.isfinite(state.time) and not math.isclose(
-        state.time, times[0], abs_tol=1e-12 * np.ptp(times), rel_tol=1e-12
-    ):
-        raise ValueError(f"times must start at the time of rho0, {state.time:g}, got {times[0]:g}")
-    running.require_same_baths(run.model, state, times[0])
-    if provenance.start is not None and provenance.model is run.model.source and not _will_do(run, state, times):
-        assert provenance.fingerprint is not None
-        span, fingerprint = provenance.fingerprint
-        if first_difference(fingerprint, model_fingerprint(run.model, span)) is None:
-            past = np.unique([state.time - provenance.age, times[0]])
-            return Plan("evolve", (Leg(past, provenance.start), Leg(times)))
-    return run.plan
-
-
-def _check_replay(result: Result, state: State) -> None:
-    """A drive can change between the times at which it is compared."""
-    gap = np.abs(result.states[0] - state.reduced()).max()
-    if gap > 5 * (max(state.error_estimate, state._provenance.tol) + result.error_estimate):
-        warn_accuracy(
-            f"the run was made again from its beginning, and is {gap:.1e} from rho0 at the first time: the model "
-            "has changed for the past. To go on from rho0, build a new Model"
-        )
-
-
-def _inherited_warnings(run: Run, state: State) -> list[str]:
-    """What the observers find too inaccurate in `state`; comparing passes that all start from it cannot show that."""
-    with collected_warnings() as messages:
-        for observer in run.observers.values():
-            observer(state)
-    return [f"in rho0, {message}" for message in messages]
-
-
-def _will_do(run: Run, state: State, times: Array) -> bool:
-    try:
-        if _inherited_warnings(run, state):
-            return False
-    except NeedsPseudomodesError:
-        return False
-    scales = scales_of(run.model, survey(run.model, times[0], times[-1]), np.ptp(times) + state._provenance.age)
-    return max(error_of_modes(run, state._wiring.modes, scales), state.error_estimate) <= 0.7 * run.tol

@@ -1,25 +1,29 @@
 """What `evolve` returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmtn import checks, extras
-from pmtn.checks import Array
-from pmtn.errors import warn_accuracy
-from pmtn.observables.meter import CURRENT_MARGIN, mode_slots
+from pmtn.control import estimates
+from pmtn.control.run import Run
+from pmtn.control.settings import Settings
+from pmtn.observables.embedded import Comparison, Origin, expectation, populations
+from pmtn.observables.meter import CURRENT_MARGIN
 from pmtn.observables.quantities import stacked
-from pmtn.observables.state import Comparison, State, expectation, populations
-from pmtn.runs.progress import Run
-from pmtn.runs.settings import Settings
-from pmtn.solvers import verdict
+from pmtn.observables.state import State, embedded
 from pmtn.solvers.diagnostics import Diagnostics
 from pmtn.storage.checkpoints import run_bytes
 from pmtn.storage.files import write_new
+from pmtn.support import checks, extras
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.types import Array, OperatorLike, PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Result:
@@ -37,11 +41,10 @@ class Result:
     """
 
     def __init__(self, run: Run) -> None:
-        assert run.current is not None
-        self._run, self._pass = run, run.current
+        self._run, self._pass = run, run.latest
         self._rows = slice(int(run.plan.offsets[-2]), None)
         self.states: Array = self._pass.column("states")[self._rows].copy()
-        self.times: Array = run.plan.legs[-1].times[: len(self.states)].copy()
+        self.times: Array = run.plan.branches[-1].times[: len(self.states)].copy()
         self.error_estimate = float(run.error_estimate)
         self.finished = run.finished
 
@@ -58,23 +61,22 @@ class Result:
         state, run = self._pass.state, self._run
         assert state is not None
         comparisons = tuple(
-            Comparison(work.state, share, verdict.share_modes(self._pass, work))
-            for work, share in verdict.comparisons(run)
+            Comparison(work.state, share, estimates.share_modes(self._pass, work))
+            for work, share in estimates.comparisons(run)
             if work.state is not None and work.state.time == state.time
         )
-        ancestor = run.plan.initial
+        ancestor, start = run.plan.initial, run.plan.branches[0].start
         if ancestor is not None:  # one generation only, or a long series of runs would keep all its states
-            ancestor = replace(ancestor, _provenance=replace(ancestor._provenance, ancestor=None))
+            ancestor = replace(ancestor, provenance=replace(ancestor.provenance, ancestor=None))
+        origin = None if start is None else Origin(start, run.model.source, run.fingerprint)
         provenance = replace(
-            state._provenance,
+            state.provenance,
             error_estimate=self.error_estimate,
-            start=run.plan.legs[0].start,
-            model=run.model.source,
-            fingerprint=run.fingerprint,
             comparisons=comparisons,
             ancestor=ancestor,
+            origin=origin,
         )
-        return replace(state, _provenance=provenance)
+        return State(replace(state, provenance=provenance))
 
     @property
     def error_estimates(self) -> dict[str, float]:
@@ -83,13 +85,13 @@ class Result:
         It is NaN for an observer that returns no numbers, and infinite where no passes could be compared.
         """
         run = self._run
-        estimates = {"states": self.error_estimate, "heat_current": float(run.current_error)}
+        errors = {"states": self.error_estimate, "heat_current": float(run.heat_current_error)}
         for name in run.observers:
             error = float(run.observer_errors.get(name, math.inf))
-            estimates[name] = max(estimates[name], error) if name in estimates else error
-        return estimates
+            errors[name] = max(errors[name], error) if name in errors else error
+        return errors
 
-    def expect(self, op: Any) -> Array:
+    def expect(self, op: OperatorLike) -> Array:
         """tr[op rho] at every time; real if `op` is Hermitian."""
         return expectation(self.states, op, self._run.hermitian, self._run.model.dims)
 
@@ -112,12 +114,12 @@ class Result:
 
     def heat_current(self, bath: int = 0) -> Array:
         """d<H_bath>/dt, positive into the bath."""
-        return self._checked("heat_current", bath, self._run.current_error, "heat currents", CURRENT_MARGIN)
+        return self._checked("heat_current", bath, "heat currents", CURRENT_MARGIN)
 
-    def _checked(self, name: str, bath: int, error: float | None, what: str, margin: float) -> Array:
+    def _checked(self, name: str, bath: int, what: str, margin: float) -> Array:
         values = self._column(name, bath)
-        error = self._run.record_errors.get(name, 0.0) if error is None else error
-        if self.finished and error > margin * verdict.record_tolerance(self._run, name):
+        error = self._run.record_errors.get(name, 0.0)
+        if self.finished and error > margin * estimates.record_tolerance(self._run, name):
             warn_accuracy(
                 f"the {what} have an estimated error of {error:.1e}: they converge later than the state, so lower tol"
             )
@@ -128,17 +130,19 @@ class Result:
 
         They add up to `heat_current` but for a terminator's share.
         """
-        bath, wiring = checks.index("bath", bath, len(self._run.model.baths)), self.final_state._wiring
-        owners = np.repeat([attachment.bath for attachment in wiring.attachments], np.diff(mode_slots(wiring)))
+        bath, owners = (
+            checks.index("bath", bath, len(self._run.model.baths)),
+            embedded(self.final_state).embedding.bath_of_mode,
+        )
         return self._pass.column("mode_currents")[self._rows][:, owners == bath]
 
     def system_heat_current(self, bath: int = 0) -> Array:
         """i<[H_s, Q X]>, positive out of the system."""
-        return self._checked("system_heat_current", bath, None, "system's heat currents", CURRENT_MARGIN)
+        return self._checked("system_heat_current", bath, "system's heat currents", CURRENT_MARGIN)
 
     def interaction_energy(self, bath: int = 0) -> Array:
         """<Q X>."""
-        return self._checked("interaction_energy", bath, None, "interaction energies", 1.0)
+        return self._checked("interaction_energy", bath, "interaction energies", 1.0)
 
     def energy(self) -> Array:
         """<H_s(t)>."""
@@ -150,7 +154,7 @@ class Result:
 
     def heat(self, bath: int = 0) -> Array:
         """The energy that has gone into the bath since the first time, integrated on the solver's own steps."""
-        return self._checked("integrals", bath, None, "heats", 3 * CURRENT_MARGIN)
+        return self._checked("integrals", bath, "heats", 3 * CURRENT_MARGIN)
 
     def work(self) -> Array:
         """The work that the drive has done since the first time, its jumps included."""
@@ -173,17 +177,17 @@ class Result:
             )
         weights = np.maximum(populations(self.states), 1e-300)
         entropy = -np.sum(weights * np.log(weights), axis=1)
-        return entropy - entropy[0] + sum(beta * self.heat(i) for i, beta in enumerate(given))
+        return entropy - entropy[0] + sum((beta or 0) * self.heat(i) for i, beta in enumerate(given))
 
-    def save(self, path: Any, *, overwrite: bool = False) -> None:
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an HDF5 file that `load` and `resume` read."""
         write_new(path, run_bytes(self._run), overwrite)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | Sequence[Axes]":
         """The populations and, below them, the heat currents; on two axes if there are baths."""
         baths = range(len(self._run.model.baths))
-        ax = extras.axes(ax, rows=2 if baths else 1)
-        top, *bottom = np.atleast_1d(ax)
+        axes = extras.stacked_axes(2 if baths else 1) if ax is None else ax
+        top, *bottom = axes if isinstance(axes, Iterable) else [axes]
         for level in range(self.states.shape[1]):
             top.plot(self.times, self.states[:, level, level].real, label=f"level {level}")
         top.set(ylabel="population")
@@ -194,10 +198,10 @@ class Result:
         for each in (top, *bottom):
             each.legend(ncols=1 + len(each.lines) // 8)
         (top, *bottom)[-1].set(xlabel="time")
-        return ax
+        return top if ax is None and not baths else axes
 
     def __repr__(self) -> str:
-        planned = self._run.plan.legs[-1].times
+        planned = self._run.plan.branches[-1].times
         lines = [
             f"Result: {len(self.times)} of {len(planned)} times from {planned[0]:g} to {planned[-1]:g}, "
             f"{self.states.shape[1]} levels{'' if self.finished else ', unfinished'}",
@@ -212,3 +216,7 @@ class Result:
                 f"  note: a state has the eigenvalue {lowest:.2g}, so the model as given is not quite physical"
             )
         return "\n".join(lines + [f"  warning: {message}" for message in self._run.warnings])
+
+
+def run_of(result: Result) -> Run:
+    return result._run  # noqa: SLF001

@@ -1,43 +1,62 @@
-"""Runs from files."""
+"""Runs and results from files."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pmtn import checks
-from pmtn.errors import CheckpointError
-from pmtn.model import Model
-from pmtn.runs.fingerprint import first_difference, model_fingerprint
-from pmtn.runs.progress import Run
-from pmtn.solvers import running, verdict
-from pmtn.solvers.evolution import Observers, checked_observers
+from pmtn.control import estimates
+from pmtn.control.run import Run
+from pmtn.jumps.ensemble import Ensemble
+from pmtn.model.fingerprint import Fingerprint
+from pmtn.observables.state import Observer
+from pmtn.solvers import running
+from pmtn.solvers.evolution import checked_observers
+from pmtn.solvers.model import Model, dynamics_of
+from pmtn.solvers.result import Result
+from pmtn.solvers.trajectories import Trajectories
 from pmtn.storage import tree
-from pmtn.storage.checkpoints import DEFAULT_INTERVAL, restored
+from pmtn.storage.adapters import lacks_functions, unsaved_function
+from pmtn.storage.checkpoints import DEFAULT_INTERVAL, ResentSignal
 from pmtn.storage.files import OwnedFile, as_path
-from pmtn.storage.records import RECORDS, lacks_functions, unsaved_function
+from pmtn.support import checks
+from pmtn.support.errors import CheckpointError
+from pmtn.support.progress import checked_progress
+from pmtn.support.types import Array, PathLike
 
 
-def answer_so_far(stored: Run) -> Any:
-    run = restored(stored)
+def load(path: PathLike) -> Result | Trajectories | Array:
+    """The `Result` so far from a checkpoint or a saved result, even of a running job; or saved `Trajectories`.
+
+    The checkpoint of a finished correlation or dynamical map gives its array. Loading runs no code.
+    """
+    stored = tree.read(as_path("path", path), ("run", "trajectories")).root
+    if isinstance(stored, Ensemble):
+        return Trajectories(stored)
+    assert isinstance(stored, Run)
+    return answer_so_far(stored)
+
+
+def answer_so_far(run: Run) -> Result | Array:
     if not run.finished:
         if run.plan.kind != "evolve":
             raise CheckpointError(f"the file holds an unfinished {run.plan.kind}; finish it with resume")
         if run.current is None or not run.current.filled:
             raise CheckpointError("the file's run has no output yet; go on with resume")
-        verdict.estimate_errors(run)
+        estimates.estimate_errors(run)
     return running.answer(run)
 
 
 def resume(
-    path: Any,
+    path: PathLike,
     *,
-    times: Any = None,
+    times: ArrayLike | None = None,
     model: Model | None = None,
-    observe: Observers | None = None,
+    observe: Mapping[str, Observer] | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     progress: bool | None = None,
-) -> Any:
+) -> Result | Array:
     """Finish the run in a file, which goes on being its checkpoint, and return what its call would have.
 
     Parameters
@@ -47,47 +66,43 @@ def resume(
     model, observe
         The run's model and observers, needed if they hold functions, which a file cannot.
     """
-    interval, path = running.checked_options(checkpoint_every, progress), as_path("path", path)
-    observers = checked_observers(observe)
-    with running.ResentSignal(), OwnedFile(path, may_exist=True) as file:
-        run = restored(tree.read(path, {"run": RECORDS}))
+    interval, progress = running.checked_interval(checkpoint_every), checked_progress(progress)
+    path, observers = as_path("path", path), checked_observers(observe)
+    with ResentSignal(), OwnedFile(path, may_exist=True) as file:
+        run = tree.read(path, ("run",)).root
+        assert isinstance(run, Run)
         if model is not None:
-            _take_back(run, model)
+            run.model = dynamics_of(model)
+            if differing := run.fingerprint.difference_from(run.model):
+                raise CheckpointError(f"model is not the one in the file: {differing} differs")
         if times is not None:
             _add_times(run, checks.increasing("times", times))
         if unknown := observers.keys() - run.observers.keys():
             raise CheckpointError(f"observe must name the run's observers {list(run.observers)}, got {sorted(unknown)}")
         run.observers |= observers
-        if run.finished:
-            return running.answer(run)
-        if lacks_functions(run.model):
-            raise CheckpointError(f"the model of {path} has functions, which a file cannot hold; pass it as `model`")
-        if missing := [name for name, observer in run.observers.items() if observer is unsaved_function]:
-            raise CheckpointError(
-                f"the observers {missing} are functions, which a file cannot hold; pass them as `observe`"
-            )
-        run.fingerprint = run.plan.span, model_fingerprint(run.model, run.plan.span)
-        return running.carry_on(run, file, interval, progress)
+        if not run.finished:
+            if lacks_functions(run.model):
+                raise CheckpointError(
+                    f"the model of {path} has functions, which a file cannot hold; pass it as `model`"
+                )
+            if missing := [name for name, observer in run.observers.items() if observer is unsaved_function]:
+                raise CheckpointError(
+                    f"the observers {missing} are functions, which a file cannot hold; pass them as `observe`"
+                )
+            run.fingerprint = Fingerprint.of(run.model, run.plan.span)
+            running.carry_on(run, file, interval, progress)
+        return running.answer(run)
 
 
-def _take_back(run: Run, model: Model) -> None:
-    dynamics = running.dynamics_of(model)
-    assert run.fingerprint is not None
-    span, fingerprint = run.fingerprint
-    if differing := first_difference(fingerprint, model_fingerprint(dynamics, span)):
-        raise CheckpointError(f"model is not the one in the file: {differing} differs")
-    run.model = dynamics
-
-
-def _add_times(run: Run, times: checks.Array) -> None:
+def _add_times(run: Run, times: Array) -> None:
     if run.plan.kind != "evolve":
         raise ValueError(f"times can be added to a run of evolve, but the file holds a {run.plan.kind}")
-    *earlier, last = run.plan.legs
+    *earlier, last = run.plan.branches
     slack = 1e-12 * max(np.abs(last.times).max(), np.abs(times).max())
     old, later = times[times <= last.times[-1] + slack], times[times > last.times[-1] + slack]
     nearest = last.times[np.minimum(np.searchsorted(last.times, old - slack), len(last.times) - 1)]
     if (strange := old[np.abs(nearest - old) > slack]).size:
         raise ValueError(f"times must be the run's own or later than {last.times[-1]:g}, got {strange[0]:g}")
     if later.size:
-        run.plan = replace(run.plan, legs=(*earlier, replace(last, times=np.concatenate([last.times, later]))))
-        run.finished, run.warnings = False, []
+        run.plan = replace(run.plan, branches=(*earlier, replace(last, times=np.concatenate([last.times, later]))))
+        run.finished, run.warnings, run.growth_to_tol = False, [], 0.0

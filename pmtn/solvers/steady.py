@@ -2,17 +2,22 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pmtn import checks
+from pmtn.control.plan import Branch, Plan
+from pmtn.control.run import Run
 from pmtn.methods.choices import Method
-from pmtn.model import Dynamics, Model
-from pmtn.observables.state import State
-from pmtn.runs.plan import Leg, Plan
+from pmtn.model.dynamics import Dynamics, Snapshot
+from pmtn.model.fingerprint import OFF_GRID
+from pmtn.observables.state import State, embedded
 from pmtn.solvers import running
+from pmtn.solvers.model import Model, dynamics_of
 from pmtn.solvers.result import Result
+from pmtn.support import checks
+from pmtn.support.types import Array
 
 
 def require_constant(model: Dynamics, wanted: str) -> None:
@@ -27,38 +32,44 @@ def steady_state(
 
     Raises ValueError if the model is driven, or if the end depends on the beginning.
     """
-    dynamics = running.dynamics_of(model)
+    dynamics = dynamics_of(model)
     require_constant(dynamics, "; for a periodic drive use limit_cycle")
-    run = running.new_run(dynamics, Plan("evolve", (Leg(np.zeros(1)),), settles=True), tol, method)
-    result = running.carry_out(run, progress=progress)
-    provenance = replace(result.final_state._provenance, age=result.settings.scales.horizon)
-    return replace(result.final_state, time=math.inf, _provenance=provenance)
+    run = Run.of(dynamics, Plan("evolve", (Branch(np.zeros(1)),), settles=True), tol, method)
+    result = running.result_of(running.carry_out(run, progress=progress))
+    state = embedded(result.final_state)
+    return State(
+        replace(state, time=math.inf, provenance=replace(state.provenance, age=result.settings.scales.horizon))
+    )
 
 
 def limit_cycle(
     model: Model,
     period: float,
-    times: Any,
+    times: ArrayLike,
     *,
     tol: float = 1e-4,
     method: Method | None = None,
-    **options: Any,
+    **options: Unpack[running.Options],
 ) -> Result:
     """The periodic state in which a periodically driven model ends, at `times`.
 
     `options` are `checkpoint`, `checkpoint_every`, `overwrite` and `progress`, as for `evolve`.
     """
-    dynamics = running.dynamics_of(model)
+    dynamics = dynamics_of(model)
     period, times = checks.positive("period", period), checks.increasing("times", times)
     require_periodic(dynamics, period, times[0])
-    run = running.new_run(dynamics, Plan("evolve", (Leg(times),), settles=True, period=period), tol, method)
-    return running.carry_out(run, **options)
+    run = Run.of(dynamics, Plan("evolve", (Branch(times),), settles=True, period=period), tol, method)
+    return running.result_of(running.carry_out(run, **options))
 
 
 def require_periodic(model: Dynamics, period: float, start: float) -> None:
-    times = start + period * (np.arange(64) + 0.381966) / 64
+    times = start + period * (np.arange(64) + OFF_GRID) / 64
     first, second = ([model.at(t + shift) for t in times] for shift in (0, period))
-    for part in (lambda s: s.hamiltonian, lambda s: s.channels, lambda s: [rate for rate, _ in s.lindblad]):
-        a, b = np.array([part(now) for now in first]), np.array([part(now) for now in second])
+    for a, b in zip(_parts(first), _parts(second), strict=True):
         if np.abs(a - b).max(initial=0) > 1e-7 * np.abs(a).max(initial=0):
             raise ValueError(f"period must be a period of the model's drives, got {period:g}")
+
+
+def _parts(snapshots: list[Snapshot]) -> list[Array]:
+    rows = [(now.hamiltonian, now.channels, [rate for rate, _ in now.lindblad]) for now in snapshots]
+    return [np.array(part) for part in zip(*rows, strict=True)]

@@ -4,19 +4,19 @@ import signal
 import threading
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
-from pmtn.checks import Array
-from pmtn.errors import CheckpointError
-from pmtn.network.joint import Chain
-from pmtn.network.system import hermitian_basis
-from pmtn.runs.progress import Pass, Run
+from pmtn.control.run import Pass, Run
+from pmtn.network.superoperators import hermitian_basis
 from pmtn.storage import tree
 from pmtn.storage.files import OwnedFile
-from pmtn.storage.records import RECORDS
+from pmtn.support.errors import CheckpointError
+from pmtn.support.types import Array
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _LARGEST_SHARE = 0.02  # of the run's time, for writing at the default interval
@@ -36,7 +36,9 @@ def _trimmed(work: Pass | None) -> Pass | None:
     observed: dict[str, Any] = {}
     for name, values in work.observed.items():
         numeric = all(_is_numeric(value) for value in values)
-        observed[name] = np.array(values) if numeric and len(set(map(np.shape, values))) == 1 else values
+        observed[name] = (
+            np.array(values) if numeric and len({np.asarray(value).shape for value in values}) == 1 else values
+        )
     return replace(work, records={name: work.column(name) for name in work.records}, observed=observed)
 
 
@@ -44,18 +46,19 @@ def _named_arrays(run: Run) -> dict[str, Array]:
     work = run.current
     if work is None or work.cursor is None:
         return {}
-    named = {"times": np.concatenate([leg.times for leg in run.plan.legs])[: work.filled]}
+    named = {"times": np.concatenate([branch.times for branch in run.plan.branches])[: work.filled]}
     named |= {name if name == "states" else f"results/{name}": rows for name, rows in work.records.items()}
     for number, (name, values) in enumerate(work.observed.items()):
         if isinstance(values, np.ndarray):
             named[f"observed/{name if name.isidentifier() else number}"] = values
     joint = work.cursor.joint
-    named |= (
-        {f"mps/{i}": t for i, t in enumerate(joint.tensors)} if isinstance(joint, Chain) else {"vector": joint.tensor}
-    )
+    if joint.bonds:
+        named |= {f"mps/{i}": tensor for i, tensor in enumerate(joint.as_chain().tensors)}
+    else:
+        named["vector"] = joint.as_dense().tensor
     if isinstance(basis := hermitian_basis(work.records["states"].shape[1]), np.ndarray):
         named["system_basis"] = basis
-    operators = {"model/hamiltonian": run.model.hamiltonian}
+    operators: dict[str, object] = {"model/hamiltonian": run.model.system.hamiltonian}
     operators |= {f"model/couplings/{i}": bath.coupling for i, bath in enumerate(run.model.baths)}
     return named | {path: operator for path, operator in operators.items() if isinstance(operator, np.ndarray)}
 
@@ -63,14 +66,7 @@ def _named_arrays(run: Run) -> dict[str, Array]:
 def run_bytes(run: Run, notes: dict[str, str] | None = None) -> memoryview:
     current, previous, audit, twin = map(_trimmed, (run.current, run.previous, run.audit, run.twin))
     stored = replace(run, current=current, previous=previous, audit=audit, twin=twin)
-    return tree.serialized("run", stored, _named_arrays(stored), RECORDS, notes)
-
-
-def restored(run: Run) -> Run:
-    """A run as read from a file, made ready to go on."""
-    for work in run.passes:
-        work.observed = {name: list(values) for name, values in work.observed.items()}
-    return run
+    return tree.serialized("run", stored, _named_arrays(stored), notes)
 
 
 class Stopped(BaseException):
@@ -80,6 +76,20 @@ class Stopped(BaseException):
         self.number = number
 
 
+class ResentSignal:
+    """Gives a signal that stopped a run its usual effect, once the checkpoint is written and released."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Stopped):
+            if error.number == signal.SIGINT:
+                raise KeyboardInterrupt from None
+            signal.raise_signal(error.number)
+            raise SystemExit(128 + error.number) from None
+
+
 class Keeper:
     """Within a `with` block: writes the run every `interval` seconds, and before a signal or an error stops it."""
 
@@ -87,7 +97,7 @@ class Keeper:
         self._file, self._run, self._interval = file, run, interval
         self._due, self._written = -np.inf, False
         self._signal: int | None = None
-        self._handlers: dict[int, Any] = {}
+        self._handlers: dict[int, Callable[[int, FrameType | None], object] | int | None] = {}
 
     def __enter__(self) -> "Keeper":
         if threading.current_thread() is threading.main_thread():
@@ -118,7 +128,7 @@ class Keeper:
         pause = (now - start) / _LARGEST_SHARE if self._interval == DEFAULT_INTERVAL else 0.0
         self._due = now + max(self._interval, pause)
 
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         try:
             if error is None or self._written or isinstance(error, Stopped):
                 self._write(or_warn=error is not None)

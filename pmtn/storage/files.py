@@ -7,9 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from pmtn.errors import CheckpointError
-
-PathLike = str | os.PathLike[str]
+from pmtn.support.errors import CheckpointError
+from pmtn.support.types import PathLike
 
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # on some cluster file systems
 

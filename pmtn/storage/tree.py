@@ -3,39 +3,65 @@
 import io
 import json
 import zlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pmtn.checks import Array
-from pmtn.errors import CheckpointError
+from pmtn.storage.format import FORMAT_VERSION, RECORDS
+from pmtn.storage.migrations import MIGRATIONS, PLAIN, Fields
+from pmtn.storage.records import Record
+from pmtn.support.errors import CheckpointError
+from pmtn.support.types import Array
 from pmtn.version import __version__
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    import h5py
+
 _INLINE_ENTRIES = 16  # a dataset costs far more than a few numbers in the JSON
 
 
-@dataclass(frozen=True)
-class Schema:
-    """`describe(value)` gives a record's type name and fields; `builders[name](**fields)` makes it again."""
+_NOTE = "note_"
+_BY_NAME = {record.name: record for record in RECORDS}
 
-    describe: Callable[[Any], tuple[str, dict[str, Any]]]
-    builders: Mapping[str, Callable[..., Any]]
+
+class Stored(NamedTuple):
+    """A file's root record, and the notes beside it."""
+
+    root: object
+    notes: dict[str, str]
+
+
+def _record_for(value: object) -> Record:
+    for record in RECORDS:
+        if record.is_for(value):
+            return record
+    raise TypeError(f"a file can hold numbers, arrays, Qobjs, text and lists or dicts of them, but not {value!r}")
+
+
+def _built(version: int, name: str, fields: Fields) -> object:
+    """A record of the format `version`."""
+    if name == PLAIN:
+        return fields["value"]
+    if version == FORMAT_VERSION:
+        return _BY_NAME[name].built(fields)
+    if migration := MIGRATIONS[version].get(name):
+        name, fields = migration(fields, partial(_built, version + 1))
+    return _built(version + 1, name, fields)
 
 
 class _Writer:
-    def __init__(self, file: Any, schema: Schema) -> None:
-        self._file, self._schema = file, schema
-        self._seen: dict[int, tuple[Any, dict[str, Any]]] = {}  # holding each value keeps its id its own
+    def __init__(self, file: "h5py.File") -> None:
+        self._file = file
+        self._seen: dict[int, tuple[object, object]] = {}  # holding each value keeps its id its own
 
-    def dataset(self, path: str, array: Array) -> dict[str, Any]:
+    def dataset(self, path: str, array: Array) -> object:
         self._file.create_dataset(path, data=array, fletcher32=bool(array.ndim and array.size))
         return self._seen.setdefault(id(array), (array, {"dataset": path}))[1]
 
-    def node(self, value: Any) -> Any:
+    def node(self, value: object) -> object:
         value = np.ma.masked_all(()) if value is np.ma.masked else value
         value = value.item() if isinstance(value, np.generic) else value
         if value is None or isinstance(value, bool | int | float | str):
@@ -50,7 +76,7 @@ class _Writer:
             return {"dict": [[self.node(key), self.node(entry)] for key, entry in value.items()]}
         if id(value) in self._seen:
             return self._seen[id(value)][1]
-        if type(value) in (np.ndarray, np.matrix) and value.dtype.kind in "biufc":
+        if isinstance(value, np.ndarray) and type(value) in (np.ndarray, np.matrix) and value.dtype.kind in "biufc":
             if value.size > _INLINE_ENTRIES:
                 return self.dataset(f"arrays/{len(self._seen)}", value)
             parts = [value.real, value.imag] if value.dtype.kind == "c" else [value]
@@ -59,31 +85,28 @@ class _Writer:
                 "dtype": value.dtype.name,
                 "shape": value.shape,
             }
-        name, fields = self._schema.describe(value)
-        node: dict[str, Any] = {
-            "type": name,
-            "fields": {key: self.node(field) for key, field in fields.items()},
-        }
-        node["id"] = len(self._seen)
+        record = _record_for(value)
+        fields = {key: self.node(field) for key, field in record.fields_of(value).items()}
+        node = {"type": record.name, "fields": fields, "id": len(self._seen)}
         self._seen[id(value)] = value, {"same_as": node["id"]}
         return node
 
 
 class _Reader:
-    def __init__(self, file: Any, schema: Schema) -> None:
-        self._file, self._schema = file, schema
-        self._built: dict[int, Any] = {}
+    def __init__(self, file: "h5py.File", version: int) -> None:
+        self._file, self._version = file, version
+        self._built: dict[int, object] = {}
 
-    def value(self, node: Any) -> Any:
+    def value(self, node: object) -> object:
         match node:
             case list():
                 return [self.value(entry) for entry in node]
             case {"complex": [real, imaginary]}:
                 return complex(real, imaginary)
             case {"tuple": entries}:
-                return tuple(self.value(entries))
+                return tuple(map(self.value, entries))
             case {"dict": pairs}:
-                return dict(self.value(pairs))
+                return {self.value(key): self.value(entry) for key, entry in pairs}
             case {"dataset": path}:
                 return self._file[path][()]
             case {"array": [real, *imaginary], "dtype": dtype, "shape": shape}:
@@ -94,32 +117,32 @@ class _Reader:
             case {"same_as": number}:
                 return self._built[number]
             case {"type": name, "fields": fields, "id": number}:
-                built = self._schema.builders[name](**{key: self.value(field) for key, field in fields.items()})
+                built = _built(self._version, name, {key: self.value(field) for key, field in fields.items()})
                 return self._built.setdefault(number, built)
         return node
 
 
 def serialized(
-    kind: str, root: Any, named: Mapping[str, Array], schema: Schema, notes: Mapping[str, str] | None = None
+    kind: str, root: object, named: Mapping[str, Array], notes: Mapping[str, str] | None = None
 ) -> memoryview:
     """The bytes of a file. The `named` arrays get those paths, for readers with h5py alone."""
     import h5py
 
     buffer = io.BytesIO()  # so that a full disk meets plain file code, not the HDF5 library
     with h5py.File(buffer, "w") as file:
-        writer = _Writer(file, schema)
+        writer = _Writer(file)
         for path, array in named.items():
             writer.dataset(path, array)
         text = json.dumps(writer.node(root))
         file["structure"] = text
         file.attrs.update(format="pmtn", format_version=FORMAT_VERSION, kind=kind, pmtn_version=__version__)
         file.attrs["structure_crc32"] = zlib.crc32(text.encode())
-        file.attrs.update(notes or {})
+        file.attrs.update({_NOTE + name: note for name, note in (notes or {}).items()})
     return buffer.getbuffer()
 
 
-def read(path: Path, schemas: Mapping[str, Schema]) -> Any:
-    """The root of a file whose kind is among `schemas`."""
+def read(path: Path, kinds: Sequence[str]) -> Stored:
+    """A file whose kind is among `kinds`."""
     import h5py
 
     try:
@@ -130,20 +153,14 @@ def read(path: Path, schemas: Mapping[str, Schema]) -> Any:
                 raise CheckpointError(
                     f"{path} has the newer format {version}; this pmtn reads up to {FORMAT_VERSION}, so upgrade it"
                 )
-            if (kind := file.attrs["kind"]) not in schemas:
-                raise CheckpointError(f"{path} holds {kind}, and this call needs a {' or '.join(schemas)}")
+            if (kind := file.attrs["kind"]) not in kinds:
+                raise CheckpointError(f"{path} holds {kind}, and this call needs a {' or '.join(kinds)}")
             text = file["structure"][()]
             if zlib.crc32(text) != file.attrs["structure_crc32"]:
                 raise ValueError("a checksum does not match")
-            return _Reader(file, schemas[kind]).value(json.loads(text))
+            notes = {name[len(_NOTE) :]: note for name, note in file.attrs.items() if name.startswith(_NOTE)}
+            return Stored(_Reader(file, int(version)).value(json.loads(text)), notes)
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise CheckpointError(f"cannot read {path}: {error.strerror}") from error
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise CheckpointError(f"{path} is truncated, damaged or not a pmtn file ({error})") from error
-
-
-def note(path: Path, name: str) -> str | None:
-    import h5py
-
-    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
-        return file.attrs.get(name)

@@ -1,16 +1,21 @@
 """Convergence studies that climb ladders of settings."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmtn import checks, extras
-from pmtn.errors import warn_accuracy
-from pmtn.inputs import as_operator, is_function
-from pmtn.studies.runner import Runner, Values, checked_lists, measured
+from pmtn.studies.runner import Observable, Returned, Runner, Values, checked_lists, measured
+from pmtn.support import checks, extras
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.inputs import as_operator, is_function
+from pmtn.support.types import Array, DaskClient, PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Rungs = dict[str, int]
 
@@ -39,15 +44,15 @@ class Study:
 
     converged: bool
     settings: Values
-    result: Any
+    result: Returned
     errors: dict[str, float]
     joint_error: float
     tol: float
     exhausted: tuple[str, ...]
-    history: dict[str, list[tuple[Any, float]]]
-    failures: tuple[tuple[Values, Exception], ...]
+    history: dict[str, list[tuple[object, float]]]
+    failures: tuple[tuple[Values, BaseException], ...]
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The change that each rung made, labelled with its value."""
         ax = extras.axes(ax)
         lines = []
@@ -58,7 +63,7 @@ class Study:
                 place = rung + 1, changes[rung]
                 ax.annotate(str(value), place, xytext=(4, 4), textcoords="offset points", parse_math=False)
         lines.append(ax.axhline(self.tol, color="grey", linestyle=":", label="tol"))
-        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.locator_params("x", integer=True)
         ax.set(xlabel="rung of the ladder", ylabel="change from the rung below")
         # Matplotlib would read $ as mathematics, and leave out a label that starts with an underscore.
         for text, line in zip(ax.legend(lines, ["name"] * len(lines)).get_texts(), lines, strict=True):
@@ -92,7 +97,7 @@ class Study:
 
 
 class _Climb:
-    def __init__(self, runner: Runner, ladders: dict[str, list[Any]], observable: Any) -> None:
+    def __init__(self, runner: Runner, ladders: dict[str, list[object]], observable: Observable) -> None:
         self._runner, self.ladders, self._observable = runner, ladders, observable
         self.movable = [name for name, ladder in ladders.items() if len(ladder) > 1]
         self.changes: dict[str, dict[int, float]] = {name: {} for name in self.movable}
@@ -100,13 +105,13 @@ class _Climb:
     def settings(self, rungs: Rungs) -> Values:
         return {name: ladder[rungs[name]] for name, ladder in self.ladders.items()}
 
-    def compare(self, rungs: Rungs) -> tuple[Any, dict[str, float], float]:
+    def compare(self, rungs: Rungs) -> tuple[object, dict[str, float], float]:
         """The run at `rungs`, with each setting's error and the joint one; infinite where a run failed."""
         lowered = [{name: rungs[name] - 1} for name in self.movable] + [
             {name: rungs[name] - 1 for name in self.movable}
         ]
         result, *others = self._runner.outcomes([self.settings(rungs | change) for change in [{}, *lowered]])
-        if isinstance(result, Exception):
+        if isinstance(result, BaseException):
             return None, {}, math.inf
         value = measured(self._observable, result)
         *alone, together = (self._distance(value, other) for other in others)
@@ -118,8 +123,8 @@ class _Climb:
             errors[name] = change * max(1.0, min(ratio, 0.9) / (1 - min(ratio, 0.9)))
         return result, errors, together
 
-    def _distance(self, value: np.ndarray, other: Any) -> float:
-        if isinstance(other, Exception):
+    def _distance(self, value: Array, other: object) -> float:
+        if isinstance(other, BaseException):
             return math.inf
         coarser = measured(self._observable, other)
         if coarser.shape != value.shape:
@@ -131,14 +136,14 @@ class _Climb:
 
 
 def converge(
-    run: Callable[..., Any],
-    ladders: Mapping[str, Sequence[Any]],
+    run: Callable[..., object],
+    ladders: Mapping[str, Iterable[object]],
     *,
-    observable: Any,
+    observable: Observable,
     tol: float = 1e-4,
     workers: int | None = None,
-    executor: Any = None,
-    store: Any = None,
+    executor: Executor | DaskClient | None = None,
+    store: PathLike | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Raise each setting until it no longer changes `observable`, alone or together with the others.
@@ -171,7 +176,7 @@ def converge(
     if not climb.movable:
         raise ValueError(f"ladders must have a setting with two values or more, got {ladders!r}")
     rungs, rising = {name: int(name in climb.movable) for name in checked}, climb.movable
-    best: tuple[Rungs, Any, dict[str, float], float] = rungs, None, dict.fromkeys(rising, math.inf), math.inf
+    best: tuple[Rungs, object, dict[str, float], float] = rungs, None, dict.fromkeys(rising, math.inf), math.inf
     unsettled = rising
     while rising:
         result, errors, together = climb.compare(rungs)

@@ -2,22 +2,27 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pmtn.errors import collected_warnings, warn_accuracy
-from pmtn.inputs import is_function
-from pmtn.progress import Progress, Task, checked_progress
-from pmtn.studies.store import Store, content_of, key_of
-from pmtn.workers import Workers
+from pmtn.studies.store import Outcome, Store, content_of, key_of
+from pmtn.support.errors import collected_warnings, warn_accuracy
+from pmtn.support.inputs import is_function
+from pmtn.support.progress import Progress, Task, checked_progress
+from pmtn.support.types import Array, DaskClient, OperatorLike, PathLike
+from pmtn.support.workers import Workers
 
-Values = dict[str, Any]
+Values = dict[str, object]
+Returned = Any  # whatever the user's `run` returns
+Observable = OperatorLike | Callable[[Returned], ArrayLike]
 
 
-def checked_lists(name: str, lists: Any) -> dict[str, list[Any]]:
+def checked_lists(name: str, lists: object) -> dict[str, list[object]]:
     if not isinstance(lists, Mapping) or not lists or not all(isinstance(key, str) for key in lists):
         raise TypeError(f"{name} must be a dict from the names of run's arguments to lists of values, got {lists!r}")
     checked = {key: [] if isinstance(v, str) or not isinstance(v, Iterable) else list(v) for key, v in lists.items()}
@@ -27,11 +32,11 @@ def checked_lists(name: str, lists: Any) -> dict[str, list[Any]]:
     return checked
 
 
-def measured(observable: Any, result: Any) -> np.ndarray:
+def measured(observable: Observable, result: Returned) -> Array:
     return np.asarray(observable(result) if is_function(observable) else result.expect(observable))
 
 
-def _with_warnings(run: Callable[..., Any], settings: Values) -> tuple[Any, list[str]]:
+def _with_warnings(run: Callable[..., object], settings: Values) -> tuple[object, list[str]]:
     """Coarse runs warn by design, so the warnings travel with the value, and the caller picks which count."""
     with collected_warnings() as messages:
         return run(**settings), messages
@@ -41,17 +46,22 @@ class Runner:
     """`failures` lists the settings and the exception of each run that failed."""
 
     def __init__(
-        self, run: Callable[..., Any], workers: int | None, executor: Any, store: Any, progress: bool | None
+        self,
+        run: Callable[..., object],
+        workers: int | None,
+        executor: Executor | DaskClient | None,
+        store: PathLike | None,
+        progress: bool | None,
     ) -> None:
         if not callable(run):
             raise TypeError(f"run must be a function of the settings, got {run!r}")
         self._run, self._workers = run, Workers(workers, executor)
-        self._outcomes: dict[str, Any] = {}
+        self._outcomes: dict[str, Outcome] = {}
         self._contents: dict[int, tuple[object, object]] = {}
-        self.failures: list[tuple[Values, Exception]] = []
+        self.failures: list[tuple[Values, BaseException]] = []
         self._store, self._progress = None if store is None else Store(store, run), checked_progress(progress)
 
-    def outcomes(self, all_settings: Sequence[Values]) -> list[Any]:
+    def outcomes(self, all_settings: Sequence[Values]) -> list[object]:
         """What `run` returned for each of the settings, or the exception that it raised."""
         keys = [self._key(settings) for settings in all_settings]
         new = {key: settings for key, settings in zip(keys, all_settings, strict=True) if key not in self._outcomes}
@@ -63,7 +73,7 @@ class Runner:
         with Progress(self._progress, task) as shown, closing(tasks):
             for done, (i, outcome) in enumerate(tasks, 1):
                 key, settings = pending[i]
-                if isinstance(outcome, Exception):
+                if isinstance(outcome, BaseException):
                     self._outcomes[key] = outcome, []
                     self.failures.append((settings, outcome))
                 else:

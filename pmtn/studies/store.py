@@ -6,19 +6,22 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from pmtn.baths import DrudeLorentz, Ohmic, Underdamped
-from pmtn.digests import Digester, digest
-from pmtn.errors import CheckpointError, collected_warnings
+from pmtn.control.run import Run
 from pmtn.methods.choices import Method
-from pmtn.solvers.result import Result
+from pmtn.solvers.model import Model
+from pmtn.solvers.result import Result, run_of
 from pmtn.solvers.resuming import answer_so_far
 from pmtn.storage import tree
 from pmtn.storage.checkpoints import run_bytes
-from pmtn.storage.files import OwnedFile, PathLike, as_path, write_new
-from pmtn.storage.records import RECORDS
+from pmtn.storage.files import OwnedFile, as_path, write_new
+from pmtn.support.digests import Digester, digest
+from pmtn.support.errors import CheckpointError, collected_warnings
+from pmtn.support.types import PathLike
 
 Outcome = tuple[object, list[str]]  # what a run returned, and its warnings
 
@@ -65,10 +68,10 @@ class Store:
         notes = {"made_by": json.dumps(self._ingredients)}
         try:
             if isinstance(value, Result):
-                run = replace(value._run, warnings=list(dict.fromkeys(value._run.warnings + messages)))
+                run = replace(run_of(value), warnings=list(dict.fromkeys(run_of(value).warnings + messages)))
                 content = run_bytes(run, notes)
             else:
-                content = tree.serialized("value", (value, messages), {}, RECORDS, notes)
+                content = tree.serialized("value", (value, messages), {}, notes)
             write_new(self._path(key), content, overwrite=True)
         except (CheckpointError, TypeError) as error:
             warnings.warn(f"the run with {settings} could not be stored: {error}", RuntimeWarning, stacklevel=2)
@@ -84,11 +87,11 @@ class Store:
 
     def _read(self, key: str, settings: Mapping[str, object]) -> Outcome | None:
         try:
-            stored = tree.read(self._path(key), {"run": RECORDS, "value": RECORDS})
-            made_by = json.loads(tree.note(self._path(key), "made_by") or "{}")
+            stored, notes = tree.read(self._path(key), ("run", "value"))
         except CheckpointError as error:
             warnings.warn(f"the run with {settings} is made again: {error}", RuntimeWarning, stacklevel=2)
             return None
+        made_by = json.loads(notes.get("made_by", "{}"))
         changed = [name for name, made in made_by.items() if self._ingredients.get(name, made) != made]
         if changed and not self._warned:
             self._warned = True
@@ -99,7 +102,7 @@ class Store:
                 stacklevel=5,
             )
         with collected_warnings() as messages:
-            return stored if isinstance(stored, tuple) else (answer_so_far(stored), messages)
+            return (answer_so_far(stored), messages) if isinstance(stored, Run) else cast(Outcome, stored)
 
     def _read_by_repr(self, settings: Mapping[str, object]) -> Outcome | None:
         """Stores of format 1 know objects by their repr, which may be that of others too."""
@@ -130,5 +133,9 @@ def _shows_its_content(value: object) -> bool:
 
 def _parts_of_model(result: object) -> Iterator[object]:
     if isinstance(result, Result):
-        model = result._run.model.model
-        yield from (model, *model.baths, *(bath.environment for bath in model.baths))
+        model = run_of(result).model.system
+        yield from (
+            Model(model.hamiltonian, model.baths, model.lindblad),
+            *model.baths,
+            *(bath.environment for bath in model.baths),
+        )

@@ -1,26 +1,26 @@
 """Parameter sweeps."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pmtn.checks import Array
-from pmtn.studies.runner import Runner, Values, checked_lists, measured
+from pmtn.studies.runner import Observable, Returned, Runner, Values, checked_lists, measured
+from pmtn.support.types import Array, DaskClient, PathLike
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
     """`results[i]` is the run with `settings[i]`, or None if it is among the `failures`."""
 
-    parameters: dict[str, list[Any]]
+    parameters: dict[str, list[object]]
     settings: tuple[Values, ...]
-    results: tuple[Any, ...]
-    failures: tuple[tuple[Values, Exception], ...]
+    results: tuple[Returned, ...]
+    failures: tuple[tuple[Values, BaseException], ...]
 
-    def values(self, observable: Any = np.asarray) -> Array:
+    def values(self, observable: Observable = np.asarray) -> Array:
         """An operator's mean or a function of each result, with an axis per parameter first; NaN for failures."""
         values = [None if result is None else measured(observable, result) for result in self.results]
         missing = np.nan * next(value for value in values if value is not None)
@@ -33,12 +33,12 @@ class Sweep:
 
 
 def sweep(
-    run: Callable[..., Any],
-    parameters: Mapping[str, Sequence[Any]],
+    run: Callable[..., object],
+    parameters: Mapping[str, Iterable[object]],
     *,
     workers: int | None = None,
-    executor: Any = None,
-    store: Any = None,
+    executor: Executor | DaskClient | None = None,
+    store: PathLike | None = None,
     progress: bool | None = None,
 ) -> Sweep:
     """Call `run(**settings)` for every combination of `parameters`, {name: values}.
@@ -48,7 +48,7 @@ def sweep(
     checked = checked_lists("parameters", parameters)
     settings = tuple(dict(zip(checked, values, strict=True)) for values in itertools.product(*checked.values()))
     runner = Runner(run, workers, executor, store, progress)
-    results = tuple(None if isinstance(outcome, Exception) else outcome for outcome in runner.outcomes(settings))
+    results = tuple(None if isinstance(outcome, BaseException) else outcome for outcome in runner.outcomes(settings))
     runner.report_failures()
     for values in settings:
         runner.repeat_warnings(values)

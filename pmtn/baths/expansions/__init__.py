@@ -1,0 +1,1 @@
+"""C(t) as a sum of exponentials, and the fits that find one."""

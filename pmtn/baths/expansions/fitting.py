@@ -1,0 +1,58 @@
+"""Sums of few exponentials for a given C(t)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pmtn.baths.expansions.measures import Fit, Pointwise
+from pmtn.baths.expansions.samples import Samples
+from pmtn.baths.expansions.search import fewest_terms
+from pmtn.baths.stage import Stage, sum_of_exponentials
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.types import Array
+
+_SINGULAR_START = 1e-3  # of the bath's own time
+_SPARE_DECAYS = 15  # of the slowest term, after it has fallen to tol: a fit must not rise again there
+_FINEST_COMPRESSION = 1e-11
+
+
+def imaginary_at_zero(samples: Samples) -> float | None:
+    """0 if C(0) is real, which lets the fit become pseudomodes without regularization."""
+    start = samples.with_slope(np.zeros(1))[0][0]
+    return 0.0 if abs(start.imag) <= 1e-6 * np.abs(samples.values.imag).max() else None
+
+
+def spectrum_of(source: Stage) -> Callable[[Array], Array] | None:
+    return getattr(source, "power_spectrum", None) if source.has_spectrum else None
+
+
+def fit(source: Stage, t_max: float, tol: float) -> Fit:
+    """Fit the environment `source` on [0, t_max]; where C diverges at 0, from a thousandth of its time scale."""
+    samples = Samples.of(source.correlation, t_max, 1 / source.frequency_scale)
+    if not samples.values.any():
+        return Fit(np.zeros(0), np.zeros(0), 0.0, 0.0)
+    start = _SINGULAR_START * samples.time_scale * source.singular_at_zero
+    result = fewest_terms(
+        Pointwise(samples, start, imaginary_at_zero(samples)), tol, power_spectrum=spectrum_of(source)
+    )
+    if result.error > tol:
+        warn_accuracy(
+            f"the best fit, with {len(result.rates)} exponents, has the relative error {result.error:.1e}, above "
+            f"tol = {tol:.1e}; shorten t_max or loosen tol"
+        )
+    return result
+
+
+def compress(amplitudes: Array, rates: Array, tol: float) -> Fit:
+    """Fewer terms for the same sum at all times, or the same terms if there are none."""
+    if not amplitudes.any():
+        return Fit(amplitudes[:0], rates[:0], 0.0, 0.0)
+    cancellation = np.abs(amplitudes).sum() / np.abs(amplitudes).max()
+    end = (np.log(cancellation / tol) + _SPARE_DECAYS) / rates.real.min()
+    samples = Samples.of(lambda t: sum_of_exponentials(amplitudes, rates, t), end, 1 / np.abs(rates).max())
+    result = fewest_terms(Pointwise(samples, 0.0, float(amplitudes.sum().imag)), tol, most=len(rates) - 1)
+    if result.error <= tol:
+        return result
+    if tol < _FINEST_COMPRESSION:
+        warn_accuracy(f"tol = {tol:.1e} is beyond what compression reaches; the exponents are returned as they are")
+    return Fit(amplitudes, rates, 0.0, 0.0)

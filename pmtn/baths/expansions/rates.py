@@ -1,0 +1,78 @@
+"""Decay rates shared by Re C and Im C, and so closed under conjugation."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pmtn.baths.expansions.samples import Samples
+from pmtn.support.types import Array
+
+Weighting = Callable[[Array, Array], tuple[Array, Array, Array]]
+
+
+def _decaying(rates: Array, end: float) -> Array:
+    """One rate of each conjugate pair, slowest first, none of them growing."""
+    rates = rates[rates.imag >= 0]
+    rates = np.maximum(np.abs(rates.real), 1e-9 / end) + 1j * rates.imag
+    return rates[np.argsort(np.abs(rates))]
+
+
+class Esprit:
+    """ESPRIT on an uneven grid, which spans many decades with few points.
+
+    The Hankel matrix C(t_i + t_j) of K exponentials has rank K, and on its leading singular vectors that of
+    -dC/dt has the rates as eigenvalues. With quadrature weights this is balanced truncation.
+    """
+
+    def __init__(self, samples: Samples, points: int, even: bool) -> None:
+        self._end = samples.end
+        half, first = samples.end / 2, max(samples.edges[1] / 100, 1e-6 * samples.time_scale)
+        edges = np.append(samples.edges[samples.edges < half], half)
+        edges = np.array([0, half]) if even else edges[edges > samples.time_scale / 10]
+        early = points // 8 if even else points // 2
+        by_panel = np.interp(np.linspace(0, len(edges) - 1, points - early + 1)[1:], np.arange(len(edges)), edges)
+        self._grid = np.unique(
+            np.concatenate([np.geomspace(first, 0.9 * (by_panel[2] if even else half), early), by_panel])
+        )
+        size = len(self._grid)
+        rows, columns = np.triu_indices(size)
+        self._hankels = np.zeros((2, size, size), dtype=complex)
+        self._hankels[:, rows, columns] = samples.with_slope(self._grid[rows] + self._grid[columns])
+        self._hankels[:, columns, rows] = self._hankels[:, rows, columns]
+
+    def rates(self, weighting: Weighting) -> Callable[[int], Array | None]:
+        """The rates for each order, or None beyond the data's rank.
+
+        `weighting(times, spacings)` weights the rows of Re C, those of Im C, and the columns.
+        """
+        real, imaginary, columns = weighting(self._grid, np.gradient(self._grid))
+        values, slopes = (
+            np.vstack([real[:, None] * h.real, imaginary[:, None] * h.imag]) * columns for h in self._hankels
+        )
+        left, singular, right = np.linalg.svd(values, full_matrices=False)
+        rank = int(np.count_nonzero(singular > 1e-13 * singular[0]))
+        roots = np.sqrt(singular[:rank])
+        generator = -(left[:, :rank].T @ slopes @ right[:rank].T) / np.outer(roots, roots)
+        return lambda order: (
+            _decaying(np.linalg.eigvals(generator[:order, :order]).astype(complex), self._end)
+            if order <= rank
+            else None
+        )
+
+
+def aaa_rates(power_spectrum: Callable[[Array], Array], samples: Samples) -> Iterator[Array]:
+    """Ever larger sets of rates, from the poles of rational approximations to the even part of the spectrum."""
+    from scipy.interpolate import AAA
+
+    unit = 1 / samples.time_scale
+    slowest, fastest = 0.1 / samples.end / unit, min(30 / samples.edges[1] / unit, 1e4)
+    x = np.union1d(np.geomspace(slowest, fastest, 600), np.linspace(0, 4, 600)[1:])
+    even = power_spectrum(unit * x) + power_spectrum(-unit * x)
+    weight = 1 + x  # the tail carries the short times
+    for terms in (4, 6, 8, 12, 16, 22, 30, 40):
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # stopping early is the intent
+            poles = AAA(x**2, even * weight / np.abs(even * weight).max(), max_terms=terms, rtol=1e-13).poles()
+        rates = unit * np.sqrt(-poles.astype(complex))
+        rates = np.where(np.abs(rates.imag) < 1e-9 * np.abs(rates), rates.real, rates)
+        yield _decaying(rates[rates.real > 1e-9 * np.abs(rates)], samples.end)

@@ -1,0 +1,1 @@
+"""The modes that stand for an expansion: dissipatons and pseudomodes."""

@@ -1,0 +1,70 @@
+"""From any sum of exponentials to pseudomodes, by the dictionary of Menczel et al., arXiv:2401.11830."""
+
+import numpy as np
+
+from pmtn.support.types import Array
+
+Parameters = tuple[complex, complex, complex, complex]  # Omega, Gamma, N, lambda²
+
+_ROUND_OFF = 1e-11
+_LOWEST_OCCUPATION = -0.45  # the initial state stops decaying with the level at -1/2
+
+
+def needs_regularization(amplitudes: Array) -> bool:
+    """Whether C(0) is not real."""
+    return bool(
+        abs(amplitudes.imag.sum()) > _ROUND_OFF * np.abs(amplitudes.imag).sum() + 1e-15 * np.abs(amplitudes).sum()
+    )
+
+
+def _empty_mode(amplitude: complex, advanced: complex, retarded: complex) -> Parameters:
+    """The mode with C_adv = amplitude exp(-advanced t) and C_ret = amplitude exp(-retarded t)."""
+    return (advanced - retarded) / 2j, advanced + retarded, 0, amplitude
+
+
+def _filled_pair(a1: complex, a2: complex, rate: complex) -> list[Parameters] | None:
+    """Two modes for a1 exp(-rate t) + a2 exp(-rate* t), if a1 + a2 is real and the first can be filled."""
+    if abs(a1.real) < abs(a2.real):
+        a1, a2, rate = a2, a1, rate.conjugate()
+    lam2 = a1.real - a2.real
+    if (
+        needs_regularization(np.array([a1, a2]))
+        or not abs(lam2) > 1e-6 * abs(a1)
+        or a2.real / lam2 <= _LOWEST_OCCUPATION
+    ):
+        return None
+    return [(rate.imag, 2 * rate.real, a2 / lam2, lam2), (0, 2 * rate, 0, a1 - a1.conjugate())]
+
+
+def pseudomode_parameters(amplitudes: Array, rates: Array, regularization: float) -> list[Parameters]:
+    """The modes in the order of their terms. `regularization` is used only if C(0) is not real."""
+    modes: dict[int, list[Parameters]] = {}
+    unpaired = []
+    for k, (amplitude, rate) in enumerate(zip(amplitudes, rates, strict=True)):
+        if k in modes:
+            continue
+        mirrors = np.flatnonzero(np.abs(rates - rate.conjugate()) <= 1e-13 * abs(rate)) if rate.imag else ()
+        partner = next((int(j) for j in mirrors if j > k and j not in modes), None)
+        if partner is not None and (pair := _filled_pair(amplitude, amplitudes[partner], rate)):
+            modes[k], modes[partner] = pair, []
+        elif needs_regularization(amplitudes[k : k + 1]):
+            unpaired.append(k)
+        else:
+            modes[k] = [_empty_mode(amplitude.real, rate, rate.conjugate())]
+    # Each complex amplitude a is paired with a* at the next such term's rate, which then owes -a*.
+    unpaired.sort(key=lambda k: abs(amplitudes[k]))  # so that small terms do not inherit large debts
+    later_rates = [*rates[unpaired[1:]], complex(regularization)]
+    owed = 0j
+    for k, later in zip(unpaired, later_rates, strict=False):
+        amplitude, rate, owed = amplitudes[k] + owed, rates[k], 0j
+        if needs_regularization(amplitudes[unpaired[: unpaired.index(k) + 1]]) and (
+            k != unpaired[-1] or needs_regularization(amplitudes)
+        ):
+            owed = -amplitude.conjugate()
+            modes[k] = [
+                _empty_mode(amplitude, rate, later.conjugate()),
+                _empty_mode(-owed, later, rate.conjugate()),
+            ]
+        elif abs(amplitude.real) > _ROUND_OFF * abs(amplitudes[k]):
+            modes[k] = [_empty_mode(amplitude.real, rate, rate.conjugate())]
+    return [mode for k in sorted(modes) for mode in modes[k]]

@@ -1,0 +1,188 @@
+"""Damped modes with complex parameters (Menczel et al., arXiv:2401.11830)."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import overload
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from pmtn.baths.stage import Expansion, carried, checked_cutoff, describe_cutoffs, sum_of_exponentials
+from pmtn.support import checks
+from pmtn.support.types import Array
+
+
+@dataclass(frozen=True)
+class Pseudomode:
+    """A mode with the frequency `omega`, damping `gamma`, occupation `n` and squared coupling `lam2`.
+
+    All four may be complex, and none is ever conjugated.
+
+    Parameters
+    ----------
+    cutoff
+        The number of Fock levels kept. None leaves it to the solver.
+    occupation, squeezing, displacement
+        A Gaussian initial state in place of the stationary one: its central moments <b†b> (None is `n`)
+        and <bb>, and its mean <b>.
+    """
+
+    omega: complex
+    gamma: complex
+    n: complex
+    lam2: complex
+    cutoff: int | None = None
+    _: KW_ONLY
+    occupation: complex | None = None
+    squeezing: complex = 0
+    displacement: complex = 0
+
+    def __post_init__(self) -> None:
+        names = ["omega", "gamma", "n", "lam2", "squeezing", "displacement"]
+        if self.occupation is not None:
+            names.append("occupation")
+        for name in names:
+            object.__setattr__(self, name, checks.complex_number(name, getattr(self, name)))
+        if self.cutoff is not None:
+            object.__setattr__(self, "cutoff", checked_cutoff(self.cutoff, squared=True))
+        start = self.n if self.occupation is None else self.occupation
+        for name, value in (("n", self.n), ("occupation", start)):
+            if value.real <= -0.5:
+                raise ValueError(f"{name} must have a real part above -1/2, got {value}")
+        if self.gamma.real / 2 < abs(self.omega.imag) * (1 - 1e-12):
+            raise ValueError(
+                f"gamma must have a real part of at least 2 |Im omega|, got {self.gamma} and omega {self.omega}"
+            )
+        if abs(self.squeezing) >= start.real + 0.5:
+            raise ValueError(
+                f"squeezing must be smaller than occupation + 1/2 = {start.real + 0.5:g}, got {self.squeezing}"
+            )
+
+    def __repr__(self) -> str:
+        values = {name: value for name, value in vars(self).items() if value or name in ("omega", "gamma", "n", "lam2")}
+        return f"Pseudomode({', '.join(f'{k}={v if v.imag else v.real:.4g}' for k, v in values.items())})"
+
+
+class Pseudomodes(Expansion, Sequence[Pseudomode]):
+    """A sequence of `Pseudomode` that stands for one bath.
+
+    Parameters
+    ----------
+    hopping
+        A matrix g with an empty diagonal that adds sum g_mn b_m† b_n to the modes' Hamiltonian.
+    terminator, error, beta
+        As for `Exponents`.
+
+    Attributes
+    ----------
+    unregularized
+        The amplitudes and rates behind the modes, if their regularization is left to the solver; else None.
+    """
+
+    unregularized: tuple[Array, Array] | None = None
+
+    def __init__(
+        self,
+        modes: Iterable[Pseudomode],
+        *,
+        hopping: ArrayLike | None = None,
+        terminator: complex = 0.0,
+        error: float | None = None,
+        beta: float | None = None,
+    ) -> None:
+        super().__init__(terminator, error, beta)
+        self._modes = tuple(modes) if isinstance(modes, Iterable) else ()
+        if not isinstance(modes, Iterable) or not all(isinstance(mode, Pseudomode) for mode in self._modes):
+            raise TypeError(f"modes must be a list of Pseudomode, got {modes!r}")
+        self.hopping = hopping
+
+    @property
+    def hopping(self) -> Array | None:
+        return self._given_hopping
+
+    @hopping.setter
+    def hopping(self, hopping: ArrayLike | None) -> None:
+        matrix = None if hopping is None else checks.number_array("hopping", hopping)
+        if matrix is not None and (matrix.shape != (len(self),) * 2 or matrix.diagonal().any()):
+            raise ValueError(
+                f"hopping must be a {len(self)} x {len(self)} matrix with zeros on its diagonal, got {hopping!r}"
+            )
+        self._given_hopping = matrix
+
+    def __len__(self) -> int:
+        return len(self._modes)
+
+    @overload
+    def __getitem__(self, index: int) -> Pseudomode: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Pseudomode]: ...
+    def __getitem__(self, index: int | slice) -> Pseudomode | Sequence[Pseudomode]:
+        return self._modes[index]
+
+    def __add__(self, other: "Pseudomodes") -> "Pseudomodes":
+        if not isinstance(other, Pseudomodes):
+            return NotImplemented
+        if self.unregularized or other.unregularized:
+            raise ValueError("regularization must be given before pseudomodes are added; or add their exponents")
+        hopping = scipy.linalg.block_diag(hopping_matrix(self), hopping_matrix(other))
+        return Pseudomodes([*self, *other], hopping=hopping if hopping.any() else None, **carried(self, other))
+
+    @property
+    def cutoffs(self) -> tuple[int | None, ...]:
+        return tuple(mode.cutoff for mode in self)
+
+    @property
+    def frequency_scale(self) -> float:
+        return max((abs(mode.gamma) + abs(mode.omega) for mode in self), default=0.0) or 1.0
+
+    def _correlation(self, times: Array, retarded: bool = False) -> Array:
+        if self.hopping is None:
+            return sum_of_exponentials(*exponential_terms(self, retarded), times)
+        omega, gamma, n, lam2 = parameter_arrays(self)
+        energies, lam = np.diag(omega) + self.hopping, np.sqrt(lam2)
+        sides = [
+            (np.diag(gamma / 2) + 1j * energies, n + (not retarded)),
+            (np.diag(gamma / 2) - 1j * energies.T, n + retarded),
+        ]
+        return np.sum([lam @ scipy.linalg.expm(-times[:, None, None] * a) @ (lam * w) for a, w in sides], axis=0)
+
+    def retarded_correlation(self, t: ArrayLike) -> Array:
+        """C_ret(t) for t >= 0. The modes are equivalent to a bath if it is the conjugate of `correlation`."""
+        times = checks.number_array("t", t, real=True)
+        return self._correlation(times.ravel(), retarded=True).reshape(times.shape)[()]
+
+    def __repr__(self) -> str:
+        return self._summary(
+            f"{len(self)} modes", describe_cutoffs(self.cutoffs), *["hopping"] * (self.hopping is not None)
+        )
+
+
+def parameter_arrays(modes: Sequence[Pseudomode]) -> Array:
+    """The rows omega, gamma, n and lam2, with a column per mode."""
+    return np.array([[mode.omega, mode.gamma, mode.n, mode.lam2] for mode in modes], dtype=complex).reshape(-1, 4).T
+
+
+def exponential_terms(modes: Pseudomodes, retarded: bool = False) -> tuple[Array, Array]:
+    """Amplitudes and rates of C = lam2 [(N + 1) exp(-i Omega t) + N exp(i Omega t)] exp(-Gamma t/2), without hopping.
+
+    The retarded function has -Omega for Omega.
+    """
+    omega, gamma, n, lam2 = parameter_arrays(modes)
+    omega = -omega if retarded else omega
+    return np.append(lam2 * (n + 1), lam2 * n), np.append(gamma / 2 + 1j * omega, gamma / 2 - 1j * omega)
+
+
+def hopping_matrix(modes: Pseudomodes) -> Array:
+    return np.zeros((len(modes),) * 2) if modes.hopping is None else modes.hopping
+
+
+def hopping_groups(modes: Pseudomodes) -> Iterator[tuple[int, ...]]:
+    """The shortest runs of neighbouring modes that no hopping leaves."""
+    hopping = hopping_matrix(modes)
+    joined, start, end = (hopping != 0) | (hopping.T != 0), 0, 0
+    for m, row in enumerate(joined):
+        end = max([end, m, *np.flatnonzero(row)])
+        if end == m:
+            yield tuple(range(start, m + 1))
+            start = m + 1

@@ -1,0 +1,1 @@
+"""Baths as physics gives them: a spectral density at a temperature, or a correlation function."""

@@ -1,0 +1,232 @@
+"""Spectral densities with no series of their own: the Ohmic family, functions and tables."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmtn.baths.physical.environment import Environment, on_array
+from pmtn.baths.physical.table_files import read_table
+from pmtn.baths.physical.tables import Spline, checked_table
+from pmtn.baths.physical.thermal import RotatingPart, Spectral, Thermal
+from pmtn.support import checks
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.parameters import Parameter, derived
+from pmtn.support.types import Array, Curve, PathLike
+
+
+class Ohmic(Thermal):
+    """J = alpha w^s omega_c^(1 - s) exp(-w/omega_c). Give `beta` or `temperature`.
+
+    `alpha` is QuTiP's, which is 2 pi times OQuPy's.
+    """
+
+    alpha, omega_c, s = Parameter(checks.non_negative), Parameter(checks.positive), Parameter(checks.positive)
+
+    def __init__(
+        self,
+        alpha: float,
+        omega_c: float,
+        s: float = 1,
+        *,
+        beta: float | None = None,
+        temperature: float | None = None,
+    ) -> None:
+        self.alpha, self.omega_c, self.s = alpha, omega_c, s
+        super().__init__(beta, temperature)
+
+    @property
+    def frequency_scale(self) -> float:
+        return self.omega_c
+
+    def _density(self, omegas: Array) -> Array:
+        x = omegas / self.omega_c
+        return self.alpha * self.omega_c * np.exp(self.s * np.log(x) - x)
+
+    def __repr__(self) -> str:
+        return self._summary("alpha", "omega_c", "s")
+
+
+def _checked_density(name: str, j: object) -> Curve:
+    if not callable(j):
+        raise TypeError(f"{name} must be a function of frequency (for data, use from_table), got {j!r}")
+    return j
+
+
+class SpectralDensity(Thermal):
+    """Any J(w), as a function `j` of positive frequencies. Give `beta` or `temperature`.
+
+    Parameters
+    ----------
+    support
+        (low, high), outside which J is 0 and `j` is not called.
+    points
+        Frequencies of kinks or peaks. Peaks down to a relative width of about 1e-4 are found unaided.
+    """
+
+    j = Parameter(_checked_density)
+
+    def __init__(
+        self,
+        j: Curve,
+        *,
+        beta: float | None = None,
+        temperature: float | None = None,
+        support: tuple[float, float] = (0.0, math.inf),
+        points: Iterable[float] = (),
+    ) -> None:
+        self.j = j
+        super().__init__(beta, temperature)
+        limits = [
+            checks.positive("support", limit, allow_zero=True, allow_infinite=True) for limit in np.ravel(support)
+        ]
+        if len(limits) != 2 or limits[0] >= limits[1]:
+            raise ValueError(f"support must be (low, high) with low < high, got {support!r}")
+        self._given_support = tuple(limits)
+        self._given_points = checks.read_only(checks.number_array("points", list(points), real=True))
+        self._density(self.frequency_scale * np.geomspace(1e-3, 1e3, 121))  # so that a faulty j fails here
+        self._remembered_values()
+
+    @classmethod
+    def from_table(
+        cls,
+        omega: ArrayLike,
+        j: ArrayLike,
+        *,
+        beta: float | None = None,
+        temperature: float | None = None,
+        drop_negative: bool = False,
+    ) -> "SpectralDensity":
+        """J from its values, in any order, joined by a cubic spline that does not overshoot.
+
+        J is 0 outside the table, except that a table which starts within two steps of 0 is continued to it.
+        Rows at negative frequencies must be zero or continue J as an odd function, unless `drop_negative`.
+        """
+        spline = Spline(*checked_table(omega, j, drop_negative))
+        density = cls(spline, beta=beta, temperature=temperature)
+        spline.check_low_edge(density.beta)
+        return density
+
+    @classmethod
+    def from_file(
+        cls,
+        path: PathLike,
+        *,
+        beta: float | None = None,
+        temperature: float | None = None,
+        columns: tuple[int, int] | None = None,
+        drop_negative: bool = False,
+    ) -> "SpectralDensity":
+        """`from_table` for a text file of frequencies and values, as people and spreadsheets save them.
+
+        `columns` says which two to take, counted from 0, if there are more.
+        """
+        omega, j = read_table(path, columns)
+        return cls.from_table(omega, j, beta=beta, temperature=temperature, drop_negative=drop_negative)
+
+    @property
+    def table(self) -> tuple[Array, Array] | None:
+        """The frequencies and values, if J was given as a table."""
+        return (self.j.omega, self.j.values) if isinstance(self.j, Spline) else None
+
+    @property
+    def _support(self) -> tuple[float, ...]:
+        return self.j.support if isinstance(self.j, Spline) else self._given_support
+
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        if not (self._is_frozen or isinstance(self.j, Spline)):
+            omegas, values = self._remembered_values()
+            if not np.array_equal(self._raw(omegas), values, equal_nan=True):  # j is a closure, and has changed
+                self._forget_derived()
+                self._remembered_values()
+        return super().rotating_correlations(times)
+
+    @derived
+    def _remembered_values(self) -> tuple[Array, Array]:
+        omegas = self.frequency_scale * np.geomspace(1e-3, 1e2, 300)
+        return omegas, self._raw(omegas)
+
+    def _raw(self, omegas: Array) -> Array:
+        inside = (omegas >= self._support[0]) & (omegas <= self._support[1])
+        values = np.zeros(len(omegas))
+        given = on_array("j", self.j, omegas[inside]) if inside.any() else values[:0]
+        values[inside] = np.where(given.imag == 0, given.real, np.nan)
+        return values
+
+    @derived
+    def _peak(self) -> tuple[float, float]:
+        """Where J matters most, from a search over all units of frequency, and its value there."""
+        for per_decade in (100, 3000):
+            omegas = np.append(np.geomspace(1e-30, 1e30, 60 * per_decade), self._special_frequencies())
+            values = np.nan_to_num(self._raw(omegas), posinf=0, neginf=0)
+            if values.any():
+                best = np.argmax(np.abs(values) * np.sqrt(omegas))
+                if omegas[best] > 1e29:
+                    raise ValueError("j must fall off at high frequency at least like 1/omega; or give its `support`")
+                return float(omegas[best]), abs(values[best])
+        if not len(self._special_frequencies()):
+            warn_accuracy("j was 0 at every frequency tried; if it has a narrow peak, name it in `points`")
+        return 1.0, 0.0
+
+    @property
+    def frequency_scale(self) -> float:
+        return self._peak()[0]
+
+    def _special_frequencies(self) -> Array:
+        special = np.append(self.j.knots if isinstance(self.j, Spline) else self._given_points, self._support)
+        return special[(special > 0) & (special < math.inf)]
+
+    def _checkpoints(self) -> Array:
+        grid = self.frequency_scale * np.geomspace(1e-4, 1e3, 40_000)
+        return np.append(grid, self._special_frequencies())
+
+    def _density(self, omegas: Array) -> Array:
+        (scale, peak), values = self._peak(), self._raw(omegas)
+        far = np.abs(np.log10(omegas / scale)) > 1.5  # where formulas overflow, long after J has vanished
+        wrong = (~np.isfinite(values) & ~far) | (values < -1e-9 * peak)
+        if wrong.any():
+            raise ValueError(
+                f"j must be real, finite and not negative, got {values[wrong][0]} at omega = {omegas[wrong][0]:g}; "
+                "if it holds in a band only, give that as `support`"
+            )
+        return np.nan_to_num(values, posinf=0, neginf=0)
+
+    def __repr__(self) -> str:
+        source = getattr(self.j, "__name__", "j") if self.table is None else f"{len(self.table[0])} points"
+        return f"SpectralDensity({source}, temperature={self.temperature:g})"
+
+
+class PowerSpectrum(Spectral):
+    """Any S(w), thermal or not, as two densities at zero temperature: S(w)/2 and S(-w)/2, for w > 0."""
+
+    def __init__(self, emission: SpectralDensity, absorption: SpectralDensity | None, beta: float | None) -> None:
+        super().__init__(beta)
+        self.emission, self.absorption = emission, absorption
+
+    @property
+    def frequency_scale(self) -> float:
+        return self.emission.frequency_scale
+
+    @property
+    def singular_at_zero(self) -> bool:
+        return self.emission.singular_at_zero
+
+    def power_spectrum(self, omega: ArrayLike) -> Array:
+        omegas = checks.number_array("omega", omega, real=True)
+        absorbed = 0 if self.absorption is None else self.absorption.spectral_density(-omegas)
+        return self.emission.power_spectrum(omegas) + 2 * absorbed
+
+    def spectral_density(self, omega: ArrayLike) -> Array:
+        absorbed = 0 if self.absorption is None else self.absorption.spectral_density(omega)
+        return self.emission.spectral_density(omega) - absorbed
+
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        absorbed = np.zeros(len(times)) if self.absorption is None else self.absorption.correlation(times).conj()
+        return self.emission.correlation(times), absorbed
+
+    def rotating_parts(self) -> tuple[Environment, Environment | None]:
+        return RotatingPart(self, +1), None if self.absorption is None else RotatingPart(self, -1)
+
+    def __repr__(self) -> str:
+        return f"PowerSpectrum({'a function' if self.emission.table is None else 'a table'})"

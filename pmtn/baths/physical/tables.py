@@ -1,0 +1,102 @@
+"""A tabulated spectral density: its checks, and the spline through it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmtn.support import checks
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.parameters import FixedFunction
+from pmtn.support.types import Array
+
+ROUND_OFF = 1e-9  # of the largest value
+
+_ODD_WITHIN = 1e-2  # of the largest value: the two halves of a table need not share a grid
+_NEAR_ZERO = 0.05  # of the highest frequency: a table that starts above this is a band
+_FLAT_POWER = 0.7  # J ~ w^s with a lower s rises too steeply from 0 to be guessed
+_EDGE_WEIGHT = 1e-4  # of C(0): the weight below the first row that is worth a warning
+
+
+def checked_table(omega: ArrayLike, j: ArrayLike, drop_negative: bool) -> tuple[Array, Array]:
+    """The rows at frequencies from 0 on, in order."""
+    omega, j = checks.number_array("omega", omega, real=True), checks.number_array("j", j, real=True)
+    if omega.ndim != 1 or omega.shape != j.shape or len(omega) < 2:
+        raise ValueError(
+            f"omega and j must be sequences of one length, at least 2, got shapes {omega.shape} and {j.shape}"
+        )
+    order = np.argsort(omega)
+    omega, j = omega[order], j[order]
+    if not np.diff(omega).all():
+        raise ValueError(f"omega must be distinct, got {omega[np.diff(omega).argmin()]:g} twice")
+    if omega[0] < 0:
+        omega[np.abs(omega) < 1e-12 * np.ptp(omega)] = 0  # the middle of a symmetric grid
+    kept = omega >= 0
+    if kept.sum() < 2:
+        raise ValueError(f"omega must have at least two entries that are not negative, got {kept.sum()}")
+    if j[kept].min() < -ROUND_OFF * j[kept].max():
+        lowest = j[kept].argmin()
+        raise ValueError(f"j must not be negative, got {j[kept][lowest]:g} at omega = {omega[kept][lowest]:g}")
+    if not (drop_negative or kept.all()):
+        _require_odd_or_zero(omega[~kept], j[~kept], Spline(omega[kept], j[kept]))
+    return omega[kept], j[kept]
+
+
+def _require_odd_or_zero(omega: Array, j: Array, positive_half: "Spline") -> None:
+    largest = positive_half.values.max()
+    if np.abs(j).max() <= 1e3 * ROUND_OFF * largest:
+        return
+    low, high = positive_half.support
+    covered = (-omega >= low) & (-omega <= high)
+    misfit = np.where(covered, np.abs(j + positive_half(np.clip(-omega, low, high))), np.maximum(j, 0))
+    if misfit.max() > _ODD_WITHIN * min(largest, np.abs(j).max()):
+        worst = misfit.argmax()
+        raise ValueError(
+            f"j must be zero or odd at negative frequencies, got {j[worst]:g} at omega = {omega[worst]:g}. If the "
+            "table is a power spectrum, convert it to J; to ignore these rows, pass drop_negative=True"
+        )
+
+
+class Spline(FixedFunction):
+    """A cubic spline that does not overshoot, through `values` at the frequencies `omega`."""
+
+    def __init__(self, omega: Array, values: Array) -> None:
+        from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+        self.omega, self.values = checks.read_only(omega), checks.read_only(values)
+        if 0 < omega[0] <= 2 * (omega[1] - omega[0]):
+            omega, values = np.append(0, omega), np.append(0, values)
+        elif omega[0] == 0 and abs(values[0]) <= ROUND_OFF * values.max():
+            values = np.append(0, values[1:])
+        self.support = float(omega[0]), float(omega[-1])
+        self.knots = omega[:: 1 if len(omega) < 400 else 6]
+        x = omega / omega[-1]
+        secants = np.pad(np.abs(np.diff(values) / np.diff(x)), 1, mode="edge")
+        steepest = 3 * np.minimum(secants[:-1], secants[1:])
+        slopes = np.clip(CubicSpline(x, values)(x, 1), -steepest, steepest)
+        self._curve = CubicHermiteSpline(x, values, slopes)
+
+    def __call__(self, omegas: Array) -> Array:
+        return np.maximum(self._curve(omegas / self.support[1]), 0)
+
+    def __reduce__(self) -> tuple[type, tuple[Array, Array]]:
+        return Spline, (self.omega, self.values)
+
+    def check_low_edge(self, beta: float) -> None:
+        """Object to a table that does not show how J goes to 0, where a warm bath has most of its noise."""
+        omega, j = self.omega, self.values
+        if omega[0] == 0:
+            if beta < math.inf and j[0] > ROUND_OFF * j.max():
+                raise ValueError(
+                    f"j must vanish at zero frequency, got {j[0]:g}; otherwise C(t) diverges at any temperature above 0"
+                )
+            return
+        is_band = self.support[0] > _NEAR_ZERO * omega[-1]
+        if is_band or j[0] <= 0 or j[1] >= j[0] * (omega[1] / omega[0]) ** _FLAT_POWER:
+            return
+        noise = j / np.tanh(beta * omega / 2)
+        if noise[0] * omega[0] > _EDGE_WEIGHT * np.trapezoid(noise, omega):
+            warn_accuracy(
+                f"j is still {j[0]:.3g} at the table's low-frequency edge, omega = {omega[0]:g}, and does not fall "
+                "to 0 like omega there. Results depend on what lies below the edge, so extend the table downwards"
+            )

@@ -1,0 +1,143 @@
+"""Environments that are a spectral density at a temperature."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmtn.baths.physical.environment import Environment, inverse_temperature
+from pmtn.baths.physical.quadrature import FourierIntegral, Panels
+from pmtn.support import checks
+from pmtn.support.parameters import Parameter, derived
+from pmtn.support.types import Array
+
+# In units of the bath's own frequency: low enough for J ~ w^0.1 at T > 0, high enough for a tail ~ 1/w.
+_LOWEST, _HIGHEST = 1e-120, 1e18
+
+
+class Spectral(Environment):
+    """An environment whose spectrum is known, so that C(t) splits into emission and absorption."""
+
+    @property
+    def has_spectrum(self) -> bool:
+        return True
+
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        """The parts of C(t) with positive and with negative frequencies, on a flat array of times."""
+        raise NotImplementedError
+
+    def _correlation(self, times: Array) -> Array:
+        emission, absorption = self.rotating_correlations(times)
+        return emission + absorption
+
+
+class Thermal(Spectral):
+    beta: Parameter[float] = Parameter(checks.inverse_temperature)
+
+    def __init__(self, beta: float | None, temperature: float | None) -> None:
+        super().__init__(inverse_temperature(beta, temperature))
+
+    def _density(self, omegas: Array) -> Array:
+        """J on a flat array of positive frequencies."""
+        raise NotImplementedError
+
+    def _special_frequencies(self) -> Array:
+        """Where panels should meet: kinks, edges and peaks."""
+        return np.zeros(0)
+
+    def _checkpoints(self) -> Array:
+        return np.array([self.frequency_scale])
+
+    def _occupation(self, omegas: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return 1 / np.expm1(self.beta * omegas)
+
+    def spectral_density(self, omega: ArrayLike) -> Array:
+        omegas = checks.number_array("omega", omega, real=True)
+        values = np.zeros(omegas.shape)
+        values[omegas > 0] = self._density(omegas[omegas > 0])
+        return values[()]
+
+    def power_spectrum(self, omega: ArrayLike) -> Array:
+        omegas = checks.number_array("omega", omega, real=True)
+        sizes = np.maximum(np.abs(omegas), 1e-30 * self.frequency_scale)
+        return (2 * self.spectral_density(sizes) * (self._occupation(sizes) + (omegas >= 0)))[()]
+
+    @derived
+    def _integral(self) -> FourierIntegral:
+        """C(t) = (1/pi) int dw J [(n + 1) exp(-iwt) + n exp(iwt)]: both integrals, in units of the bath's frequency."""
+        unit = self.frequency_scale
+
+        def emission_and_absorption(x: Array) -> Array:
+            density, n = self._density(unit * x) * unit / np.pi, self._occupation(unit * x)
+            return np.stack([density * (n + 1), density * n], axis=1)
+
+        special = self._special_frequencies() / unit
+        edges = np.union1d(
+            3.0 ** np.arange(*np.round(np.log([_LOWEST, _HIGHEST]) / np.log(3))), special[special > _LOWEST]
+        )
+        panels = Panels.of(emission_and_absorption, edges, self._checkpoints() / unit)
+        if (
+            len(panels.starts)
+            and panels.starts[0] == edges[0]
+            and panels.coefficients[0, 0, 0] * edges[0] > 1e-7 * panels.weight
+        ):
+            raise ValueError(
+                f"j must vanish at zero frequency, at least like omega^0.1, or else C(t) of {self!r} diverges"
+            )
+        return FourierIntegral(panels)
+
+    @property
+    @derived
+    def singular_at_zero(self) -> bool:
+        omegas = self.frequency_scale * np.array([1, 1e12])
+        near, far = omegas * self._density(omegas)
+        return bool(far > 1e-5 * near)
+
+    def rotating_correlations(self, times: Array) -> tuple[Array, Array]:
+        phases = times * self.frequency_scale
+        if not self.singular_at_zero:
+            parts = self._integral()(phases)
+        else:  # Im C jumps at 0, and is taken from the right
+            parts = self._integral()(np.where(times > 0, phases, 1e-10))
+            parts.real[times == 0, 0] = math.inf
+        return parts[:, 0], parts[:, 1].conj()
+
+    def rotating_parts(self) -> tuple[Environment, Environment | None]:
+        return RotatingPart(self, +1), RotatingPart(self, -1) if self.beta < math.inf else None
+
+    def _summary(self, *names: str) -> str:
+        values = [f"{name}={getattr(self, name):g}" for name in (*names, "temperature")]
+        return f"{type(self).__name__}({', '.join(values)})"
+
+
+class RotatingPart(Environment):
+    """The emission (`sign` +1) or the absorption (-1) of an environment."""
+
+    terminator = 0j
+
+    def __init__(self, source: Spectral, sign: int) -> None:
+        self.source, self.sign = source, sign
+
+    @property
+    def beta(self) -> float | None:  # type: ignore[override]
+        return self.source.beta
+
+    @property
+    def singular_at_zero(self) -> bool:
+        return self.sign > 0 and self.source.singular_at_zero
+
+    @property
+    def noise(self) -> float:
+        return self.source.noise
+
+    @property
+    def frequency_scale(self) -> float:
+        return self.source.frequency_scale
+
+    def _correlation(self, times: Array) -> Array:
+        emission, absorption = self.source.rotating_correlations(times)
+        return emission if self.sign > 0 else absorption
+
+    def __repr__(self) -> str:
+        return f"{'emission' if self.sign > 0 else 'absorption'} of {self.source!r}"

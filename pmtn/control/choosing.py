@@ -1,0 +1,158 @@
+"""From one number, the precision, to all settings of a pass.
+
+Each source of error should stay at or below the precision. The factors only have to be roughly right, since passes
+are compared.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmtn.baths.automatic import Modes, Target, choose_modes, expansion_error, require_known
+from pmtn.baths.components import Component
+from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.control.representations import representation_of
+from pmtn.control.run import Pass, Run
+from pmtn.control.settings import Scales, Settings
+from pmtn.methods.choices import TEBD, Exact, Method
+from pmtn.model.fingerprint import bath_signatures
+from pmtn.sites.embedding import Embedding
+from pmtn.sites.layout import Layout
+
+# Which method is faster, from examples/benchmarks/reference_cases.py. They do not affect the accuracy.
+_LARGEST_PRODUCT = 6000  # states of all sites, up to which the whole vector beats a chain
+_STIFFEST = 300.0  # fastest rate times the horizon, per step that a chain would need
+_DRIVEN_STIFFNESS = 20.0  # how much more that costs Runge-Kutta than Krylov steps
+_FEWEST_STEPS, _STEPS_PER_RADIAN = 20, 5  # of a chain, at the usual precision
+_USUAL_PRECISION = 2e-6
+_STEP_GROWTH = 0.4  # the power of the precision with which they multiply, as fast modes lower their order
+_MOST_MEASURED = 1000  # outputs; where there are more, most are interpolated
+
+# From the leak to the error, fitted by examples/benchmarks/calibration.py. A higher leak saves levels and costs passes.
+_LEAK_PER_ERROR = 0.04  # of a single ladder, at the typical error
+_TYPICAL_ERROR = 2e-4
+_WIDEST = 6  # ladders, beyond which no more cancellation is seen
+_MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the ways to leave
+
+
+def allowed_leak(rates: Sequence[tuple[float, float]], levels: int, horizon: float, error: float) -> float:
+    """The leak over a run that causes about `error`, given `Site.level_rates` and the system's number of levels.
+
+    Summed over the many ways to leave a wide hierarchy, the leak far overstates the error, whose terms
+    cancel. In a deep and narrow one it understates it, more so the deeper; but there levels are cheap.
+    """
+    filling = np.array([strength / (strength + decay + 1 / horizon) for strength, decay in rates])
+    width = 1.0  # the number of ladders that take part
+    if filling.any():
+        width = min(filling.sum() ** 2 / (filling @ filling), 1 + 2 * filling.sum(), _WIDEST)
+    ways = width**3 * (min(levels, _MOST_LEVELS) / 2) ** (_LEVEL_POWER * (width - 1))
+    depth_factor = (error / _TYPICAL_ERROR) ** (0.5 / width)
+    return float(_LEAK_PER_ERROR * ways * depth_factor * error)
+
+
+def _target(run: Run, component: Component, scales: Scales, precision: float) -> Target:
+    commuting, anticommuting = (max(scales.norms[2 * c + side] for c in component.channels) for side in (0, 1))
+    strength = commuting * max(commuting, anticommuting / 2) * len(component.channels) ** 2
+    return Target(
+        horizon=scales.horizon * (2 if component.anomalous else 1),  # that part depends on t + t'
+        frequency=scales.frequency,
+        strength=float(strength * abs(component.weight) * component.noise_gain),
+        tol=precision / math.sqrt(len(run.model.components)),
+        pseudomodes=run.pseudomodes,
+        terminator=not component.anomalous,
+        settles=run.plan.settles,
+    )
+
+
+def _choose_modes(run: Run, scales: Scales, precision: float) -> tuple[tuple[Modes, ...], float]:
+    chosen: dict[tuple[int, Target], tuple[Modes, float]] = {}  # several baths often share an environment
+    all_modes, errors = [], []
+    for component in run.model.components:
+        environment, target = component.environment, _target(run, component, scales, precision)
+        if run.pseudomodes and (component.anomalous or component.noise_gain != 1):
+            raise ValueError("a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`")
+        require_known(environment, replace(target, tol=run.tol))
+        key = id(environment), target
+        if key not in chosen:
+            chosen[key] = choose_modes(environment, target)
+        modes, error = chosen[key]
+        if isinstance(modes, Pseudomodes) and not component.is_real and not isinstance(environment, Pseudomodes):
+            modes = _at_zero_temperature(modes)
+        all_modes.append(modes)
+        errors.append(error)
+    return tuple(all_modes), math.hypot(*errors)
+
+
+def _at_zero_temperature(modes: Pseudomodes) -> Pseudomodes:
+    """The same C(t) from modes with N = 0, since a filled mode would absorb through the conjugate coupling."""
+    halves = [
+        replace(mode, omega=sign * mode.omega, n=0, lam2=weight * mode.lam2)
+        for mode in modes
+        for sign, weight in ((1, mode.n + 1), (-1, mode.n))
+        if weight
+    ]
+    return Pseudomodes(halves, terminator=modes.terminator, beta=modes.beta)
+
+
+def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
+    """The expansion error of modes that were chosen for another horizon."""
+    errors = [
+        expansion_error(component.environment, part, _target(run, component, scales, run.tol))
+        for component, part in zip(run.model.components, modes, strict=True)
+    ]
+    return math.hypot(*errors)
+
+
+def _fastest_method(run: Run, layout: Layout, scales: Scales, precision: float) -> Method:
+    if run.plan.initial is not None:
+        return TEBD() if run.plan.initial.joint.bonds else Exact()
+    # In a model that settles something does not commute, so a chain's steps must follow the Hamiltonian.
+    frequency = max(scales.frequency, run.schedule.splitting) if run.plan.settles else scales.frequency
+    outputs = min(len(run.plan.branches[-1].times), _MOST_MEASURED)
+    steps = _FEWEST_STEPS + outputs + _STEPS_PER_RADIAN * frequency * scales.horizon
+    steps *= max(_USUAL_PRECISION / precision, 1) ** _STEP_GROWTH
+    stiffness = layout.fastest_rate * scales.horizon * (_DRIVEN_STIFFNESS if run.model.drives else 1)
+    return TEBD() if layout.guessed_size > _LARGEST_PRODUCT or stiffness > _STIFFEST * steps else Exact()
+
+
+def new_pass(
+    run: Run, scales: Scales, precision: float, method: Method | None, trial: bool, modes_of: Settings | None = None
+) -> Pass:
+    """With the given `method` and the modes of other settings, if any."""
+    initial = run.plan.initial
+    if modes_of is not None:
+        modes, error = modes_of.modes, modes_of.expansion_error
+    elif initial is None:
+        modes, error = _choose_modes(run, scales, precision)
+    else:
+        modes = initial.embedding.modes
+        error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial.provenance.age))
+    layout = Layout(Embedding.of(run.model.components, modes), scales.norms)
+    representation = representation_of(method or _fastest_method(run, layout, scales, precision))
+    steps = representation.step_settings(precision, scales, all_else_is_fixed=not (error or layout.is_open))
+    settings = Settings(
+        method=steps.method,
+        modes=modes,
+        precision=precision,
+        expansion_error=error,
+        level_tol=allowed_leak(
+            layout.open_level_rates(), run.model.levels(run.plan.span[0]), scales.horizon, precision
+        ),
+        step_tol=steps.step_tol,
+        step_phase=steps.step_phase,
+        scales=scales,
+        asked=run.method,
+        pseudomodes=run.pseudomodes,
+        baths=bath_signatures(run.model.components),
+    )
+    return Pass(settings, trial, known_layout=layout)
+
+
+def leaves_anything_open(run: Run, work: Pass) -> bool:
+    """Whether a finer pass would differ from this one by more than a negligible step error."""
+    if run.plan.settles or (work.settings.expansion_error and run.plan.initial is None):
+        return True
+    asked = run.method or type(work.settings.method)()
+    return work.layout(run.model).is_open or representation_of(asked).leaves_steps_open

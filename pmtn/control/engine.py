@@ -1,0 +1,158 @@
+"""Steps of one pass: the stepper, and the growth of sites whose levels are open."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import cast
+
+import numpy as np
+
+from pmtn.control.representations import Representation, representation_of
+from pmtn.control.run import Cursor, Indicators
+from pmtn.control.settings import Settings
+from pmtn.methods.stepper import Flow, Step, Stride
+from pmtn.model.dynamics import Dynamics
+from pmtn.model.schedule import Piece, Schedule
+from pmtn.network import superoperators
+from pmtn.network.joint import Joint
+from pmtn.network.site import Budget, Site
+from pmtn.network.truncation import Truncation
+from pmtn.sites.embedding import Terms
+from pmtn.sites.layout import Layout
+from pmtn.support import checks
+from pmtn.support.errors import InstabilityError
+from pmtn.support.types import Array
+
+# Times the precision: the amplitude that a pseudomode may lose. Less costs levels, and more costs passes for the
+# negativity; see examples/benchmarks/observer_calibration.py.
+_MODE_AMPLITUDE = 5.0
+# A step is taken again on larger sites if it exceeded their budget by this factor and also spent this share of the
+# whole run's budget. Lower values waste steps, and higher ones passes; see examples/benchmarks/calibration.py.
+_TOLERATED_EXCESS = 4.0
+_TOLERATED_SHARE = 0.05
+_SAMPLES_WITHIN = (0.35, 0.7)  # of a long step, in which weight may reach the boundary and return
+_EXAMINED_EVERY = 4  # steps of a chain on which nothing can grow
+_LARGEST_NORM = 1e100
+
+
+@dataclass
+class Findings:
+    """The larger sites that are needed, by place; the worst excess; and the leaks of fixed and of full sites."""
+
+    larger: dict[int, Site] = field(default_factory=dict)
+    excess: float = 0.0
+    fixed_leak: float = 0.0
+    open_leak: float = 0.0
+
+
+class Engine:
+    """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`."""
+
+    def __init__(
+        self, model: Dynamics, schedule: Schedule, settings: Settings, layout: Layout, may_switch: bool = False
+    ) -> None:
+        self.model, self.schedule, self.settings, self.embedding = model, schedule, settings, layout.embedding
+        # It is handed only the states that it has made itself.
+        self.representation = cast(Representation[Joint], representation_of(settings.method))
+        self._layout, self._may_switch = layout, may_switch
+        self._size = schedule.snapshots[0].hamiltonian.size
+        self._stepper = self.representation.stepper(settings, layout, self._size)
+        self._terms_at = lru_cache(maxsize=16)(lambda t: layout.embedding.terms(model.at(t)))
+        self._fastest_rate = max([1 / settings.scales.horizon, *(modes.frequency_scale for modes in settings.modes)])
+        size = 16 * self._size**2 * (8 + len(settings.scales.norms))
+        checks.fits_in_memory("the system's superoperators", size, "the system must have fewer levels")
+
+    def terms(self, t: float, piece: Piece | None = None) -> Terms:
+        """At `t` itself or, given a piece, as that piece sees it."""
+        if not self.model.drives:
+            return self._terms_at(0.0)
+        if piece is None:
+            return self._terms_at(t)
+        return self._terms_at(piece.middle if piece.constant else piece.inside(t))
+
+    def first_sites(self) -> list[Site]:
+        sites = self.representation.sites(self._layout)
+        budget = self._budget(sites)
+        return [site.holding_initial_state(budget) for site in sites]
+
+    def product_state(self, matrix: Array) -> Joint:
+        return self.representation.product(superoperators.to_vector(matrix), self.first_sites(), self._may_switch)
+
+    def adopted(self, joint: Joint) -> Joint:
+        return self.representation.adopted(joint, self._size)
+
+    def truncation(self, joint: Joint) -> Truncation:
+        return self.representation.truncation(joint, self._size)
+
+    def cursor(self, t: float, joint: Joint, indicators: Indicators) -> Cursor:
+        scales = self.settings.scales
+        coupling = math.hypot(*(strength for site in joint.sites for strength, _ in site.level_rates(scales.norms)))
+        first = self.representation.first_phase(self.settings) / (scales.frequency + coupling + 1 / scales.horizon)
+        return Cursor(t, joint, first, indicators, np.zeros(len(self.model.baths) + 1, dtype=complex))
+
+    def transient_step(self, age: float) -> float:
+        """The longest step that integrates the heat at this time after a product state.
+
+        A chain's steps need not resolve fast modes, but the currents of those start with transients exp(-rate t).
+        """
+        return self.settings.step_phase / 3 * (age + 1 / self._fastest_rate)
+
+    def _budget(self, sites: Sequence[Site]) -> Budget:
+        precision, scales = self.settings.precision, self.settings.scales
+        sharing = math.sqrt(sum(site.is_open for site in sites) or 1)  # the errors of several sites partly cancel
+        return Budget(
+            leak=self.settings.level_tol / scales.horizon / sharing,
+            single_leak=self._size * precision / scales.horizon,
+            amplitude=_MODE_AMPLITUDE * precision,
+            horizon=scales.horizon,
+            norms=scales.norms,
+        )
+
+    def advance(self, cursor: Cursor, output: float, stop: float) -> tuple[Step[Joint], Flow, Cursor]:
+        """One step towards `stop`, taken again on larger sites if it reached too far into their boundary."""
+        t, joint, before = cursor.time, cursor.joint, cursor.indicators
+        piece = self.schedule.piece_at(t)
+        flow = Flow(piece, lambda s: self.terms(s, piece))
+        stride = Stride(t, output, min(stop, piece.end), cursor.proposal, before.steps)
+        every = _EXAMINED_EVERY if joint.bonds and not any(site.is_open for site in joint.sites) else 1
+        while True:
+            step = self._stepper.step(joint, flow, stride)
+            dt = step.end - t
+            if not step.state.norm() < _LARGEST_NORM:
+                raise InstabilityError(f"the state blew up at t = {step.end:g}; change the cutoffs, or leave them open")
+            found = Findings()
+            if before.steps % every == every // 2:
+                within = [step.at(t + share * dt) for share in _SAMPLES_WITHIN] if step.at else []
+                found = self.examine([step.state, *within])
+            if found.excess <= max(_TOLERATED_SHARE * self.settings.scales.horizon / dt, _TOLERATED_EXCESS):
+                break
+            joint = joint.on_larger_sites(found.larger)
+        indicators = Indicators(
+            steps=before.steps + 1,
+            shortest_step=min(before.shortest_step, dt),
+            longest_step=max(before.longest_step, dt),
+            step_error=before.step_error + step.error,
+            discarded=before.discarded + step.discarded,
+            capped=max(before.capped, step.capped),
+            fixed_leak=before.fixed_leak + found.fixed_leak * dt * every,
+            open_leak=before.open_leak + found.open_leak * dt,
+        )
+        joint = step.state.on_larger_sites(found.larger)
+        return step, flow, replace(cursor, time=step.end, joint=joint, proposal=step.proposal, indicators=indicators)
+
+    def examine(self, samples: Sequence[Joint]) -> Findings:
+        sites, found = samples[0].sites, Findings()
+        amplitudes, budget = [sample.amplitudes() for sample in samples], self._budget(sites)
+        for i, site in enumerate(sites):
+            leak, excess, larger = site.examine([sample[i] for sample in amplitudes], budget)
+            if larger is None:
+                found.fixed_leak += leak
+            elif self._has_room([*sites[:i], larger, *sites[i + 1 :]], larger):
+                found.larger[i], found.excess = larger, max(found.excess, excess)
+            else:
+                found.open_leak += leak
+        return found
+
+    def _has_room(self, sites: Sequence[Site], larger: Site) -> bool:
+        return self.representation.has_room(sites, larger, self._size, self._layout, self._may_switch)

@@ -1,0 +1,139 @@
+"""How far a run can be trusted, from the differences between its passes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.control.representations import representation_of
+from pmtn.control.run import Observation, Pass, Run
+from pmtn.model.fingerprint import environment_signature
+from pmtn.observables.meter import thermodynamic_unit
+from pmtn.observables.quantities import Quantity, distance
+
+# The error of a pass as a share of its difference from the one before: 1/9 if errors followed the precision. Less
+# saves passes and lets errors through; see examples/benchmarks/calibration.py.
+_FIRST_SHARE = 1 / 3  # until a third pass shows the rate of convergence
+_SMALLEST_SHARE = 0.2
+_SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
+_COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy")
+
+
+def difference(a: Pass, b: Pass, name: str = "states") -> float:
+    shared = min(a.filled, b.filled)
+    if not shared:
+        return math.inf
+    return float(np.abs(a.records[name][:shared] - b.records[name][:shared]).max(initial=0))
+
+
+def _contraction(differences: list[float]) -> float:
+    """The error of a pass as a share of its difference from the one before."""
+    if len(differences) < 2 or not 0 < differences[-2] < math.inf:
+        return _FIRST_SHARE
+    return float(np.clip(2 * differences[-1] / differences[-2], _SMALLEST_SHARE, 1.0))
+
+
+def share_modes(a: Pass, b: Pass) -> bool:
+    """Whether two passes have the same pseudomodes, so that quantities of the modes can be compared."""
+    return all(
+        first is second or np.array_equal(environment_signature(first), environment_signature(second))
+        for first, second in zip(a.settings.modes, b.settings.modes, strict=True)
+        if isinstance(first, Pseudomodes)
+    )
+
+
+def comparisons(run: Run) -> list[tuple[Pass, float]]:
+    """The passes that show the error of `run.current`, each with the share of the difference that is that error."""
+    share = _FIRST_SHARE
+    if run.previous is not None:
+        share = max(share, _contraction([*run.differences, difference(run.latest, run.previous)]))
+    pairs = [(run.previous, share), (run.audit, 1.0), (run.twin, _FIRST_SHARE)]
+    return [(work, share) for work, share in pairs if work is not None and work.filled]
+
+
+def estimate_errors(run: Run) -> None:
+    """Set the run's estimates from its passes so far."""
+    work = run.current
+    if work is None or work.cursor is None:
+        return
+    unseen = _unseen_error(run, work)
+    if run.previous is None:  # either the first of several passes, or the only one since nothing was open
+        run.error_estimate = math.inf if work.trial else unseen
+        run.record_errors = {"heat_current": math.inf if work.trial else 0.0}
+        run.observer_errors = dict.fromkeys(run.observers, run.error_estimate)
+        return
+    change = difference(work, run.previous)
+    share = _contraction([*run.differences, change])
+    audited = difference(work, run.audit) if run.audit else 0.0
+    run.error_estimate = max(share * change, audited, _SMALLEST_ESTIMATE * work.settings.precision) + unseen
+    run.record_errors = {"heat_current": 0.0}
+    if run.plan.kind == "evolve":
+        run.record_errors = {name: share * difference(work, run.previous, name) for name in _COMPARED_RECORDS}
+        if run.previous.cursor is not None and run.previous.cursor.time == work.cursor.time:
+            run.record_errors["integrals"] = share * distance(work.cursor.integrals, run.previous.cursor.integrals)
+        run.observer_errors = _observer_errors(run, work)
+
+
+def _unseen_error(run: Run, work: Pass) -> float:
+    """What the passes have in common, so that their difference does not show it."""
+    settings, indicators = work.settings, work.reached.indicators
+    unseen = indicators.open_leak + work.settling_error + representation_of(settings.method).unseen_error(indicators)
+    if run.plan.initial is not None:
+        return unseen + max(settings.expansion_error, run.plan.initial.provenance.error_estimate)
+    if run.previous is not None and settings.expansion_error >= run.previous.settings.expansion_error / 2:
+        return unseen + 2 * settings.expansion_error
+    return unseen
+
+
+def _paired(work: Pass, other: Pass) -> Iterator[tuple[Observation, Observation]]:
+    theirs = {observation.row: observation for observation in other.compared}
+    return ((ours, theirs[ours.row]) for ours in work.compared if ours.row in theirs)
+
+
+def _observer_errors(run: Run, work: Pass) -> dict[str, float]:
+    errors: dict[str, list[float]] = {name: [] for name in run.observers}
+    for other, share in comparisons(run):
+        same_modes = share_modes(work, other)
+        for ours, theirs in _paired(work, other):
+            for name, value in ours.values.items():
+                if same_modes or not any(quantity.of_modes for quantity in ours.quantities[name]):
+                    errors[name].append(share * distance(value, theirs.values[name]))
+    return {name: float(np.fmax.reduce(found)) if found else math.inf for name, found in errors.items()}
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A quantity that an observer asked for, with its estimated error."""
+
+    observer: str
+    quantity: Quantity
+    error: float
+
+    @property
+    def factor(self) -> float:
+        return self.error / self.quantity.allowed
+
+
+def shortfalls(run: Run) -> list[Shortfall]:
+    """The quantities that miss their accuracy, the worst first."""
+    work, found = run.latest, []
+    for other, share in comparisons(run):
+        same_modes = share_modes(work, other)
+        for ours, theirs in _paired(work, other):
+            for name, quantities in ours.quantities.items():
+                for a, b in zip(quantities, theirs.quantities[name], strict=False):
+                    error = share * distance(a.value, b.value)
+                    if a.name == b.name and (same_modes or not a.of_modes) and error > a.allowed > 0:
+                        found.append(Shortfall(name, a, error))
+    return sorted(found, key=lambda shortfall: -shortfall.factor)
+
+
+def record_tolerance(run: Run, name: str) -> float:
+    """What `tol` means for the thermodynamic record `name`."""
+    work = run.latest
+    if run.plan.kind != "evolve" or not work.filled:
+        return math.inf
+    scales, largest = work.settings.scales, float(np.abs(work.column(name)).max(initial=0))
+    return run.tol * thermodynamic_unit(name, largest, scales.frequency, scales.norms, work.settings.modes)

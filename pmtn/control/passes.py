@@ -1,0 +1,239 @@
+"""Accuracy control: passes of rising precision, until two in a row agree."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from pmtn.control import estimates
+from pmtn.control.advice import PREPARING, share_done, task_of
+from pmtn.control.choosing import error_of_modes, leaves_anything_open, new_pass
+from pmtn.control.complaints import complaints
+from pmtn.control.engine import Engine
+from pmtn.control.representations import Outgrown, representation_of
+from pmtn.control.run import Pass, Run
+from pmtn.control.scales import scales_of, settling_time
+from pmtn.control.settings import Scales, Settings
+from pmtn.control.threads import BlasThreads
+from pmtn.control.time_loop import TimeLoop
+from pmtn.methods.choices import TEBD, Exact, Method
+from pmtn.support.errors import InstabilityError, NeedsPseudomodesError
+from pmtn.support.progress import Progress
+
+# Set with examples/benchmarks/calibration.py, so that two passes usually do.
+FIRST_PRECISION = 2.0  # times tol: more makes the first pass cheaper, and a third one likelier
+REFINEMENT = 10.0  # from pass to pass: less would let two passes agree by accident
+COARSEST = 1e-2  # below which a pass is too rough to compare with
+_HORIZON_GROWTH = 0.3  # the power of the precision with which a steady state's horizon grows
+
+_MOST_PASSES = 7
+_MOST_PASSES_FOR_OBSERVERS = 4
+_FINEST = 1e-13
+_MOST_BLOW_UPS = 2
+# A precision below this is approached pass by pass, and given up if the work is seen to grow out of all proportion.
+_CAUTIOUS = 2e-8
+_LARGEST_GROWTH = 100.0
+_LONG_WORK = 3e8  # steps times entries of the state: some minutes
+
+
+class Control:
+    """Brings a new or a restored run to its end. `save` is offered every state that could be restored."""
+
+    def __init__(self, run: Run, progress: bool | None = None, save: Callable[[], None] | None = None) -> None:
+        self._run, self._save = run, save
+        self._progress, self._task, self._threads = Progress(progress, PREPARING), PREPARING, BlasThreads()
+        start, end = run.plan.span
+        self._scales = scales_of(run.model, run.schedule, end - start)
+        run.hermitian = all(rate.imag == 0 for now in run.schedule.snapshots for rate, _ in now.lindblad)
+
+    def complete(self) -> None:
+        run = self._run
+        with self._progress, self._threads:
+            self._clock = time.perf_counter()
+            self._refine()
+        run.warnings, run.finished = run.warnings + complaints(run), True
+
+    def _refine(self) -> None:
+        run = self._run
+        if run.current is None or self._outlived_its_modes():
+            self._begin()
+        while True:
+            precision = run.latest.settings.precision
+            try:
+                for work in run.passes:
+                    self._finish(work)
+            except NeedsPseudomodesError:
+                if run.pseudomodes or run.repeat or run.plan.initial is not None:
+                    raise
+                run.pseudomodes = True
+                self._start_over(precision, run.method)
+            except Outgrown:
+                if run.previous is None or run.previous.filled < run.plan.offsets[-1]:
+                    self._start_over(precision, TEBD())
+                else:
+                    run.current = self._new_pass(precision, TEBD(), trial=False)
+            except InstabilityError:
+                run.blow_ups += 1
+                can_grow = run.latest.cursor is not None and any(
+                    site.is_open for site in run.latest.reached.joint.sites
+                )
+                if run.blow_ups > _MOST_BLOW_UPS or run.repeat or not can_grow:
+                    raise
+                self._start_over(precision / REFINEMENT, self._method())
+            else:
+                if not self._plan_next_pass():
+                    return
+
+    def _outlived_its_modes(self) -> bool:
+        """Whether times were added for which the expansions of the baths are no longer good enough."""
+        run, settings = self._run, self._run.latest.settings
+        if run.plan.settles or run.plan.initial is not None or self._scales.horizon <= settings.scales.horizon:
+            return False
+        return error_of_modes(run, settings.modes, self._scales) > max(run.tol / 3, settings.expansion_error)
+
+    def _method(self) -> Method | None:
+        """The method of the next pass: the user's, or TEBD once the whole vector has been outgrown."""
+        run = self._run
+        return TEBD() if run.method is None and run.latest.settings.method != Exact() else run.method
+
+    def _scales_for(self, precision: float) -> Scales:
+        run = self._run
+        if not run.plan.settles:
+            return self._scales
+        # A settled state has no horizon of its own; a growing one lets the comparison of passes check it.
+        horizon = settling_time(run.model, self._scales) * (FIRST_PRECISION * run.tol / precision) ** _HORIZON_GROWTH
+        start, end = run.plan.span
+        return replace(self._scales, horizon=max(horizon, end - start))
+
+    def _new_pass(self, precision: float, method: Method | None, trial: bool, modes_of: Settings | None = None) -> Pass:
+        self._progress.show(PREPARING, 0.0)
+        scales = self._scales_for(precision) if modes_of is None else modes_of.scales
+        return new_pass(self._run, scales, precision, method, trial, modes_of)
+
+    def _begin(self) -> None:
+        run = self._run
+        precision = min(FIRST_PRECISION * run.tol, COARSEST)
+        self._start_over(precision, run.method)
+        if precision < _CAUTIOUS and run.latest.trial and run.method is None and run.repeat is None:
+            decades = math.ceil(math.log(_CAUTIOUS / precision, REFINEMENT) - 1e-9)
+            self._start_over(precision * REFINEMENT**decades, None)
+
+    def _start_over(self, precision: float, method: Method | None) -> None:
+        run = self._run
+        run.previous, run.audit, run.twin, run.differences, run.shortfalls = None, None, None, [], []
+        if run.repeat is not None:
+            precision, method = run.repeat.precision * REFINEMENT, method or type(run.repeat.method)()
+        run.current = self._new_pass(precision, method, trial=True)
+        if not leaves_anything_open(run, run.current):
+            run.current = Pass(run.repeat, trial=False) if run.repeat else replace(run.current, trial=False)
+
+    def _finish(self, work: Pass) -> None:
+        run = self._run
+        if work.filled < run.plan.offsets[-1]:
+            may_switch = run.method is None and run.plan.initial is None and work is run.current
+            self._threads.suit(work)
+            self._task = task_of(run, work)
+            engine = Engine(run.model, run.schedule, work.settings, work.layout(run.model), may_switch)
+            TimeLoop(run, work, engine, self._tick).finish()
+        work.known_layout = None  # its matrices are no longer needed
+
+    def _tick(self, work: Pass) -> None:
+        now = time.perf_counter()
+        self._run.seconds, self._clock = self._run.seconds + now - self._clock, now
+        self._progress.show(self._task, share_done(self._run, work))
+        self._threads.suit(work)
+        if self._save is not None:
+            self._save()
+
+    def _plan_next_pass(self) -> bool:
+        """Whether there is one."""
+        run, work = self._run, self._run.latest
+        if not work.trial and (self._plan_audit() or self._plan_twin()):
+            return True
+        estimates.estimate_errors(run)
+        if work.trial:
+            return self._plan_finer_pass()
+        if run.repeat or run.previous is None or work.reached.indicators.open_leak:
+            return False
+        return self._plan_finer_pass() if self._worth_refining(run.previous) else self._plan_for_observers()
+
+    def _plan_audit(self) -> bool:
+        run, work = self._run, self._run.latest
+        used, largest = work.settings.method, int(work.column("bond_dimension").max())
+        smaller = representation_of(run.method or type(used)()).audit_method(used, work.reached.indicators, largest)
+        if run.audit is not None or smaller is None:
+            return False
+        run.audit = Pass(replace(work.settings, method=smaller), trial=True)
+        return True
+
+    def _plan_twin(self) -> bool:
+        run, work = self._run, self._run.latest
+        if run.twin or run.previous is None or run.plan.kind != "evolve" or estimates.share_modes(work, run.previous):
+            return False
+        run.twin = self._new_pass(work.settings.precision * REFINEMENT, self._method(), True, modes_of=work.settings)
+        return True
+
+    def _plan_finer_pass(self) -> bool:
+        run, work = self._run, self._run.latest
+        if run.repeat:
+            finer = Pass(run.repeat, trial=False)
+        else:
+            finer = self._new_pass(work.settings.precision / REFINEMENT, self._method(), trial=False)
+        if run.previous is not None:
+            run.differences.append(estimates.difference(work, run.previous))
+        run.previous, run.current, run.audit, run.twin = _as_trial(work), finer, None, None
+        return True
+
+    def _plan_for_observers(self) -> bool:
+        """A finer pass if the state is good enough, but not what the observers asked for."""
+        run, work, missed = self._run, self._run.latest, estimates.shortfalls(self._run)
+        if not missed or run.error_estimate > run.tol or run.audit or work.settings.precision < _FINEST:
+            return False
+        is_stuck = len(run.shortfalls) >= 2 and missed[0].factor >= run.shortfalls[-2] / 2
+        if is_stuck or len(run.shortfalls) >= _MOST_PASSES_FOR_OBSERVERS:
+            return False
+        run.shortfalls.append(missed[0].factor)
+        if run.twin is None or not all(miss.quantity.of_modes for miss in missed):
+            return self._plan_finer_pass()
+        # Other modes would have another negativity, so these stay, and so does the pass that shows their error.
+        finer = self._new_pass(work.settings.precision / REFINEMENT, self._method(), False, modes_of=work.settings)
+        run.twin, run.current = _as_trial(work), finer
+        return True
+
+    def _worth_refining(self, previous: Pass) -> bool:
+        run, work = self._run, self._run.latest
+        changes = [*run.differences, estimates.difference(work, previous)]
+        if len(changes) >= _MOST_PASSES - 1 or work.settings.precision < _FINEST:
+            return False
+        if run.error_estimate <= run.tol:
+            # Currents converge later than the state, and get one more pass for it.
+            return run.heat_current_error > estimates.record_tolerance(run, "heat_current") and len(changes) < 2
+        if run.audit is not None and estimates.difference(work, run.audit) > run.tol:
+            return False
+        if self._is_out_of_proportion(previous):
+            return False
+        beyond_reach = work.settings.expansion_error > max(run.tol, 3 * work.settings.precision)
+        inherited = run.plan.initial is not None and run.plan.initial.provenance.error_estimate > run.tol
+        if (beyond_reach or inherited) and changes[-1] < run.error_estimate / 2:
+            return False
+        return not (len(changes) >= 3 and changes[-1] > changes[-3] / 2)
+
+    def _is_out_of_proportion(self, previous: Pass) -> bool:
+        run, work = self._run, self._run.latest
+        passes_to_go = math.log(work.settings.precision / (FIRST_PRECISION * run.tol), REFINEMENT) + 1
+        if run.method is not None or passes_to_go < 1.001:
+            return False
+        growth = (_effort(work) / _effort(previous)) ** passes_to_go
+        if growth > _LARGEST_GROWTH and growth * _effort(work) > _LONG_WORK:
+            run.growth_to_tol = growth
+        return bool(run.growth_to_tol)
+
+
+def _effort(work: Pass) -> float:
+    """A measure of a pass's work that, unlike its time, is the same in every run."""
+    return float(max(work.reached.indicators.steps, 1) * work.reached.joint.size)
+
+
+def _as_trial(work: Pass) -> Pass:
+    work.trial, work.observed, work.warnings = True, {}, []
+    return work

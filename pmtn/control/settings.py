@@ -1,0 +1,59 @@
+"""What the solver chose."""
+
+from dataclasses import dataclass
+
+from pmtn.baths.automatic import Modes
+from pmtn.methods.choices import Method, TensorMethod
+from pmtn.model.fingerprint import Signatures
+from pmtn.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The problem's own units: its duration, the fastest frequency that baths feel, its largest `Couplings.norms`."""
+
+    horizon: float
+    frequency: float
+    norms: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """All numerical choices of a run. `evolve(..., settings=result.settings)` repeats it.
+
+    Attributes
+    ----------
+    method
+        The method, with its `svd_tol` filled in.
+    modes
+        The dissipatons or pseudomodes of each bath. Open cutoffs grow during the run, and
+        `Diagnostics.cutoffs` says how far.
+    precision
+        The error that the following and `svd_tol` were chosen for.
+    expansion_error
+        The estimated effect on the state of replacing the baths by `modes`.
+    level_tol, step_tol, step_phase
+        The threshold for adding levels, and the two for shortening steps.
+    asked, pseudomodes
+        The method as the user gave it, and whether an observer needed pseudomodes.
+    """
+
+    method: Method
+    modes: tuple[Modes, ...]
+    precision: float
+    expansion_error: float
+    level_tol: float
+    step_tol: float
+    step_phase: float
+    scales: Scales
+    asked: Method | None
+    pseudomodes: bool
+    baths: Signatures
+
+    def __repr__(self) -> str:
+        method, name = self.method, type(self.method).__name__
+        if isinstance(method, TensorMethod):
+            step = "adaptive steps" if method.dt is None else f"dt {method.dt:g}"
+            name += f", {step}, svd_tol {method.svd_tol:.1e}"
+        modes = " + ".join(f"{len(part)} {type(part).__name__.lower()}" for part in self.modes) or "no modes"
+        return f"Settings({name}; {modes}; precision {self.precision:.1e})"

@@ -1,0 +1,167 @@
+"""The joint steady state, or limit cycle, without waiting for the slowest relaxation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from pmtn.control.engine import Engine
+from pmtn.control.run import Indicators
+from pmtn.methods.exact import WholeGenerator
+from pmtn.network import superoperators
+from pmtn.network.joint import Dense, Joint
+from pmtn.network.resolvent import Factors
+from pmtn.network.truncation import Truncation
+from pmtn.observables.embedded import populations
+from pmtn.support.types import Array
+
+_LARGEST_FACTORIZATION = 6000
+# These trade speed alone, since passes are compared.
+_STRETCHES = 40  # in the horizon
+_MOST_STRETCHES = 20  # in a cycle: more remove more slow modes, from a worse conditioned system
+_LONG_STEP = 1e11  # over the fastest rate: as long as round-off allows
+_IMPLICIT_STEPS = 1000
+_MOST_CYCLES = 14
+_NOT_UNIQUE = (
+    "the steady state is not unique: {}, so it depends on the initial state. "
+    "Use evolve with that state, or add a term that breaks the symmetry"
+)
+
+
+def settled_state(engine: Engine, start: float, period: float | None, tick: Callable[[], None]) -> tuple[Joint, float]:
+    """The state that returns to itself at the time `start`, and an estimate of how far from that it is."""
+    dimension = len(engine.schedule.snapshots[0].hamiltonian)
+    if _conserves_something(engine):
+        raise ValueError(_NOT_UNIQUE.format("an operator commutes with the Hamiltonian and all couplings"))
+    first = engine.product_state(np.eye(dimension) / dimension)
+    joint, error = _settle(engine, first, start, period, tick)
+    # Without a symmetry, only a state that nothing leaves can hold on to the past; and a state that has
+    # not moved may only be too slow.
+    if not 0.01 < populations(_reduced(joint))[0] * dimension < 0.99:
+        ket = np.exp(np.arange(dimension) * (0.7j - 1.5 / dimension))
+        other = engine.product_state(np.outer(ket, ket.conj()) / np.vdot(ket, ket))
+        second, second_error = _settle(engine, other, start, period, tick)
+        gap = np.abs(_reduced(joint) - _reduced(second)).max()
+        if gap > max(30 * (engine.settings.precision + error + second_error), 1e-3):
+            raise ValueError(_NOT_UNIQUE.format(f"two initial states end {gap:.2g} apart, or relax too slowly to tell"))
+    return joint, error
+
+
+def _reduced(joint: Joint) -> Array:
+    return superoperators.to_matrices(joint.moments[0])
+
+
+def _trace(joint: Joint) -> complex:
+    """Real if the state's vector is, so that dividing by it keeps the arithmetic real."""
+    trace = np.trace(_reduced(joint))
+    return trace if trace.imag else trace.real
+
+
+def _conserves_something(engine: Engine) -> bool:
+    """Whether more than the identity commutes with all of the model's operators, or nothing damps at all."""
+    embedding, gram, damped = engine.embedding, 0.0, False
+    acting = [
+        channel
+        for component, modes in zip(embedding.components, embedding.modes, strict=True)
+        for channel in component.channels
+        if modes.terminator or np.any(modes.correlation(engine.settings.scales.horizon * np.array([0, 1e-3])))
+    ]
+    for now in engine.schedule.snapshots:
+        jumps = [side for rate, a in now.lindblad if rate for side in (a, a.conj().T)]
+        damped |= bool(jumps) or any(superoperators.commutator(now.channels[c]).any() for c in acting)
+        for operator in [now.hamiltonian, *(now.channels[c] for c in acting), *jumps]:
+            commutator = superoperators.commutator(operator)
+            if commutator.any():
+                gram = gram + commutator.conj().T @ commutator / np.abs(commutator).max() ** 2
+    size = engine.schedule.snapshots[0].hamiltonian.size
+    return size > 1 and (not damped or np.linalg.eigvalsh(gram)[1] < 1e-13 * size)
+
+
+def _settle(
+    engine: Engine, joint: Joint, start: float, period: float | None, tick: Callable[[], None]
+) -> tuple[Joint, float]:
+    product = joint
+    while period is None and not product.bonds and product.size <= _LARGEST_FACTORIZATION:
+        settled, error = _after_a_very_long_time(engine, product.as_dense())
+        larger = engine.examine([settled]).larger
+        if not larger:
+            return engine.adopted(settled), error
+        joint = product = product.on_larger_sites(larger)
+        tick()
+    return _extrapolated(engine, joint, start, period, tick)
+
+
+def _after_a_very_long_time(engine: Engine, state: Dense) -> tuple[Dense, float]:
+    """Implicit Euler steps as long as round-off allows, and the change that more of them would still make."""
+    terms = engine.terms(0.0)
+    generator = WholeGenerator(state.sites, terms).matrix(terms, with_system=True)
+    step = _LONG_STEP / np.abs(generator.data).max()
+    matrix = (scipy.sparse.eye_array(generator.shape[0]) - step * generator).astype(
+        np.result_type(generator.dtype, state.tensor)
+    )
+    solve = Factors(matrix)
+    changes = [math.inf]
+    while changes[-1] > engine.settings.precision / _IMPLICIT_STEPS and len(changes) < _IMPLICIT_STEPS:
+        later = Dense(state.sites, solve(state.tensor.ravel()).reshape(state.tensor.shape))
+        later = Dense(state.sites, later.tensor / _trace(later))
+        changes.append(float(np.abs(_reduced(later) - _reduced(state)).max()))
+        state = later
+    return state, changes[-1] / (1 - min(changes[-1] / changes[-2], 0.999))
+
+
+def _extrapolated(
+    engine: Engine, joint: Joint, start: float, period: float | None, tick: Callable[[], None]
+) -> tuple[Joint, float]:
+    """Reduced rank extrapolation: of the states after equal stretches, the mixture that moves least.
+
+    Each cycle removes as many slow modes as it has stretches. One that gains little doubles the stretch.
+    """
+    settings = engine.settings
+    dimension = len(engine.schedule.snapshots[0].hamiltonian)
+    stretch = period or settings.scales.horizon / _STRETCHES
+    count, repeats = (
+        min(dimension**2 + 4, _MOST_STRETCHES),
+        max(round(settings.scales.horizon / _STRETCHES / stretch), 1),
+    )
+    cursor, change = engine.cursor(start, joint, Indicators()), np.inf
+    for _ in range(_MOST_CYCLES):
+        states = []
+        for _ in range(count + 1):
+            for _ in range(repeats):
+                cursor = replace(cursor, time=start)
+                while cursor.time < start + stretch:
+                    cursor = engine.advance(cursor, start + stretch, start + stretch)[2]
+                    tick()
+            states.append(cursor.joint)
+            if len(states) > 2 and _has_arrived(states[-3:], settings.precision / 30):
+                return cursor.joint, settings.precision / 30
+        states = [state.on_larger_sites(dict(enumerate(cursor.joint.sites))) for state in states]
+        best = _stillest_mixture(states, engine.truncation(cursor.joint))
+        previous, change = change, float(np.abs(_reduced(best) - _reduced(joint)).max())
+        joint, cursor = best, replace(cursor, joint=best)
+        if change < settings.precision / 3:
+            break
+        repeats *= 2 if change > previous / 5 else 1
+    return joint, change
+
+
+def _has_arrived(states: list[Joint], tol: float) -> bool:
+    """Whether three successive states show fast geometric convergence to within `tol`."""
+    first, second = np.abs(np.diff([_reduced(state) for state in states], axis=0)).max(axis=(1, 2))
+    return bool(second < 1e-3 * tol and second <= first / 2)
+
+
+def _stillest_mixture(states: list[Joint], truncation: Truncation) -> Joint:
+    kind = type(states[0])
+    moves = [kind.combination([1, -1], pair, Truncation()) for pair in zip(states[1:], states, strict=False)]
+    gram = superoperators.real_if_possible(np.array([[a.overlap(b) for b in moves] for a in moves]))
+    lengths = np.sqrt(gram.diagonal().real) + 1e-15 * states[-1].norm()
+    weights = np.linalg.solve(gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram)), 1 / lengths) / lengths
+    weights /= weights.sum()
+    # Adding up the small moves, rather than the states, keeps large weights from amplifying truncation.
+    result = states[-1]
+    for weight, move in zip(np.cumsum(weights)[:-1], moves[1:], strict=True):
+        result = kind.combination([1, -weight], [result, move], Truncation(truncation.tol / 100, truncation.max_bond))
+    return kind.combination([1 / _trace(result)], [result], truncation)

@@ -1,0 +1,123 @@
+"""An environment with the operator through which it acts."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+import numpy as np
+
+from pmtn.baths.components import CorrelationMatrix, Squeezed
+from pmtn.baths.from_qutip import EnvironmentLike, as_environment
+from pmtn.baths.physical.environment import Environment
+from pmtn.baths.stage import Stage
+from pmtn.model.drive import Drive, as_drive
+from pmtn.support.inputs import as_hermitian, as_operator, common_dims, is_qobj, qutip_classes, subsystem_dims
+from pmtn.support.parameters import Adjustable, Parameter
+from pmtn.support.types import Array, Dims, DrivenOperatorLike, OperatorLike, QutipEnvironment
+
+COUPLING_ADVICE = "; for a coupling like sigma_+ b + sigma_- b†, use Bath.excitation_conserving"
+
+
+def _checked_environment(name: str, value: object) -> Stage | CorrelationMatrix | Squeezed:
+    return value if isinstance(value, CorrelationMatrix | Squeezed) else as_environment(name, value)
+
+
+class Bath(Adjustable):
+    """An environment and the system operator through which it acts.
+
+    Parameters
+    ----------
+    coupling
+        The Hermitian operator Q of the interaction Q X, constant or driven. With a
+        `CorrelationMatrix`, a list of them.
+    environment
+        A physical environment, exponents or modes. What it fixes stays as given; the solver
+        chooses the rest.
+
+    Attributes
+    ----------
+    couplings, dims
+        The coupling operators as a tuple, also if there is one; and their dims, if they came from QuTiP.
+    """
+
+    environment = Parameter(_checked_environment)
+    dims: Dims
+
+    def __init__(
+        self, coupling: DrivenOperatorLike, environment: EnvironmentLike | CorrelationMatrix | Squeezed
+    ) -> None:
+        self.environment = environment
+        self.coupling = coupling
+
+    @property
+    def couplings(self) -> tuple[Array | Drive, ...]:
+        return self._couplings
+
+    @property
+    def coupling(self) -> Array | Drive | tuple[Array | Drive, ...]:
+        return self._couplings if isinstance(self.environment, CorrelationMatrix) else self._couplings[0]
+
+    @coupling.setter
+    def coupling(self, coupling: DrivenOperatorLike) -> None:
+        given: Sequence[object] = [coupling]
+        if isinstance(self.environment, CorrelationMatrix):
+            if not (isinstance(coupling, list | tuple) and len(coupling) == self.environment.size):
+                raise ValueError(f"coupling must be a list of {self.environment.size} operators, got {coupling!r}")
+            given = coupling
+        self._couplings: tuple[Array | Drive, ...] = tuple(
+            as_drive("coupling", q) or as_hermitian("coupling", q, advice=COUPLING_ADVICE) for q in given
+        )
+        self.dims = common_dims("the couplings", map(subsystem_dims, given))
+
+    @classmethod
+    def excitation_conserving(
+        cls, lowering: OperatorLike, environment: EnvironmentLike, absorption: EnvironmentLike | None = None
+    ) -> Self:
+        """The bath of the interaction L† B + L B†, with L the constant operator `lowering`.
+
+        A thermal `environment` with a spectral density supplies both <B(t) B†(0)> and <B†(t) B(0)>.
+        Any other is <B(t) B†(0)> itself, and `absorption`, if given, is <B†(t) B(0)>.
+        """
+        operator = as_operator("lowering", lowering)
+        emitted = as_environment("environment", environment)
+        absorbed = None if absorption is None else as_environment("absorption", absorption)
+        beta = None if absorbed is None or absorbed.beta == emitted.beta else emitted.beta
+        if absorbed is None and isinstance(emitted, Environment) and emitted.has_spectrum:
+            emitted, absorbed = emitted.rotating_parts()
+        # L† B + L B† = Q1 X1 + Q2 X2, with the quadratures X1 = (B + B†)/2 and X2 = i (B - B†)/2.
+        weights = np.array([[1, -1j], [1j, 1]]) / 4
+        terms = [(weights, emitted)] if absorbed is None else [(weights, emitted), (weights.T, absorbed)]
+        quadratures = [operator + operator.conj().T, 1j * (operator - operator.conj().T)]
+        bath = cls(quadratures, CorrelationMatrix(terms, beta=beta))
+        bath.dims = subsystem_dims(lowering)
+        return bath
+
+    def __repr__(self) -> str:
+        driven = any(isinstance(q, Drive) for q in self._couplings)
+        return f"Bath({'driven ' if driven else ''}coupling, {self.environment!r})"
+
+
+BathLike = Bath | QutipEnvironment | tuple[QutipEnvironment, OperatorLike]
+
+
+def checked_baths(name: str, baths: object) -> tuple[Bath, ...]:
+    given = list(baths) if isinstance(baths, Iterable) and _from_heom_pair(baths) is None else [baths]
+    return tuple(_as_bath(f"{name}[{i}]", bath) for i, bath in enumerate(given))
+
+
+def _from_heom_pair(value: object) -> Bath | None:
+    """From QuTiP's (environment, Q). Its HEOM baths are environments too, but carry their own Q."""
+    if not (isinstance(value, tuple | list) and len(value) == 2):
+        return None
+    first = qutip_classes(value[0])
+    is_pair = "BosonicEnvironment" in first and ("BosonicBath" not in first or is_qobj(value[1]))
+    return Bath(value[1], value[0]) if is_pair else None
+
+
+def _as_bath(name: str, bath: object) -> Bath:
+    if isinstance(bath, Bath):
+        return bath
+    if "BosonicBath" in qutip_classes(bath) and (exponents := getattr(bath, "exponents", None)):
+        return Bath(exponents[0].Q, as_environment(name, bath))
+    if (converted := _from_heom_pair(bath)) is None:
+        raise TypeError(f"{name} must be a Bath(coupling, environment), got {bath!r}")
+    return converted

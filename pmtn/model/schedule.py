@@ -1,0 +1,209 @@
+"""A model's time dependence, surveyed before a run: where it jumps, rests and changes fast."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmtn.model.dynamics import Dynamics, Snapshot
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.types import Array
+
+_SAMPLES = 4096
+_MOST_SAMPLES = 2**19
+_FEWEST_SAMPLES = 17
+_SMALLEST_JUMP = 1e-7  # relative to the largest value of the signal
+_OUTLIER = 8.0  # times the median roughness: a gap that may hold a jump
+_UNRESOLVED = 0.02  # a median roughness at which the drive is sampled more densely
+_WINDOW_DEGREE = 6
+_WINDOW_MISFIT = 1e-3
+
+Signal = Callable[[float], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """An interval without jumps. A polynomial resolves the drive between neighbouring `windows`."""
+
+    start: float
+    end: float
+    constant: bool
+    windows: Array
+
+    @property
+    def middle(self) -> float:
+        """A time at which a constant piece has its value."""
+        return (self.start + self.end) / 2 if self.end < np.inf else self.start
+
+    def inside(self, t: float) -> float:
+        """`t`, kept clear of the ends, where a drive may already have its next value."""
+        margin = _margin(self.start, self.end)
+        return min(max(t, self.start + margin), self.end - margin)
+
+    def longest_step(self, t: float) -> float:
+        """The longest step from `t` that cannot pass over a feature of the drive."""
+        ahead = max(int(np.searchsorted(self.windows, t, side="right")) - 1, 0)
+        edges = self.windows[min(ahead, len(self.windows) - 2) :]
+        return float(np.maximum(np.diff(edges), edges[:-1] - t).min())
+
+
+def _margin(start: float, end: float) -> float:
+    if end == math.inf:
+        return 0.0
+    return min(max(1e-11 * (end - start), 64 * math.ulp(max(abs(start), abs(end)))), (end - start) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The pieces that cover a run, and snapshots that are typical of it."""
+
+    pieces: tuple[Piece, ...]
+    snapshots: tuple[Snapshot, ...]
+
+    def piece_at(self, t: float) -> Piece:
+        """The piece in which a step from `t` lies."""
+        return self.pieces[min(bisect_right(self.pieces, t, key=lambda piece: piece.end), len(self.pieces) - 1)]
+
+    @property
+    def splitting(self) -> float:
+        """The Hamiltonian's highest transition frequency."""
+        return max(now.splitting for now in self.snapshots)
+
+    @property
+    def frequency(self) -> float:
+        """About the highest frequency in the drive."""
+        smooth = [np.diff(piece.windows) for piece in self.pieces if len(piece.windows) > 2]
+        return 4 / float(np.quantile(np.concatenate(smooth), 0.2)) if smooth else 0.0
+
+
+def survey(model: Dynamics, start: float, end: float) -> Schedule:
+    """Sample the drives of `model` on [start, end], which also checks their values."""
+    first = model.at(start)
+    if not model.drives:
+        return Schedule((Piece(start, np.inf, True, np.array([start, np.inf])),), (first,))
+    if end == start:
+        return Schedule((Piece(start, end, False, np.array([start, end])),), (first,))
+    declared = np.concatenate([drive.breakpoints for drive in model.drives])
+    edges = [start]
+    for point in np.unique(declared[(declared > start) & (declared < end)]):
+        if min(point - edges[-1], end - point) > 16 * np.spacing(max(abs(start), abs(end))):
+            edges.append(float(point))
+    signal = _signal(model, len(first.hamiltonian))
+    intervals = list(zip(edges, [*edges[1:], end], strict=True))
+    scans = [_scan(signal, a, b, int(_SAMPLES * (b - a) / (end - start))) for a, b in intervals]
+    sizes = np.max([np.abs(values).max(axis=0) for _, values in scans], axis=0)
+    sizes[sizes == 0] = 1.0
+    pieces: list[Piece] = []
+    for (a, b), (times, values) in zip(intervals, scans, strict=True):
+        pieces += _pieces(lambda t: signal(t) / sizes, a, b, times, values / sizes)
+    times = np.concatenate([times for times, _ in scans])
+    strongest = np.abs(np.concatenate([values for _, values in scans])).argmax(axis=0)
+    typical = np.unique(np.concatenate([times[strongest], times[:: len(times) // 16 + 1]]))
+    return Schedule(tuple(pieces), tuple(model.at(t) for t in typical))
+
+
+def rate_of_change(model: Dynamics, piece: Piece, t: float, time_scale: float) -> Snapshot | None:
+    """The time derivatives of the Hamiltonian and the couplings, from five points within the piece."""
+    if piece.constant:
+        return None
+    if piece.end == piece.start:
+        piece = Piece(t, t + time_scale, False, np.array([t, t + time_scale]))
+    spacing = 1e-3 * piece.longest_step(t)
+    first = min(max(t - 2 * spacing, piece.inside(piece.start)), piece.inside(piece.end) - 4 * spacing)
+    times = first + spacing * np.arange(5)
+    weights = np.linalg.solve(np.vander((times - t) / spacing, increasing=True).T, np.eye(5)[1]) / spacing
+    operators = np.array([[now.hamiltonian, *now.channels] for now in map(model.at, times)])
+    hamiltonian, *channels = np.tensordot(weights, operators - operators[0], 1)
+    return Snapshot(hamiltonian, tuple(channels), ())
+
+
+def _signal(model: Dynamics, dimension: int) -> Signal:
+    """A few numbers that change whenever an operator of the model does."""
+    generator = np.random.default_rng(0)
+    probe = generator.normal(size=(dimension, dimension, 2)) @ [1, 1j]
+    probe -= np.eye(dimension) * np.trace(probe) / dimension * 0.999  # an offset must not hide the rest
+
+    def signal(t: float) -> Array:
+        now = model.at(t)
+        operators = [np.vdot(probe, operator) for operator in (now.hamiltonian, *now.channels)]
+        return np.array(operators + [rate for rate, _ in now.lindblad])
+
+    return signal
+
+
+def _scan(signal: Signal, start: float, end: float, count: int) -> tuple[Array, Array]:
+    count, margin = max(count, _FEWEST_SAMPLES), _margin(start, end)
+    # Jitter keeps a periodic drive from looking constant.
+    fractions = (np.arange(count) + 0.2 * np.sin(np.arange(count) ** 2.0)) / (count - 1)
+    fractions[-1] = 1.0
+    times = start + margin + (end - start - 2 * margin) * fractions
+    return times, np.array([signal(t) for t in times])
+
+
+def _roughness(times: Array, values: Array) -> tuple[Array, Array]:
+    """Per gap between samples: the change that its neighbours do not explain, and the whole change."""
+    gaps = np.maximum(np.diff(times), np.finfo(float).tiny)[:, None]
+    changes = np.diff(values, axis=0)
+    slopes = np.pad(changes / gaps, ((1, 1), (0, 0)), mode="reflect")
+    unexplained = changes - gaps * (slopes[:-2] + slopes[2:]) / 2
+    return np.abs(unexplained).max(axis=1), np.abs(changes).max(axis=1)
+
+
+def _pieces(signal: Signal, start: float, end: float, times: Array, values: Array) -> list[Piece]:
+    pending, pieces = [(start, end, times, values)], []
+    while pending:
+        start, end, times, values = pending.pop()
+        if np.abs(values - values[0]).max() <= 1e-14:
+            pieces.append(Piece(start, end, True, np.array([start, end])))
+            continue
+        rough, change = _roughness(times, values)
+        stands_out = rough > max(_SMALLEST_JUMP, _OUTLIER * float(np.median(rough)))
+        suspects = np.flatnonzero(stands_out & (change > rough / 4))
+        unresolved = np.median(rough) > _UNRESOLVED or len(suspects) > len(rough) / 4
+        if unresolved and len(times) < _MOST_SAMPLES:
+            pending.append((start, end, *_scan(signal, start, end, 4 * len(times))))
+            continue
+        if unresolved:
+            warn_accuracy(f"the drive changes too fast to survey between t = {start:g} and {end:g}; split the run")
+            suspects = suspects[:0]
+        found = (_bisect(signal, times[i : i + 2], values[i : i + 2], rough[i]) for i in suspects)
+        edges = [start, *(jump for jump in found if jump is not None), end]
+        if len(edges) == 2:
+            pieces.append(Piece(start, end, False, np.array([start, *_window_edges(times, values), end])))
+            continue
+        for a, b in zip(edges[-2::-1], edges[:0:-1], strict=True):
+            pending.append((a, b, *_scan(signal, a, b, int(len(times) * (b - a) / (end - start)))))
+    return pieces
+
+
+def _bisect(signal: Signal, times: Array, values: Array, size: float) -> float | None:
+    """The time of a jump of about `size` between two samples, or None if the change is continuous."""
+    (a, b), (before, after) = times, values
+    resolution = 1e-14 * (b - a)
+    while b - a > resolution and a < (middle := (a + b) / 2) < b:
+        value = signal(middle)
+        if np.abs(value - before).max() >= np.abs(after - value).max():
+            b, after = middle, value
+        else:
+            a, before = middle, value
+        if np.abs(after - before).max() < size / 8:
+            return None
+    return float(b)
+
+
+def _window_edges(times: Array, values: Array) -> list[float]:
+    """Interior times that cut the samples into stretches which a polynomial fits."""
+    if len(times) <= _WINDOW_DEGREE + 2:
+        return []
+    basis = np.polynomial.chebyshev.chebvander(np.interp(times, times[[0, -1]], [-1, 1]), _WINDOW_DEGREE)
+    misfit = np.abs(basis @ np.linalg.lstsq(basis, values, rcond=None)[0] - values).max()
+    if misfit <= _WINDOW_MISFIT * np.abs(values - values.mean(axis=0)).max() + _SMALLEST_JUMP:
+        return []
+    half = len(times) // 2
+    left, right = (
+        _window_edges(times[: half + 1], values[: half + 1]),
+        _window_edges(times[half:], values[half:]),
+    )
+    return [*left, float(times[half]), *right]

@@ -1,0 +1,123 @@
+"""A Hamiltonian, baths and Lindblad terms, as the user holds and changes them."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from pmtn.model.bath import BathLike, checked_baths
+from pmtn.model.drive import Drive, as_drive
+from pmtn.model.lindblad import LindbladLike, LindbladTerm, as_lindblad_terms, split_liouvillian
+from pmtn.support.inputs import as_hermitian, as_operator, common_dims, is_qobj, is_superoperator, subsystem_dims
+from pmtn.support.parameters import Adjustable, Parameter
+from pmtn.support.types import Array, Dims, DrivenOperatorLike
+
+
+class OpenSystem(Adjustable):
+    """d rho/dt = -i[H + sum Q X, rho] + sum rate D[A] rho. Each part is checked when it is assigned."""
+
+    baths = Parameter(checked_baths)
+    _lindblad: tuple[LindbladTerm, ...]
+
+    def __init__(
+        self, hamiltonian: DrivenOperatorLike, baths: Iterable[BathLike] | BathLike = (), lindblad: LindbladLike = ()
+    ) -> None:
+        self.baths, self.lindblad = baths, lindblad
+        if is_superoperator(hamiltonian) and is_qobj(hamiltonian):
+            self.hamiltonian, dissipators = split_liouvillian("hamiltonian", hamiltonian)
+            self._lindblad += dissipators
+            self.dims = subsystem_dims(hamiltonian)
+        else:
+            self.hamiltonian = hamiltonian
+        self._shape()
+
+    @property
+    def hamiltonian(self) -> Array | Drive:
+        return self._hamiltonian
+
+    @hamiltonian.setter
+    def hamiltonian(self, value: DrivenOperatorLike) -> None:
+        self._hamiltonian = as_drive("hamiltonian", value) or checked_hamiltonian(self, "hamiltonian", value)
+        self._hamiltonian_dims = subsystem_dims(value)
+
+    @property
+    def lindblad(self) -> tuple[LindbladTerm, ...]:
+        return self._lindblad
+
+    @lindblad.setter
+    def lindblad(self, terms: LindbladLike | Iterable[LindbladTerm]) -> None:
+        self._lindblad, self._lindblad_dims = as_lindblad_terms("lindblad", terms)
+
+    @property
+    def dims(self) -> Dims:
+        """The dimensions of the subsystems, if an operator came from QuTiP."""
+        return self._shape()[1]
+
+    @dims.setter
+    def dims(self, dims: Dims) -> None:
+        self._hamiltonian_dims = dims
+
+    @property
+    def dimension(self) -> int:
+        """The number of the system's levels."""
+        h = self.hamiltonian
+        return known_dimension(self) or len(as_operator("hamiltonian", h(0.0) if isinstance(h, Drive) else h))
+
+    def _shape(self) -> tuple[int | None, Dims]:
+        return _common_shape(self, [self._hamiltonian_dims, self._lindblad_dims])
+
+    def __repr__(self) -> str:
+        driven = "driven" if drives_of(self) else "not driven"
+        name = "Model" if type(self) is OpenSystem else type(self).__name__  # as it comes from a file
+        lines = [f"{name}: {known_dimension(self) or '?'} levels, {driven}"]
+        if self.lindblad:
+            lines[0] += f", {len(self.lindblad)} Lindblad terms"
+        return "\n".join(lines + [f"  bath {i}: {bath.environment!r}" for i, bath in enumerate(self.baths)])
+
+
+class MasterEquation(OpenSystem):
+    """d rho/dt = -i[H, rho] + sum rate * D[A] rho, for `trajectories`, where H need not be Hermitian.
+
+    The arguments are those of `Model`, without baths.
+    """
+
+    def __init__(self, hamiltonian: DrivenOperatorLike, lindblad: LindbladLike = ()) -> None:
+        super().__init__(hamiltonian, (), lindblad)
+
+
+def checked_hamiltonian(
+    system: OpenSystem, name: str, value: object, dimension: int | None = None, dims: Dims = None
+) -> Array:
+    check = as_operator if isinstance(system, MasterEquation) else as_hermitian
+    return check(name, value, dimension, dims)
+
+
+def drives_of(system: OpenSystem) -> tuple[Drive, ...]:
+    couplings = [q for bath in system.baths for q in bath.couplings]
+    values = [system.hamiltonian, *couplings, *(rate for rate, _ in system.lindblad)]
+    return tuple(value for value in values if isinstance(value, Drive))
+
+
+def known_dimension(system: OpenSystem) -> int | None:
+    """The number of levels, unless all operators are drives that are not defined at t = 0."""
+    return _common_shape(system, [])[0]
+
+
+def _common_shape(system: OpenSystem, given_dims: list[Dims]) -> tuple[int | None, Dims]:
+    """The number of levels and QuTiP's dims, on both of which all operators must agree."""
+    operators = {"hamiltonian": system.hamiltonian}
+    for i, bath in enumerate(system.baths):
+        operators |= {f"coupling {j} of baths[{i}]": q for j, q in enumerate(bath.couplings)}
+    operators |= {f"the operator of lindblad[{i}]": pair[1] for i, pair in enumerate(system.lindblad)}
+    dimension, all_dims = None, [*given_dims, *(bath.dims for bath in system.baths)]
+    for name, operator in operators.items():
+        sample: object = operator
+        if isinstance(operator, Drive):
+            sample = None
+            with suppress(Exception):  # a drive need not be defined at 0; each run checks it again
+                sample = operator(0.0)
+            all_dims += [subsystem_dims(operator.f), subsystem_dims(sample)]
+        shape = np.shape(sample) if isinstance(sample, list) else getattr(sample, "shape", None)
+        if shape is not None and not is_superoperator(sample):
+            dimension = len(as_operator(name, np.zeros(shape), dimension))
+    return dimension, common_dims("hamiltonian, baths and lindblad", all_dims)

@@ -1,0 +1,97 @@
+"""The propagator of one site together with its coupling to the system.
+
+A gate takes legs (left, system, site, right) to (left, site, system, right), so it also swaps.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from pmtn.network.krylov import exponential
+from pmtn.network.sparse import act
+from pmtn.network.superoperators import Couplings
+from pmtn.support.types import Array, Sparse
+
+Gate = Callable[[Array], Array]
+
+# Dimensions up to which dense exponentials, and one matrix for the whole gate, are faster.
+_DENSE_SITE = 200
+_DENSE_PAIR = 400
+_FUSED_PAIR = 128
+
+
+def general_gate(generator: Sparse, operators: dict[int, Sparse], couplings: Couplings, dt: float, tol: float) -> Gate:
+    """exp(dt (L + sum over terms of S ⊗ O)), for a site with the `generator` L and the `operators` O."""
+    size, dimension = len(couplings.terms[0]), generator.shape[0]
+    if len(operators) == 2 and dimension <= _DENSE_SITE:
+        return eigenbasis_gate(generator, operators, couplings, dt)
+    if size * dimension > _DENSE_PAIR:
+        return krylov_gate(generator, operators, couplings, dt, tol)
+    whole = np.kron(np.eye(size), generator.toarray())
+    for term, operator in operators.items():
+        whole = whole + np.kron(couplings.terms[term], operator.toarray())
+    return fused_gate(scipy.linalg.expm(dt * whole).reshape(size, dimension, -1).transpose(1, 0, 2))
+
+
+def fused_gate(matrix: Array) -> Gate:
+    """From a matrix with the legs (site, system, system and site)."""
+    dimension, size, _ = matrix.shape
+    flat = np.ascontiguousarray(matrix.reshape(dimension * size, -1))
+
+    def gate(theta: Array) -> Array:
+        left, right = theta.shape[0], theta.shape[3]
+        return (flat @ theta.reshape(left, -1, right)).reshape(left, dimension, size, right)
+
+    return gate
+
+
+def _in_eigenbasis(rotation: Array, real: bool, apply: Callable[[Array], Array]) -> Gate:
+    """From a map on the legs (pair of Q's eigenvalues, site, all else)."""
+    inverse = rotation.conj().T
+
+    def gate(theta: Array) -> Array:
+        left, size, dimension, right = theta.shape
+        rotated = rotation @ theta.transpose(1, 2, 0, 3).reshape(size, -1)
+        result = inverse @ apply(rotated.reshape(size, dimension, -1)).reshape(size, -1)
+        if real and not np.iscomplexobj(theta):
+            result = result.real
+        return result.reshape(size, dimension, left, right).transpose(2, 1, 0, 3)
+
+    return gate
+
+
+def eigenbasis_gate(generator: Sparse, operators: dict[int, Sparse], couplings: Couplings, dt: float) -> Gate:
+    """For one Hermitian Q: exp(dt (L - i q X_l + i q' X_r)) for each distinct pair (q, q')."""
+    channel, dimension = min(operators) // 2, generator.shape[0]
+    values, rotation = couplings.eigenbasis(channel)
+    distinct, which = np.unique(np.round(values / (np.abs(values).max() or 1), 13), return_inverse=True)
+    q = np.array([values[which == k][0] for k in range(len(distinct))])[:, None, None, None]
+    q_bra = q.swapaxes(0, 1)
+    mean, difference = (operators[2 * channel + side].toarray() for side in (0, 1))
+    generators = generator.toarray() - 1j * (q - q_bra) * mean + (q + q_bra) * difference
+    blocks = scipy.linalg.expm(dt * generators)[which[:, None], which].reshape(-1, *mean.shape)
+    real = not any(map(np.iscomplexobj, (generator, mean, difference)))
+    if len(blocks) * dimension > _FUSED_PAIR:
+        return _in_eigenbasis(rotation, real, lambda theta: blocks @ theta)
+    projectors = rotation.conj()[:, :, None] * rotation[:, None, :]
+    matrix = np.tensordot(blocks, projectors, (0, 0)).transpose(0, 2, 3, 1)  # (site, system, system, site)
+    return fused_gate((matrix.real if real else matrix).reshape(dimension, len(blocks), -1))
+
+
+def krylov_gate(generator: Sparse, operators: dict[int, Sparse], couplings: Couplings, dt: float, tol: float) -> Gate:
+    def action(theta: Array) -> Array:
+        """On the legs (site, all else, system)."""
+        result = act(generator, theta)
+        for term, operator in operators.items():
+            mixed = theta.reshape(-1, theta.shape[2]) @ couplings.terms[term].T
+            result = result + act(operator, mixed.reshape(theta.shape))
+        return result
+
+    def gate(theta: Array) -> Array:
+        left, size, dimension, right = theta.shape
+        result = exponential(action, theta.transpose(2, 0, 3, 1).reshape(dimension, -1, size), dt, tol)
+        return result.reshape(dimension, left, right, size).transpose(1, 0, 3, 2)
+
+    return gate

@@ -1,0 +1,38 @@
+"""Sparse operators on sites."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from pmtn.support.types import Array, Sparse, Value
+
+
+def sparse(entries: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
+    """A CSR matrix without stored zeros, real if its entries are."""
+    keep = entries != 0
+    if np.iscomplexobj(entries) and not entries.imag.any():
+        entries = entries.real
+    indices = rows[keep].astype(np.int32), columns[keep].astype(np.int32)
+    return scipy.sparse.csr_array((entries[keep], indices), shape=shape)
+
+
+def on_factor(operator: Sparse, dimensions: Sequence[int], i: int) -> Sparse:
+    """`operator` on factor `i` of a product space."""
+    before, after = (scipy.sparse.eye_array(math.prod(part)) for part in (dimensions[:i], dimensions[i + 1 :]))
+    return scipy.sparse.kron(scipy.sparse.kron(before, operator, "coo"), after, "csr")
+
+
+def nilpotent_exponential(operator: Sparse, start: Value, orders: int) -> Value:
+    """exp(operator) on `start`, for an operator whose powers beyond `orders` vanish."""
+    total = term = start
+    for order in range(1, orders + 1):
+        term = operator @ term / order
+        total = total + term
+    return total
+
+
+def act(operator: Sparse, tensor: Array) -> Array:
+    """`operator` on the first axis of `tensor`."""
+    return (operator @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])

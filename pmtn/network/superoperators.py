@@ -1,0 +1,95 @@
+"""The system's superoperators, in a basis of Hermitian matrices."""
+
+from collections.abc import Iterable
+from functools import cache, cached_property
+
+import numpy as np
+import scipy.sparse
+
+from pmtn.support.types import Array, Sparse
+
+
+@cache
+def hermitian_basis(dimension: int) -> Array | Sparse:
+    """The unitary B with vec(rho) = B x. Its first `dimension` columns are the diagonal's projectors."""
+    d = dimension
+    i, j = np.triu_indices(d, 1)
+    real, imaginary = d + np.arange(len(i)), d + len(i) + np.arange(len(i))
+    rows = np.concatenate([np.arange(d) * (d + 1), i * d + j, j * d + i, i * d + j, j * d + i])
+    columns = np.concatenate([np.arange(d), real, real, imaginary, imaginary])
+    entries = np.concatenate([np.ones(d), np.repeat(np.array([1, 1, -1j, 1j]) / np.sqrt(2), len(i))])
+    basis = scipy.sparse.csr_array((entries, (rows, columns)), shape=(d * d, d * d))
+    return basis.toarray() if d <= 8 else basis
+
+
+def real_if_possible(array: Array) -> Array:
+    if np.iscomplexobj(array) and np.abs(array.imag).max(initial=0) <= 1e-14 * np.abs(array.real).max(initial=0):
+        return np.ascontiguousarray(array.real)
+    return array
+
+
+def to_vector(matrix: Array) -> Array:
+    return real_if_possible(hermitian_basis(len(matrix)).conj().T @ matrix.ravel())
+
+
+def to_matrices(vectors: Array) -> Array:
+    """The matrices of the vectors along the last axis."""
+    d = round(vectors.shape[-1] ** 0.5)
+    return (vectors.reshape(-1, d * d) @ hermitian_basis(d).T).reshape(*vectors.shape[:-1], d, d)
+
+
+def sandwich(left: Array, right: Array) -> Array:
+    """rho -> left rho right, on row-major vectors."""
+    size = len(left) ** 2
+    return (left[:, None, :, None] * right.T[None, :, None, :]).reshape(size, size)
+
+
+def in_hermitian_basis(superoperator: Array) -> Array:
+    basis = hermitian_basis(round(len(superoperator) ** 0.5))
+    return real_if_possible(basis.conj().T @ superoperator @ basis)
+
+
+def commutator(operator: Array) -> Array:
+    """rho -> -i [operator, rho], on row-major vectors."""
+    one = np.eye(len(operator))
+    return -1j * (sandwich(operator, one) - sandwich(one, operator))
+
+
+def anticommutator(operator: Array) -> Array:
+    one = np.eye(len(operator))
+    return sandwich(operator, one) + sandwich(one, operator)
+
+
+def dissipator(operator: Array) -> Array:
+    adjoint = operator.conj().T
+    return sandwich(operator, adjoint) - anticommutator(adjoint @ operator) / 2
+
+
+class Couplings:
+    """The system's side of the interaction.
+
+    Channel c, with operator Q, has the terms 2c: -i[Q, .] and 2c + 1: {Q, .}. A site's side of
+    these two terms is (X_l + X_r)/2 and (X_l - X_r)/2i.
+    """
+
+    def __init__(self, operators: Iterable[Array]) -> None:
+        self.operators = tuple(operators)
+        self._eigenbases: dict[int, tuple[Array, Array]] = {}
+
+    @cached_property
+    def terms(self) -> list[Array]:
+        return [in_hermitian_basis(side(q)) for q in self.operators for side in (commutator, anticommutator)]
+
+    @cached_property
+    def norms(self) -> Array:
+        """The spectral norm of each term."""
+        spectra = [np.linalg.eigvalsh(q) for q in self.operators]
+        return np.array([[e[-1] - e[0], 2 * np.abs(e).max()] for e in spectra]).ravel()
+
+    def eigenbasis(self, channel: int) -> tuple[Array, Array]:
+        """Q's eigenvalues, and the unitary that takes the system's vector to the pairs (q, q')."""
+        if channel not in self._eigenbases:
+            values, vectors = np.linalg.eigh(self.operators[channel])
+            rotation = sandwich(vectors.conj().T, vectors) @ hermitian_basis(len(values))
+            self._eigenbases[channel] = values, rotation
+        return self._eigenbases[channel]

@@ -1,0 +1,152 @@
+"""A joint vector with all that is needed to measure it, and to say how far the values can be trusted."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.model.dynamics import Snapshot
+from pmtn.model.fingerprint import Fingerprint
+from pmtn.model.system import OpenSystem
+from pmtn.network.joint import Chain, Joint
+from pmtn.network.site import ModeKey
+from pmtn.network.superoperators import to_matrices
+from pmtn.observables import export
+from pmtn.observables.interaction import Field, vacuum_correlations, weighted_state
+from pmtn.observables.meter import Meter, Reading
+from pmtn.observables.quantities import distance
+from pmtn.sites.embedding import Embedding
+from pmtn.support.errors import NeedsPseudomodesError, collected_warnings, warn_accuracy
+from pmtn.support.inputs import as_operator, is_hermitian
+from pmtn.support.types import Array, Dims
+
+
+def expectation(states: Array, operator: object, hermitian: bool, dims: Dims) -> Array:
+    """tr[operator rho] for the last two axes; real if both are Hermitian by physics."""
+    matrix = as_operator("op", operator, states.shape[-1], dims)
+    values = np.einsum("ij,...ji->...", matrix, states)
+    return values.real if hermitian and is_hermitian(matrix) else values
+
+
+def populations(states: Array) -> Array:
+    """The eigenvalues of the Hermitian part of the last two axes, lowest first."""
+    return np.linalg.eigvalsh((states + states.conj().swapaxes(-1, -2)) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The same state from a coarser pass. A value's error is about `share` of its difference from that one's."""
+
+    state: "EmbeddedState"
+    share: float
+    same_modes: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """How to make a state again: the system's state when the baths were thermal, and the one model since."""
+
+    start: Array
+    system: OpenSystem
+    fingerprint: Fingerprint
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """Where a state came from, for its error estimates and for a run that goes on from it.
+
+    `age` is the time since the baths were thermal, and `frequency` the run's highest. `ancestor` is the state that
+    the run began with, whose errors it inherits.
+    """
+
+    tol: float
+    error_estimate: float
+    age: float
+    frequency: float = 0.0
+    dims: Dims = None
+    comparisons: tuple[Comparison, ...] = ()
+    ancestor: "EmbeddedState | None" = None
+    origin: Origin | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedState:
+    """`now` holds the model's operators at `time`, and `change` their time derivatives, if any."""
+
+    time: float
+    joint: Joint
+    embedding: Embedding
+    now: Snapshot
+    change: Snapshot | None
+    bath_count: int
+    hermitian: bool
+    provenance: Provenance
+
+    @cached_property
+    def chain(self) -> Chain:
+        return self.joint.as_chain()
+
+    @cached_property
+    def reading(self) -> Reading:
+        meter = Meter(self.embedding, self.joint.sites, self.bath_count)
+        return meter.read(self.joint.moments, self.embedding.terms(self.now), self.change)
+
+    @cached_property
+    def fock_tensors(self) -> tuple[list[ModeKey], list[Array]]:
+        self.require_pseudomodes(range(len(self.embedding.modes)))
+        return export.fock_tensors(self.chain)
+
+    @property
+    def frequency(self) -> float:
+        return max(self.provenance.frequency, self.now.splitting)
+
+    def require_pseudomodes(self, components: Sequence[int]) -> None:
+        chosen = (self.embedding.modes[number] for number in components)
+        if any(len(modes) and not isinstance(modes, Pseudomodes) for modes in chosen):
+            raise NeedsPseudomodesError
+
+    def reduced(self) -> Array:
+        return to_matrices(self.joint.moments[0])
+
+    def error_of(self, measure: Callable[["EmbeddedState"], object], value: object, of_modes: bool) -> float:
+        """The estimated error of `value`, which is `measure(self)`; see `Quantity` for `of_modes`."""
+        ancestor = self.provenance.ancestor
+        with collected_warnings():
+            comparable = [c for c in self.provenance.comparisons if c.same_modes or not of_modes]
+            own = max((c.share * distance(value, measure(c.state)) for c in comparable), default=0.0)
+            return own + (ancestor.error_of(measure, measure(ancestor), of_modes) if ancestor else 0.0)
+
+    def unit_of(self, field: Field) -> float:
+        """The size against which the error of a bath's X counts: a third of its noise, or the system's energy."""
+        noise = math.hypot(*(part.noise for part in self.embedding.components if part.channels[0] in field))
+        coupling = max((float(np.linalg.norm(self.now.channels[c], 2)) for c in field), default=0.0)
+        return max(noise / 3, self.frequency / 2 / (coupling or 1))
+
+    def interaction_term(self, operator: Array, fields: Sequence[Field]) -> complex:
+        """tr[operator X ... X rho]."""
+        fast_fields = self.embedding.terms(self.now).fast_fields
+        vector = weighted_state(self.chain, fields, fast_fields, self._vacuum(fields))
+        # The two quadratures of one component do not commute, so their product is not Hermitian.
+        quadratures = any(
+            not part.is_real and part.channels[0] in f for part in self.embedding.components for f in fields
+        )
+        hermitian = self.hermitian and not (quadratures and any(field != fields[0] for field in fields))
+        return cast(complex, expectation(to_matrices(vector), operator, hermitian, None)[()])
+
+    def _vacuum(self, fields: Sequence[Field]) -> Array:
+        """C(0) of the baths themselves, which an expansion chosen for the system's sake need not keep."""
+        vacuum = vacuum_correlations(self.joint.sites, len(self.now.channels))
+        for component, modes in zip(self.embedding.components, self.embedding.modes, strict=True):
+            channels = component.channels
+            if component.anomalous or sum(channels[0] in field for field in fields) < 2:
+                continue
+            if component.environment.singular_at_zero:
+                warn_accuracy(f"<X^2> of bath {component.bath} diverges; the value depends on its expansion")
+                continue
+            missing = component.environment.correlation(0.0) - modes.correlation(0.0)
+            vacuum[np.ix_(channels, channels)] += component.scaled(complex(missing))
+        return vacuum

@@ -1,0 +1,86 @@
+"""Networks in the user's terms: row-major vectors, Fock space for pseudomodes, and quimb's objects."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pmtn.baths.automatic import Modes
+from pmtn.model.dynamics import Dynamics
+from pmtn.network.joint import Chain
+from pmtn.network.liouvillian import mpo_tensors
+from pmtn.network.site import ModeKey
+from pmtn.network.superoperators import hermitian_basis
+from pmtn.sites.embedding import Embedding
+from pmtn.sites.layout import Layout
+from pmtn.support import checks
+from pmtn.support.types import Array
+
+if TYPE_CHECKING:
+    from quimb.tensor import MatrixProductOperator, MatrixProductState
+
+
+def _system_tensor(chain: Chain) -> Array:
+    vectors = chain.tensors[0][0]
+    return (hermitian_basis(round(len(vectors) ** 0.5)) @ vectors)[None].astype(complex)
+
+
+def fock_tensors(chain: Chain) -> tuple[list[ModeKey], list[Array]]:
+    """The modes along the chain, and tensors (left, ket, bra, right) for the system and those modes."""
+    system = _system_tensor(chain)
+    modes: dict[ModeKey, Array] = {}
+    for site, tensor in zip(chain.sites, chain.tensors[1:], strict=True):
+        modes |= site.fock_tensors(tensor)
+    dimension = round(system.shape[1] ** 0.5)
+    return list(modes), [system.reshape(1, dimension, dimension, -1), *modes.values()]
+
+
+def mode_state(chain: Chain, mode: ModeKey) -> Array:
+    """The reduced density matrix of one pseudomode."""
+    place = next(i for i, site in enumerate(chain.sites) if mode in dict(site.levels_kept()))
+    dimension, traced = round(chain.tensors[0].shape[1] ** 0.5), chain.traced()
+    left, right = chain.tensors[0][0, :dimension].sum(axis=0), np.ones(1)
+    for matrix in traced[:place]:
+        left = left @ matrix
+    for matrix in traced[:place:-1]:
+        right = matrix @ right
+    return chain.sites[place].mode_state(mode, left @ (chain.tensors[place + 1] @ right))
+
+
+def _without_outer_bonds(tensors: list[Array], right_leg: int) -> list[Array]:
+    tensors = [*tensors[:-1], tensors[-1].squeeze(right_leg)]
+    return [tensors[0][0], *tensors[1:]]
+
+
+def quimb_mps(tensors: list[Array]) -> "MatrixProductState":
+    from quimb.tensor import MatrixProductState
+
+    return MatrixProductState(_without_outer_bonds(tensors, 2), shape="lpr")
+
+
+def chain_mps(chain: Chain) -> "MatrixProductState":
+    pairs = zip(chain.sites, chain.tensors[1:], strict=True)
+    tensors = [part.astype(complex) for site, tensor in pairs for part in site.exported(tensor)]
+    return quimb_mps([_system_tensor(chain), *tensors])
+
+
+def model_mpo(model: Dynamics, t: float) -> "MatrixProductOperator":
+    problem = "the Liouvillian needs modes with cutoffs, as from .pseudomodes(cutoff) or .dissipatons(cutoff); "
+    all_modes = []
+    for component in model.components:
+        if not isinstance(component.environment, Modes):
+            raise ValueError(problem + f"baths[{component.bath}] has {component.environment!r}")
+        all_modes.append(component.environment)
+    embedding = Embedding.of(model.components, tuple(all_modes))
+    terms = embedding.terms(model.at(t))
+    sites = [site.in_exported_basis() for site in Layout(embedding, terms.couplings.norms).parts]
+    for site in sites:
+        if site.is_open:
+            bath = next(part.bath for part in model.components if site.channels[0] in part.channels)
+            raise ValueError(problem + f"baths[{bath}] leaves a cutoff open")
+    size = sum(16 * ((2 + len(terms.couplings.terms)) * site.dimension) ** 2 for site in sites)
+    checks.fits_in_memory("the Liouvillian's dense tensors", size, "lower the cutoffs; evolve does not need them")
+    basis = hermitian_basis(len(terms.snapshot.hamiltonian))
+    free, *couplings = (basis @ matrix @ basis.conj().T for matrix in (terms.free, *terms.couplings.terms))
+    from quimb.tensor import MatrixProductOperator
+
+    return MatrixProductOperator(_without_outer_bonds(mpo_tensors(free, couplings, sites), 1), shape="lrud")

@@ -1,0 +1,112 @@
+"""The Markovian embedding: a model's baths as their chosen modes, and the system's side of the generator."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pmtn.baths.automatic import Modes
+from pmtn.baths.components import Component
+from pmtn.model.dynamics import Snapshot
+from pmtn.network import superoperators
+from pmtn.network.liouvillian import SystemTerms
+from pmtn.network.superoperators import Couplings
+from pmtn.support.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Terms(SystemTerms):
+    """The system's terms with the parts that the thermodynamics needs apart.
+
+    `fast_fields[c]` is the superoperator that stands for X of channel c's terminated terms.
+    """
+
+    snapshot: Snapshot
+    lindblad: Array | None
+    fast_fields: dict[int, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class _Interaction:
+    couplings: Couplings
+    fast_fields: dict[int, Array]
+    terminator: Array | float
+
+
+@dataclass
+class _Recent:
+    """What was last computed from the couplings and the Lindblad operators, which a drive mostly leaves alone."""
+
+    channels: tuple[Array, ...] = ()
+    interaction: _Interaction | None = None
+    jumps: tuple[Array, ...] = ()
+    dissipators: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """The modes and the terminator of each of a model's `components`."""
+
+    components: tuple[Component, ...]
+    modes: tuple[Modes, ...]
+    terminators: tuple[complex, ...]
+
+    @classmethod
+    def of(cls, components: tuple[Component, ...], modes: tuple[Modes, ...]) -> "Embedding":
+        return cls(components, modes, tuple(part.terminator for part in modes))
+
+    def before_any_transient(self) -> "Embedding":
+        """Without the terminators that the solver added: the fast terms they stand for have not built up yet."""
+        return replace(self, terminators=tuple(component.environment.terminator for component in self.components))
+
+    @property
+    def mode_slots(self) -> Array:
+        """Where each component's modes start in a list of all modes, and where the list ends."""
+        return np.cumsum([0, *map(len, self.modes)])
+
+    @property
+    def bath_of_mode(self) -> Array:
+        return np.repeat([component.bath for component in self.components], np.diff(self.mode_slots)).astype(int)
+
+    def fast_fields(self, couplings: Couplings) -> dict[int, Array]:
+        """Terms so fast that only the integral G of their C(t) counts have X = Re G (-i[Q, .]) + Im G {Q, .}."""
+        fields = {}
+        for component, terminator in zip(self.components, self.terminators, strict=True):
+            if terminator and not component.anomalous:
+                for channel, row in zip(component.channels, component.scaled(terminator), strict=True):
+                    fields[channel] = sum(
+                        entry.real * couplings.terms[2 * other] + entry.imag * couplings.terms[2 * other + 1]
+                        for other, entry in zip(component.channels, row, strict=True)
+                    )
+        return fields
+
+    @cached_property
+    def _recent(self) -> _Recent:
+        return _Recent()
+
+    def terms(self, snapshot: Snapshot) -> Terms:
+        interaction, lindblad = self._interaction(snapshot.channels), self._lindblad(snapshot)
+        free = (
+            superoperators.in_hermitian_basis(superoperators.commutator(snapshot.hamiltonian)) + interaction.terminator
+        )
+        if lindblad is not None:
+            free = free + lindblad
+        return Terms(free, interaction.couplings, snapshot, lindblad, interaction.fast_fields)
+
+    def _interaction(self, channels: tuple[Array, ...]) -> _Interaction:
+        recent = self._recent
+        if recent.interaction is None or not (recent.channels is channels or np.array_equal(recent.channels, channels)):
+            couplings = Couplings(channels)
+            fields = self.fast_fields(couplings)
+            terminator = sum(couplings.terms[2 * channel] @ field for channel, field in fields.items())
+            recent.channels, recent.interaction = channels, _Interaction(couplings, fields, terminator)
+        return recent.interaction
+
+    def _lindblad(self, snapshot: Snapshot) -> Array | None:
+        if not snapshot.lindblad:
+            return None
+        recent, (rates, jumps) = self._recent, zip(*snapshot.lindblad, strict=True)
+        if recent.dissipators is None or list(map(id, recent.jumps)) != list(map(id, jumps)):
+            dissipators = [superoperators.in_hermitian_basis(superoperators.dissipator(a)) for a in jumps]
+            recent.jumps, recent.dissipators = jumps, np.array(dissipators)
+        return superoperators.real_if_possible(np.tensordot(rates, recent.dissipators, 1))

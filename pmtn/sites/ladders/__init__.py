@@ -1,0 +1,1 @@
+"""Sites of ladders: the hierarchy of dissipatons, and pseudomodes in their damping basis."""

@@ -1,0 +1,135 @@
+"""The combinations of levels that a site of ladders keeps, and operators on them."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from pmtn.network.sparse import nilpotent_exponential, sparse
+from pmtn.sites.ladders.blocks import Block
+from pmtn.support.types import Array, Sparse
+
+
+@cache
+def _multipliers(count: int) -> Array:
+    return np.random.default_rng(0).integers(2**62, size=count)
+
+
+class Lookup:
+    """Finds rows of small integers by a 64-bit hash that is linear, so that neighbours cost one addition."""
+
+    def __init__(self, rows: Array) -> None:
+        self.steps = _multipliers(rows.shape[1])
+        self.keys = rows @ self.steps
+        self._order = np.argsort(self.keys)
+        self._sorted = self.keys[self._order]
+
+    def find(self, keys: Array) -> Array:
+        """The row of each key, or -1."""
+        places = np.minimum(np.searchsorted(self._sorted, keys), len(self._sorted) - 1)
+        return np.where(self._sorted[places] == keys, self._order[places], -1)
+
+
+@cache
+def _compositions(level: int, parts: int) -> Array:
+    choices = itertools.combinations_with_replacement(range(parts), level)
+    return np.array([np.bincount(choice, minlength=parts) for choice in choices], dtype=np.int16)
+
+
+def counters_of(blocks: tuple[Block, ...]) -> list[tuple[Block, slice]]:
+    """What each column of a site's kept_levels counts."""
+    return [(block, ladders) for block in blocks for ladders in block.counters]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A row of `kept_levels` for each kept combination of the blocks' levels, like a multi-index of HEOM.
+
+    The first row is the vacuum, and with each row come all that are lower. Where several ladders share a level
+    count, a row stands for all ways to share it.
+    """
+
+    blocks: tuple[Block, ...]
+    kept_levels: Array
+
+    @cached_property
+    def _basis(self) -> tuple[Array, Array]:
+        row_of = np.arange(len(self.kept_levels))
+        columns: list[Array] = []
+        for column, (_, ladders) in enumerate(counters_of(self.blocks)):
+            levels, size = self.kept_levels[row_of, column], ladders.stop - ladders.start
+            if size == 1:
+                columns.append(levels[:, None])
+                continue
+            tables = [_compositions(level, size) for level in range(levels.max() + 1)]
+            sizes = np.array([len(table) for table in tables])
+            counts = sizes[levels]
+            source = np.repeat(np.arange(len(levels)), counts)
+            within = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+            own = np.concatenate(tables)[(np.cumsum(sizes) - sizes)[levels[source]] + within]
+            columns, row_of = [earlier[source] for earlier in columns] + [own], row_of[source]
+        return np.hstack(columns), row_of
+
+    @property
+    def occupations(self) -> Array:
+        """The level of each ladder in each basis state."""
+        return self._basis[0]
+
+    @cached_property
+    def lookup(self) -> Lookup:
+        return Lookup(self.occupations)
+
+    def level_amplitudes(self, amplitudes: Array) -> Array:
+        """The weight in each row of `kept_levels`, from that in each basis state."""
+        return np.sqrt(np.bincount(self._basis[1], np.abs(amplitudes) ** 2, len(self.kept_levels)))
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array, Array, Array]:
+        """All elements <below| b_ladder |above> = root."""
+        above, ladder = np.nonzero(self.occupations)
+        below = self.lookup.find(self.lookup.keys[above] - self.lookup.steps[ladder])
+        return above, below, ladder, np.sqrt(self.occupations[above, ladder].astype(float))
+
+    def linear(self, lowering: Array, raising: Array) -> Sparse:
+        """The sum of lowering_k b_k + raising_k b_k†."""
+        above, below, ladder, root = self._steps
+        entries = np.concatenate([root * lowering[ladder], root * raising[ladder]])
+        shape = (len(self.occupations),) * 2
+        return sparse(entries, np.concatenate([below, above]), np.concatenate([above, below]), shape)
+
+    def quadratic(self, matrices: Sequence[Array], lowers: bool) -> Sparse:
+        """The sum of matrix_jk b_j† b_k, or of matrix_jk b_j† b_k†, with one of `matrices` per block."""
+        matrix = scipy.linalg.block_diag(*matrices)
+        above, below, ladder, root = self._steps
+        start, middle = (above, below) if lowers else (below, above)
+        per_column = scipy.sparse.csc_array(matrix)[:, ladder].tocoo()
+        raised, step = per_column.row, per_column.col
+        end = self.lookup.find(self.lookup.keys[middle[step]] + self.lookup.steps[raised])
+        entries = per_column.data * root[step] * np.sqrt(self.occupations[middle[step], raised] + 1.0) * (end >= 0)
+        return sparse(entries, end, start[step], (len(self.occupations),) * 2)
+
+    def initial(self) -> Array:
+        vector: Array = np.eye(1, len(self.occupations))[0]
+        if any(block.starts_excited for block in self.blocks):
+            mean = np.concatenate([block.mean for block in self.blocks])
+            raising = (
+                self.linear(0 * mean, mean)
+                + self.quadratic([block.covariance for block in self.blocks], lowers=False) / 2
+            )
+            vector = nilpotent_exponential(raising, vector, self.kept_levels.sum(axis=1).max())
+        return vector
+
+
+def levels_up_to(blocks: tuple[Block, ...], depth: int) -> Array:
+    """All combinations of levels within the blocks' own limits and a total of `depth`."""
+    kept_levels = np.zeros((1, 0), dtype=np.int16)
+    for block, _ in counters_of(blocks):
+        room = depth - kept_levels.sum(axis=1)
+        counts = 1 + (room if block.max_level is None else np.minimum(room, block.max_level))
+        levels = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        kept_levels = np.column_stack([np.repeat(kept_levels, counts, axis=0), levels.astype(np.int16)])
+    return kept_levels

@@ -1,0 +1,157 @@
+"""Dissipatons as blocks. Terms whose amplitudes cancel share a block, in a basis where they do not."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from pmtn.baths.components import Component
+from pmtn.baths.modes.dissipatons import Dissipatons, conjugate_places
+from pmtn.sites.ladders.blocks import Block, real_pair
+from pmtn.support.types import Array
+
+# The squared norm of two terms' sum, over the sum of their squared norms, below which they share a block. More gives
+# larger blocks, and less lets cancelling terms fill many levels; see examples/benchmarks/reference_cases.py.
+_CANCELLING = 0.25
+_CANCELLING_AT_ONE_RATE = 0.8
+_LARGEST_COVARIANCE = 0.3  # a squeezed ladder has a norm only below 1
+
+
+def dissipaton_blocks(number: int, component: Component, modes: Dissipatons, norms: Array) -> list[Block]:
+    rates, partner = modes.rates, conjugate_places(modes.rates)
+    left, right = component.weight * modes.amplitudes, np.conj(component.weight) * modes.conjugate_amplitudes
+    even, odd = (left + right) / 2, (left - right) / 2
+    if component.anomalous:
+        left = right = even
+    elif component.is_real:
+        left, right = component.noise_gain * even + odd, component.noise_gain * even - odd
+    else:
+        right = np.zeros_like(left)
+    blocks = []
+    for members in _clusters(rates, np.array([left, right]), partner if component.is_real else None):
+        mirror = tuple(int(k) for k in partner[list(members)])
+        own_mirror = component.is_real and set(mirror) == set(members)
+        if component.is_real and min(mirror) < min(members):
+            continue
+        block = _modal_block(number, component, members, rates, left, right)
+        block = _conditioned(block, own_mirror)
+        if component.anomalous:
+            block = _without_memory(block, norms[2 * component.channels[0]])
+        cutoffs = [modes.cutoffs[k] for k in members + mirror]
+        if own_mirror:
+            blocks.append(_limited(block.without_round_off(), cutoffs))
+        elif all(cutoff is None for cutoff in cutoffs):
+            blocks.append(real_pair(block, block.conjugate(mirror)))
+        else:
+            ket_cutoffs = cutoffs[: len(members)]
+            blocks.append(_limited(block, ket_cutoffs))
+            blocks.append(
+                _limited(block.conjugate(mirror), cutoffs[len(members) :] if component.is_real else ket_cutoffs)
+            )
+    return sorted(blocks, key=lambda block: min(block.modes))
+
+
+def _limited(block: Block, cutoffs: list[int | None]) -> Block:
+    given = [cutoff for cutoff in cutoffs if cutoff is not None]
+    return replace(block, max_level=max(given) - 1 if given else None)
+
+
+def _clusters(rates: Array, amplitudes: Array, partner: Array | None) -> list[tuple[int, ...]]:
+    """Groups of terms that largely cancel, judged by their overlaps as functions of time."""
+    present = np.flatnonzero(np.abs(amplitudes).sum(axis=0))
+    gram = ((amplitudes.conj().T @ amplitudes) / np.add.outer(rates.conj(), rates)).real
+    close = np.abs(np.subtract.outer(rates, rates)) < 0.01 * rates.real
+    label = np.arange(len(rates))
+    while True:
+        names = np.unique(label[present])
+        member = (label == names[:, None]).astype(float)
+        if len(names) < 2:
+            break
+        overlaps = member @ gram @ member.T
+        squares = np.maximum(overlaps.diagonal(), 1e-14 * (member @ gram.diagonal()))
+        left_over = 1 + 2 * overlaps / np.add.outer(squares, squares)
+        left_over /= np.where(member @ close @ member.T > 0, _CANCELLING_AT_ONE_RATE, _CANCELLING)
+        np.fill_diagonal(left_over, np.inf)
+        if left_over.min() >= 1:
+            break
+        pair = names[list(np.unravel_index(left_over.argmin(), left_over.shape))]
+        for a, b in [pair] if partner is None else [pair, partner[pair]]:
+            low, high = sorted((label[a], label[b]))
+            label[label == high] = low
+    return [tuple(int(k) for k in np.flatnonzero(row)) for row in member]
+
+
+def _modal_block(
+    number: int, component: Component, members: tuple[int, ...], rates: Array, left: Array, right: Array
+) -> Block:
+    chosen, size = list(members), len(members)
+    vector = np.ones(1) if component.is_real else np.array([1, 1j])
+    return Block(
+        component=number,
+        channels=component.channels,
+        modes=members,
+        decay=np.diag(rates[chosen]),
+        lower=np.outer(vector, np.ones(size)),
+        shares=np.einsum("mk,c->mck", np.eye(size), vector),
+        left=np.outer(vector.conj(), left[chosen]),
+        right=np.outer(vector, right[chosen]),
+        mean=np.zeros(size),
+        covariance=np.diag(left[chosen] * component.anomalous),
+        pairs=np.zeros((size, size)),
+    )
+
+
+def _conditioned(block: Block, real: bool) -> Block:
+    if block.size == 1:
+        scale = np.sqrt(max(abs(block.left[0, 0]), abs(block.right[0, 0])))
+        return block.transformed(np.array([[1 / scale]]), np.array([[scale]]))
+    return balanced(_divided_differences(block), real)
+
+
+def balanced(block: Block, real: bool) -> Block:
+    """The basis in which each ladder is as easily excited as it is felt, the most important first.
+
+    Both Gramians, of decay P + P decay† = sources sources† and of the same with `lower`, are then one diagonal matrix.
+    """
+    decay = block.decay.real if real else block.decay
+    sources = np.vstack([block.left[0], block.right[0]]) / np.sqrt(2)
+    excited = _root(decay, sources.T @ sources.conj(), real)
+    felt = _root(decay.conj().T, np.outer(block.lower[0].conj(), block.lower[0]), real)
+    u, values, vh = np.linalg.svd(felt.conj().T @ excited)
+    return block.transformed((felt @ u / np.sqrt(values)).conj().T, excited @ vh.conj().T / np.sqrt(values))
+
+
+def _divided_differences(block: Block) -> Block:
+    """A chain of ladders with moderate amplitudes, which stays regular as the rates coincide."""
+    rates, size = block.decay.diagonal(), block.size
+    centre = rates.mean()
+    basis, _ = np.linalg.qr(np.vander((rates - centre) / np.abs(rates - centre).max(), size, increasing=True))
+    basis *= basis[:, 0].sum().conjugate() / np.sqrt(size)
+    for j in range(1, size):  # the phases that make the chain real when the rates come in conjugate pairs
+        step = np.vdot(basis[:, j], (rates - centre) * basis[:, j - 1])
+        basis[:, j] *= step / abs(step)
+    chain = np.tril(basis.T @ ((rates - centre)[:, None] * basis.conj()), 1)
+    scales = np.cumprod([1, *(chain.diagonal(1).real / centre.real)])
+    lower = np.zeros_like(block.lower)
+    lower[:, 0] = block.lower[:, 0] * np.sqrt(size)
+    return replace(
+        block.transformed(scales[:, None] * basis.T, basis.conj() / scales),
+        decay=scales[:, None] * chain / scales + centre * np.eye(size),
+        lower=lower,
+    )
+
+
+def _root(decay: Array, source: Array, real: bool) -> Array:
+    """R with R R† = the Gramian P of decay P + P decay† = source."""
+    unit = np.abs(decay).max()
+    gramian = scipy.linalg.solve_continuous_lyapunov(decay / unit, source.real if real else source) / unit
+    values, vectors = np.linalg.eigh(gramian)
+    return vectors * np.sqrt(np.maximum(values, 1e-12 * values[-1]))
+
+
+def _without_memory(block: Block, spread: float) -> Block:
+    """A block that only starts excited and decays, scaled so that its levels matter as much as they weigh."""
+    effect = spread * np.linalg.norm(block.lower) / np.abs(block.decay).max()
+    scale = np.sqrt(np.linalg.norm(block.covariance, 2) / np.clip(effect, 1e-6, _LARGEST_COVARIANCE))
+    one = np.eye(block.size)
+    return replace(block.transformed(one / scale, one * scale), left=0 * block.left, right=0 * block.right)

@@ -1,0 +1,100 @@
+"""Which open ladders share a site, and in which basis."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmtn.network.site import Site
+from pmtn.sites.ladders.blocks import Block, joined
+from pmtn.sites.ladders.dissipaton_blocks import balanced
+from pmtn.sites.ladders.site import Ladders
+from pmtn.support.types import Array
+
+# These trade speed alone, and were set with examples/benchmarks/reference_cases.py.
+_GROUP_WEIGHT = 0.06  # the summed squared amplitude of one site's weak modes: more gives fewer but larger sites
+_GROUP_LADDERS = 16
+_FEW_RESONANT_LADDERS = 8  # so many stay unmixed; mixing more of them saves more than it costs
+_MOST_CONCENTRATED = 1000  # the change of basis costs the cube of this
+_HIGH_FILLING = 20.0  # summed squared amplitude, beyond which sites that cancel would swamp a chain
+_STRONG_CANCELLATION = 8.0
+
+
+def open_blocks(site: Site) -> tuple[Block, ...]:
+    """The blocks of a site that may be merged with others."""
+    return site.blocks if isinstance(site, Ladders) and site.is_open else ()
+
+
+def _is_resonance(block: Block) -> bool:
+    return bool(np.abs(np.linalg.eigvals(block.decay).imag).max() > 2 * block.decay_rate)
+
+
+def _concentrated(blocks: Sequence[Block]) -> list[Block]:
+    """One component's dissipatons in a basis in which a few ladders carry nearly all, and the rest stay low.
+
+    A few resonances stay apart, since their weight circles through all states of one total level.
+    """
+    chosen = [b for b in blocks if b.occupations is None and len(b.channels) == 1 and not b.starts_excited]
+    resonances = list(filter(_is_resonance, chosen))
+    if sum(block.size for block in resonances) <= _FEW_RESONANT_LADDERS:
+        chosen = [block for block in chosen if block not in resonances]
+    if not 2 <= sum(block.size for block in chosen) <= _MOST_CONCENTRATED:
+        return list(blocks)
+    merged = balanced(joined(chosen), real=True).without_round_off()
+    return [block for block in blocks if block not in chosen] + [replace(merged, by_ladder=True)]
+
+
+def _concentrated_by_component(blocks: Sequence[Block]) -> list[Block]:
+    groups = itertools.groupby(blocks, lambda block: block.component)
+    return [block for _, own in groups for block in _concentrated(list(own))]
+
+
+def as_one_hierarchy(parts: Sequence[Site]) -> list[Site]:
+    """All open blocks in one site, where weak combinations of levels are never kept."""
+    blocks = _concentrated_by_component([block for part in parts for block in open_blocks(part)])
+    others = [part for part in parts if not open_blocks(part)]
+    return [*others, Ladders.open(blocks)] if blocks else others
+
+
+def cancel_across_sites(parts: Sequence[Site], norms: Array) -> bool:
+    """Whether a chain would fill its sites with large terms that cancel, as the fit of an echo has."""
+    blocks = [block for part in parts for block in open_blocks(part)]
+    filling = sum((block.strength(norms) / np.abs(block.decay).max()) ** 2 for block in blocks)
+    if filling < _HIGH_FILLING:
+        return False
+    apart = sum(block.strength(norms) ** 2 for block in blocks)
+    mixed = sum(block.strength(norms) ** 2 for block in _concentrated_by_component(blocks))
+    return apart > _STRONG_CANCELLATION * mixed
+
+
+def _weight(block: Block, norms: Array) -> float:
+    """About the squared amplitude of its first level, up to 1."""
+    strength, rate = block.strength(norms), np.abs(block.decay.diagonal()).min()
+    return 1.0 if strength >= rate or block.starts_excited else (strength / rate) ** 2
+
+
+def _fit_one_site(group: Sequence[Block], norms: Array) -> bool:
+    limit = _GROUP_WEIGHT if group[-1].occupations is None else _GROUP_WEIGHT / 3  # a pseudomode has two ladders
+    return (
+        group[0].component == group[-1].component
+        and sum(_weight(block, norms) for block in group) <= limit
+        and sum(block.size for block in group) <= _GROUP_LADDERS
+    )
+
+
+def as_chain(parts: Sequence[Site], norms: Array) -> list[Site]:
+    """A site per strong block, with weak ones grouped. Open dissipatons go strongest first."""
+    dissipatons = [block for part in parts for block in open_blocks(part) if block.occupations is None]
+    by_strength = iter(sorted(dissipatons, key=lambda block: (block.component, -_weight(block, norms))))
+    groups: list[Site | list[Block]] = []
+    for part in parts:
+        if not open_blocks(part):
+            groups.append(part)
+        for block in open_blocks(part):
+            block = next(by_strength) if block.occupations is None else block
+            if groups and isinstance(last := groups[-1], list) and _fit_one_site([*last, block], norms):
+                last.append(block)
+            else:
+                groups.append([block])
+    return [Ladders.open(_concentrated(group)) if isinstance(group, list) else group for group in groups]

@@ -1,0 +1,135 @@
+"""How much a site of ladders loses at its boundary, and which levels to add.
+
+A missing level that would be fed with amplitude f per unit time, and emptied at the rate r, would hold
+f/r and act back on the rest at the rate f²/r. That rate, the leak, is what the site is grown to bound.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from pmtn.network.site import Budget
+from pmtn.sites.ladders.basis import Basis, Lookup, counters_of
+from pmtn.support.types import Array
+
+# These trade the time spent growing against levels kept in vain; see examples/benchmarks/reference_cases.py.
+_HEADROOM = 4.0  # grow until the boundary is this far below its budget
+_ROUNDS = 3  # levels to look ahead
+_SPARE_ROWS = 300  # beyond twice the rows; looking ahead overshoots in a wide hierarchy
+# Set with examples/benchmarks/observer_calibration.py.
+_LARGEST_GAIN = 300.0  # of a level's weight in Fock space: beyond it the boundary chases the errors that it makes
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """How fast each of a site's level counts is raised and decays, and how fast `moves[j, k]` takes k to j."""
+
+    raising: Array
+    decay: Array
+    moves: Array
+
+    @classmethod
+    def of(cls, basis: Basis, norms: Array) -> "Rates":
+        counters = counters_of(basis.blocks)
+        decay = [max(block.decay.diagonal()[ladders].real.mean(), 0) for block, ladders in counters]
+        moves = scipy.linalg.block_diag(*(np.abs(b.decay) if b.by_ladder else 0.0 for b in basis.blocks))
+        np.fill_diagonal(moves, 0)
+        return cls(np.array([block.strength(norms, ladders) for block, ladders in counters]), np.array(decay), moves)
+
+
+class Boundary:
+    """The combinations of levels one step beyond those that a site keeps."""
+
+    def __init__(self, basis: Basis, rates: Rates, horizon: float) -> None:
+        self.rates, kept_levels, lookup = rates, basis.kept_levels, Lookup(basis.kept_levels)
+        keys = lookup.keys[:, None] + lookup.steps
+        # A missing combination is fed from each kept one below it, and from those beside it that share that one.
+        above = lookup.find(keys)
+        self._below, self._raised = np.nonzero(above < 0)
+        _, first, self._child = np.unique(keys[self._below, self._raised], return_index=True, return_inverse=True)
+        self._roots, self._above = np.sqrt(kept_levels + 1.0), above
+        self._shells, self._source = kept_levels, (self._below[first], self._raised[first])
+        feed = (rates.raising * self._roots)[self._below, self._raised]
+        self._emptying = (kept_levels @ rates.decay)[self._source[0]] + rates.decay[self._source[1]] + 1 / horizon
+        self._emptying += np.sqrt(np.bincount(self._child, feed**2))
+        gains = np.array([block.fock_gain for block, _ in counters_of(basis.blocks)])
+        per_level = np.log(np.maximum(gains, 1))
+        total = (kept_levels @ per_level)[self._source[0]] + per_level[self._source[1]]
+        self._in_fock_space = np.exp(np.minimum(total, np.log(_LARGEST_GAIN))) * gains.any()
+
+    def amplitudes(self, level_amplitudes: Array) -> Array:
+        """f/r of each missing combination."""
+        feeds = np.outer(level_amplitudes, self.rates.raising)
+        if self.rates.moves.any():
+            beside = np.append(level_amplitudes, 0)[self._above] * self._roots
+            feeds = np.sqrt(feeds**2 + beside**2 @ self.rates.moves.T**2)
+        return np.bincount(self._child, (feeds * self._roots)[self._below, self._raised]) / self._emptying
+
+    def leak(self, level_amplitudes: Array) -> float:
+        return float(self.amplitudes(level_amplitudes) ** 2 @ self._emptying)
+
+    def excess(self, level_amplitudes: Array, budget: Budget) -> Array:
+        """Each missing level's share of the budget."""
+        weights = self.amplitudes(level_amplitudes) ** 2
+        leaks = weights * self._emptying
+        alone = np.minimum(leaks / budget.single_leak, _HEADROOM) ** 2
+        return np.maximum(leaks / budget.leak, alone) + weights * (self._in_fock_space / budget.amplitude) ** 2
+
+    def missing_levels(self, chosen: Array) -> Array:
+        kept_levels = self._shells[self._source[0][chosen]]
+        kept_levels[np.arange(len(kept_levels)), self._source[1][chosen]] += 1
+        return kept_levels
+
+
+def _with_levels(basis: Basis, added: Array) -> Basis:
+    """`basis` with the rows `added`, in their order, and then all that lie below them."""
+    kept_levels = np.concatenate([basis.kept_levels, added])
+    while len(added):
+        lookup = Lookup(kept_levels)
+        row, block = np.nonzero(added)
+        keys = (added @ lookup.steps)[row] - lookup.steps[block]
+        missing = np.flatnonzero(lookup.find(keys) < 0)
+        missing = missing[np.unique(keys[missing], return_index=True)[1]]
+        added = added[row[missing]]
+        added[np.arange(len(added)), block[missing]] -= 1
+        kept_levels = np.concatenate([kept_levels, added])
+    return replace(basis, kept_levels=kept_levels)
+
+
+def grown(basis: Basis, boundary: Boundary, level_amplitudes: Array, budget: Budget) -> Basis:
+    """`basis` with the levels that exceed the budget, looking a few levels ahead. Old rows stay first."""
+    enough = 2 * len(basis.kept_levels) + _SPARE_ROWS
+    for round_ in range(_ROUNDS):
+        if round_:
+            boundary = Boundary(basis, boundary.rates, budget.horizon)
+        excess = boundary.excess(level_amplitudes, budget)
+        order = np.argsort(excess, kind="stable")
+        chosen = order[np.cumsum(excess[order]) > 1 / _HEADROOM]
+        chosen = chosen[max(len(chosen) + len(basis.kept_levels) - enough, 0) :]
+        if not len(chosen):
+            break
+        known = np.concatenate([level_amplitudes, boundary.amplitudes(level_amplitudes)[chosen]])
+        basis = _with_levels(basis, boundary.missing_levels(chosen))
+        level_amplitudes = np.pad(known, (0, len(basis.kept_levels) - len(known)))
+    return basis
+
+
+def holding_initial_state(basis: Basis, budget: Budget) -> Basis:
+    """`basis` with all levels in which the initial state has a weight that matters."""
+    joint = any(block.occupations is not None for block in basis.blocks)
+    smallest = budget.amplitude / 10 if joint else np.sqrt(budget.leak * budget.horizon) / 30
+    steps = np.diag([block.starts_excited for block, _ in counters_of(basis.blocks)]).astype(np.int16)
+    steps = steps[steps.any(axis=1)]
+    while len(steps):
+        # Two levels at a time, since a squeezed state skips every other one.
+        reach = np.concatenate([steps, (steps[:, None] + steps).reshape(-1, steps.shape[1])])
+        candidates = np.unique((basis.kept_levels[:, None] + reach).reshape(-1, steps.shape[1]), axis=0)
+        lookup = Lookup(basis.kept_levels)
+        trial = _with_levels(basis, candidates[lookup.find(candidates @ lookup.steps) < 0])
+        needed = trial.level_amplitudes(trial.initial()) > smallest
+        needed[: len(basis.kept_levels)] = False
+        if not needed.any():
+            break
+        basis = _with_levels(basis, trial.kept_levels[needed])
+    return basis

@@ -1,0 +1,161 @@
+"""A site of ladders."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from pmtn.network import mps
+from pmtn.network.site import Budget, Examination, Matrices, ModeKey, Probe, Site
+from pmtn.network.sparse import sparse
+from pmtn.network.truncation import Truncation
+from pmtn.sites.ladders import growth
+from pmtn.sites.ladders.basis import Basis, counters_of, levels_up_to
+from pmtn.sites.ladders.blocks import Block
+from pmtn.sites.ladders.damping_basis import to_fock
+from pmtn.support.errors import NeedsPseudomodesError
+from pmtn.support.types import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Ladders(Site):
+    """The equations of `Block`, cut to a `basis`. It starts near the vacuum |0>, and <0| is its trace."""
+
+    basis: Basis
+    is_open: bool = False
+
+    @classmethod
+    def open(cls, blocks: Sequence[Block]) -> "Ladders":
+        """With the first level of each ladder, to grow from."""
+        return cls(Basis(tuple(blocks), levels_up_to(tuple(blocks), 1)), is_open=True)
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return self.basis.blocks
+
+    @cached_property
+    def dimension(self) -> int:
+        return len(self.basis.occupations)
+
+    @cached_property
+    def channels(self) -> tuple[int, ...]:
+        return tuple(sorted({channel for block in self.blocks for channel in block.channels}))
+
+    @property
+    def fastest_rate(self) -> float:
+        return max(float(np.abs(block.decay).max()) for block in self.blocks)
+
+    def _build(self) -> Matrices:
+        basis, operators, fields = self.basis, {}, []
+        generator = -basis.quadratic([block.decay for block in self.blocks], lowers=True)
+        if any(block.pairs.any() for block in self.blocks):
+            generator = generator + basis.quadratic([block.pairs for block in self.blocks], lowers=False)
+        for channel in self.channels:
+            lower, left, right = self._amplitudes(channel)
+            operators[2 * channel] = basis.linear(lower, (left + right) / 2)
+            operators[2 * channel + 1] = basis.linear(0 * lower, (left - right) / 2j)
+            fields.append(lower)
+        # <0|X = <0| sum lower_k b_k and -<0|X L = <0| sum lower_j decay_jk b_k read only the first levels.
+        flows = [(block.shares @ block.decay).reshape(-1, block.size) for block in self.blocks]
+        on_ladders = np.vstack([*fields, scipy.linalg.block_diag(*flows)])
+        probes = [Probe("field", channel) for channel in self.channels]
+        probes += [Probe("flow", c, (b.component, m)) for b in self.blocks for m in b.modes for c in b.channels]
+        row, ladder = np.nonzero(on_ladders)
+        first_level = basis.lookup.find(basis.lookup.steps)[ladder]
+        covectors = sparse(
+            on_ladders[row, ladder] * (first_level >= 0), row, first_level, (len(probes), self.dimension)
+        )
+        return Matrices(generator, operators, basis.initial(), np.eye(1, self.dimension)[0], covectors, tuple(probes))
+
+    def _amplitudes(self, channel: int) -> list[Array]:
+        """`lower`, `left` and `right` of one channel, for all ladders."""
+        rows = [block.amplitudes(channel) for block in self.blocks]
+        return [np.concatenate(parts) for parts in zip(*rows, strict=True)]
+
+    def lowering(self, channel: int) -> Sparse:
+        lower = self._amplitudes(channel)[0]
+        return self.basis.linear(lower, np.zeros(len(lower)))
+
+    def holding_initial_state(self, budget: Budget) -> "Ladders":
+        return Ladders(growth.holding_initial_state(self.basis, budget), True) if self.is_open else self
+
+    @cached_property
+    def _boundaries(self) -> dict[tuple[float, bytes], growth.Boundary]:
+        return {}
+
+    def examine(self, amplitudes: Sequence[Array], budget: Budget) -> Examination:
+        key = budget.horizon, budget.norms.tobytes()
+        if key not in self._boundaries:
+            self._boundaries.clear()
+            self._boundaries[key] = growth.Boundary(
+                self.basis, growth.Rates.of(self.basis, budget.norms), budget.horizon
+            )
+        boundary = self._boundaries[key]
+        largest = np.max([self.basis.level_amplitudes(sample) for sample in amplitudes], axis=0)
+        if not self.is_open:
+            return Examination(boundary.leak(largest))
+        if (excess := boundary.excess(largest, budget).sum()) <= 1:
+            return Examination(0.0)
+        return Examination(
+            boundary.leak(largest), excess, Ladders(growth.grown(self.basis, boundary, largest, budget), True)
+        )
+
+    def places_in(self, larger: "Ladders") -> Array:
+        return larger.basis.lookup.find(self.basis.lookup.keys)
+
+    def levels_kept(self) -> Iterator[tuple[ModeKey, int]]:
+        for (block, _), highest in zip(counters_of(self.blocks), self.basis.kept_levels.max(axis=0), strict=True):
+            yield from (((block.component, mode), int(highest) + 1) for mode in block.modes)
+
+    def level_rates(self, norms: Array) -> list[tuple[float, float]]:
+        return [(block.strength(norms), block.decay_rate) for block in self.blocks]
+
+    def dephasing_rates(self, norms: Array, horizon: float) -> list[float]:
+        return [block.dephasing(1 / horizon) * norms[2 * block.channels[0]] ** 2 for block in self.blocks]
+
+    def vacuum_correlations(self) -> Iterator[tuple[int, int, complex]]:
+        for block in self.blocks:
+            for (a, b), value in np.ndenumerate(block.lower @ block.left.T):
+                yield block.channels[a], block.channels[b], value
+
+    def current_offsets(self) -> Iterator[tuple[ModeKey, int, int, complex]]:
+        """Dissipatons lack the regularizing mode, whose current is i (C(0) - C(0)*) <Q Q>."""
+        for block in self.blocks:
+            for mode, share in zip(block.modes, block.shares, strict=True):
+                for (a, b), value in np.ndenumerate(share @ block.left.T - block.right @ share.T):
+                    yield (block.component, mode), block.channels[a], block.channels[b], 1j * value
+
+    def _pseudomodes(self) -> Iterator[tuple[ModeKey, complex, Block, slice]]:
+        """Each one's occupation N, its block, and its two ladders."""
+        first = 0
+        for block in self.blocks:
+            for m, n in enumerate(() if block.occupations is None else block.occupations):
+                yield (block.component, block.modes[m]), n, block, slice(first + 2 * m, first + 2 * m + 2)
+            first += block.size
+
+    def fock_tensors(self, tensor: Array) -> dict[ModeKey, Array]:
+        if any(block.occupations is None for block in self.blocks):
+            raise NeedsPseudomodesError
+        # Splitting cuts what is small in Fock space, where high levels count for more.
+        gains = np.repeat([block.fock_gain for block in self.blocks], [block.size for block in self.blocks])
+        weighted = tensor * np.prod(gains**self.basis.occupations, axis=1)[:, None]
+        ladders = mps.from_occupations(weighted, self.basis.occupations, Truncation(1e-12))
+        return {
+            mode: to_fock(np.tensordot(ladders[own.start], ladders[own.start + 1], 1), n, block.scale / block.fock_gain)
+            for mode, n, block, own in self._pseudomodes()
+        }
+
+    def mode_state(self, mode: ModeKey, vector: Array) -> Array:
+        n, block, ladders = next(entry[1:] for entry in self._pseudomodes() if entry[0] == mode)
+        own = self.basis.occupations[:, ladders]
+        others_empty = own.sum(axis=1) == self.basis.occupations.sum(axis=1)
+        levels = np.zeros(own.max(axis=0) + 1, dtype=complex)
+        levels[own[others_empty, 0], own[others_empty, 1]] = vector[others_empty]
+        return to_fock(levels[None, :, :, None], n, block.scale)[0, :, :, 0]
+
+    def exported(self, tensor: Array) -> list[Array]:
+        if any(block.occupations is None for block in self.blocks):
+            return [tensor]
+        return [part.reshape(len(part), -1, part.shape[3]) for part in self.fock_tensors(tensor).values()]

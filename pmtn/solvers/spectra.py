@@ -1,0 +1,66 @@
+"""Spectra of steady-state correlations: from the resolvent where the state is small, else by following them."""
+
+from numpy.typing import ArrayLike
+
+from pmtn.control.spectra.in_time import spectrum_in_time
+from pmtn.control.spectra.request import Request
+from pmtn.control.spectra.resolvent import spectrum_by_resolvent
+from pmtn.methods.choices import Exact, Method
+from pmtn.solvers.correlations import normalized
+from pmtn.solvers.model import Model, dynamics_of
+from pmtn.solvers.steady import require_constant, require_periodic
+from pmtn.support import checks
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.progress import checked_progress
+from pmtn.support.types import Array, OperatorLike
+
+_WARNING_MARGIN = 3.0
+
+
+def spectrum(
+    model: Model,
+    a: OperatorLike,
+    b: OperatorLike,
+    omegas: ArrayLike,
+    *,
+    tol: float = 1e-4,
+    method: Method | None = None,
+    progress: bool | None = None,
+    period: float | None = None,
+) -> Array:
+    """S(omega) = the integral over all tau of exp(i omega tau) [<a(tau) b(0)> - <a><b>] in the steady state.
+
+    With this sign S(omega) = exp(beta omega) S(-omega) in equilibrium, and b = a† gives absorption at
+    positive frequencies; S is then real.
+
+    Parameters
+    ----------
+    tol
+        The relative error wanted in each value, however narrow the lines. Values below the background between
+        the lines are held to `tol` times that background.
+    period
+        That of the model's drives. S is then the average over the limit cycle, without the elastic lines at
+        multiples of the drive's frequency.
+    """
+    dynamics = dynamics_of(model)
+    if period is None:
+        require_constant(dynamics, "; for the time-averaged spectrum of a periodic drive, give its `period`")
+    else:
+        require_periodic(dynamics, period := checks.positive("period", period), 0.0)
+    omegas, tol = checks.number_array("omegas", omegas, real=True), checks.tolerance("tol", tol)
+    (unit_a, norm_a), (unit_b, norm_b) = normalized(dynamics.operator("a", a)), normalized(dynamics.operator("b", b))
+    request = Request.of(dynamics, unit_a, unit_b, omegas.ravel(), tol, period if dynamics.drives else None)
+    progress, answer = checked_progress(progress), None
+    if method is None or isinstance(method, Exact):
+        answer = spectrum_by_resolvent(request, progress)
+    if answer is None or answer.outgrown:
+        answer = spectrum_in_time(request, method, progress)
+    misses = request.misses(answer.values, answer.errors)
+    if misses.max(initial=0) > _WARNING_MARGIN:
+        worst = int(misses.argmax())
+        warn_accuracy(
+            f"the spectrum is {norm_a * norm_b * abs(answer.values[worst]):.3g} at omega = {request.omegas[worst]:g}, "
+            f"with an estimated error of {norm_a * norm_b * answer.errors[worst]:.1e}: {answer.limit}"
+        )
+    values = norm_a * norm_b * answer.values[: omegas.size].reshape(omegas.shape)
+    return values.real if request.is_mirrored else values

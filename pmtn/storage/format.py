@@ -1,0 +1,160 @@
+"""The file format: every record that a file can hold, with the names under which its fields are stored.
+
+Those names are the format. To rename an attribute, keep its stored name as `stored="attribute"`. A change to
+the stored names needs a new `FORMAT_VERSION` and a migration.
+"""
+
+import numpy as np
+
+from pmtn.baths.components import Component, CorrelationMatrix, Squeezed
+from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
+from pmtn.baths.physical.correlation_functions import CorrelationFunction, TabulatedCorrelation
+from pmtn.baths.physical.environment import Sum
+from pmtn.baths.physical.rational import DrudeLorentz, ShiftedDrudeLorentz, Underdamped
+from pmtn.baths.physical.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
+from pmtn.baths.physical.tables import Spline
+from pmtn.baths.physical.thermal import RotatingPart
+from pmtn.control.plan import Branch, Plan
+from pmtn.control.run import Cursor, Indicators, Observation, Pass, Run
+from pmtn.control.settings import Scales, Settings
+from pmtn.jumps.batches import Tally
+from pmtn.jumps.ensemble import Ensemble
+from pmtn.methods.choices import TDVP, TEBD, Exact
+from pmtn.model.bath import Bath
+from pmtn.model.drive import Drive
+from pmtn.model.dynamics import Dynamics, Snapshot
+from pmtn.model.fingerprint import Fingerprint, UnsavedEnvironment
+from pmtn.model.system import MasterEquation, OpenSystem
+from pmtn.network.joint import Chain, Dense
+from pmtn.observables.embedded import Comparison, EmbeddedState, Provenance
+from pmtn.observables.quantities import Quantity
+from pmtn.observables.state import State, embedded
+from pmtn.sites.embedding import Embedding
+from pmtn.sites.fock import Fock
+from pmtn.sites.ladders.basis import Basis
+from pmtn.sites.ladders.blocks import Block
+from pmtn.sites.ladders.site import Ladders
+from pmtn.storage import adapters
+from pmtn.storage.records import Record, Via, same
+from pmtn.support.inputs import is_qobj
+
+FORMAT_VERSION = 2
+
+_EXPANSION = same("terminator error beta")
+
+_ENVIRONMENTS = [
+    Record("DrudeLorentz", DrudeLorentz, same("lam gamma beta")),
+    Record("ShiftedDrudeLorentz", ShiftedDrudeLorentz, same("lam gamma shift beta")),
+    Record("Underdamped", Underdamped, same("lam gamma omega0 beta")),
+    Record("Ohmic", Ohmic, same("alpha omega_c s beta")),
+    Record("Sum", Sum, same("parts")),
+    Record("RotatingPart", RotatingPart, same("source sign")),
+    Record("PowerSpectrum", PowerSpectrum, same("emission absorption beta")),
+    Record("Spline", Spline, same("omega values")),
+    Record("Table", SpectralDensity, same("beta", spline="j"), holds=adapters.is_tabulated_density),
+    Record("TabulatedCorrelation", TabulatedCorrelation, same("times values")),
+    Record("CorrelationTable", CorrelationFunction, same("beta", spline="c"), holds=adapters.is_tabulated_correlation),
+    Record(
+        "UnsavedEnvironment",
+        UnsavedEnvironment,
+        same("signature at_zero beta noise", singular="singular_at_zero"),
+        holds=adapters.is_function_environment,
+        reduced=adapters.without_function,
+    ),
+    Record("Exponents", Exponents, same("amplitudes rates") | _EXPANSION),
+    Record(
+        "Dissipatons", Dissipatons, same("amplitudes rates depth", cutoff=Via("cutoff", adapters.cutoffs)) | _EXPANSION
+    ),
+    Record("Pseudomode", Pseudomode, same("omega gamma n lam2 cutoff occupation squeezing displacement")),
+    Record(
+        "Pseudomodes",
+        Pseudomodes,
+        same("hopping unregularized", modes=Via("modes", list)) | _EXPANSION,
+        assigned=("unregularized",),
+    ),
+    Record("CorrelationMatrix", CorrelationMatrix, same("terms beta")),
+    Record("Squeezed", Squeezed, same("environment r phase")),
+    Record("Component", Component, same("environment vector weight noise_gain anomalous bath first_channel")),
+]
+
+_MODELS = [
+    Record("Drive", Drive, same("breakpoints"), build=adapters.drive_without_function),
+    Record("Bath", Bath, same("coupling environment")),
+    Record("MasterEquation", MasterEquation, same("hamiltonian lindblad dims"), assigned=("dims",)),
+    Record("Model", OpenSystem, same("hamiltonian baths lindblad dims"), assigned=("dims",)),
+    Record("Dynamics", Dynamics, same("", model=Via("source", adapters.frozen_system))),
+    Record("Snapshot", Snapshot, same("hamiltonian channels lindblad")),
+    Record("Fingerprint", Fingerprint, same("span signatures")),
+]
+
+_SITES = [
+    Record(
+        "Block",
+        Block,
+        same("component channels modes decay lower shares left right mean covariance pairs")
+        | same("max_level occupations scale by_ladder"),
+    ),
+    Record("Basis", Basis, same("blocks", levels="kept_levels")),
+    Record("Ladders", Ladders, same("basis", open="is_open")),
+    Record(
+        "Fock",
+        Fock,
+        same("component modes pseudomodes cutoffs couplings hopping shifted", channels="coupled_to", open="is_open"),
+    ),
+]
+
+_STATES = [
+    Record("Chain", Chain, same("sites tensors")),
+    Record("Dense", Dense, same("sites tensor")),
+    Record("Embedding", Embedding, same("components modes terminators")),
+    Record("Comparison", Comparison, same("state share same_modes")),
+    Record("Provenance", Provenance, same("tol error_estimate age frequency dims comparisons ancestor")),
+    Record("EmbeddedState", EmbeddedState, same("time joint embedding now change bath_count hermitian provenance")),
+    Record("State", State, same("", state=Via("state", embedded))),
+]
+
+_RUNS = [
+    Record("TEBD", TEBD, same("dt svd_tol max_bond")),
+    Record("TDVP", TDVP, same("dt svd_tol max_bond")),
+    Record("Exact", Exact, {}),
+    Record("Scales", Scales, same("horizon frequency norms")),
+    Record(
+        "Settings",
+        Settings,
+        same("method modes precision expansion_error level_tol step_tol step_phase scales asked pseudomodes baths"),
+    ),
+    Record("Branch", Branch, same("times start action keep")),
+    Record("Plan", Plan, same("kind branches initial settles period readout selection")),
+    Record(
+        "Indicators",
+        Indicators,
+        same("steps shortest_step longest_step step_error discarded capped fixed_leak open_leak"),
+    ),
+    Record("Cursor", Cursor, same("time joint proposal indicators integrals window")),
+    Record("Quantity", Quantity, same("name value allowed of_modes")),
+    Record("Observation", Observation, same("row values quantities warnings")),
+    Record(
+        "Pass",
+        Pass,
+        same("settings trial branch filled cursor trunk settling_error records state compared warnings")
+        | same("", observed=Via("observed", adapters.observed, adapters.observed_lists)),
+    ),
+    Record(
+        "Run",
+        Run,
+        same("model plan tol method fingerprint hermitian pseudomodes repeat current previous audit twin")
+        | same("differences shortfalls finished error_estimate record_errors observer_errors growth_to_tol")
+        | same("warnings seconds blow_ups", observers=Via("observers", adapters.observer_names, adapters.observers)),
+    ),
+    Record("Tally", Tally, same("count mean squares jumps largest_growth")),
+    Record("Ensemble", Ensemble, same("model fingerprint rho0 times seed unraveling svd_tol hermitian tally")),
+]
+
+_VALUES = [
+    Record("Qobj", object, same("dims", matrix=Via("matrix", adapters.matrix)), holds=is_qobj, build=adapters.qobj),
+    Record("MaskedArray", np.ma.MaskedArray, same("data fill_value", mask=Via("mask", np.ma.getmaskarray))),
+]
+
+RECORDS = [*_ENVIRONMENTS, *_MODELS, *_SITES, *_STATES, *_RUNS, *_VALUES]

@@ -1,0 +1,37 @@
+"""Functions as a Legendre polynomial on each of many panels, from their values at Gauss nodes."""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from pmtn.support.types import Array
+
+
+class PanelRule:
+    """`order` Gauss `nodes` and `weights` on [-1, 1]."""
+
+    def __init__(self, order: int) -> None:
+        self.order = order
+        self.nodes, self.weights = legendre.leggauss(order)
+        self._to_coefficients = np.linalg.inv(self.polynomials(self.nodes))
+
+    def polynomials(self, x: Array) -> Array:
+        """P_0 to P_(order - 1) at `x`, along a new last axis."""
+        return legendre.legvander(x, self.order - 1)
+
+    def points(self, starts: Array, ends: Array) -> Array:
+        """The nodes of each panel, as a row."""
+        return starts[:, None] + np.outer(ends - starts, self.nodes + 1) / 2
+
+    def coefficients(self, values: Array) -> Array:
+        """From values at the nodes, along the last axis."""
+        return values @ self._to_coefficients.T
+
+    def located(self, edges: Array, points: Array) -> tuple[Array, Array]:
+        """The panel between `edges` that holds each point, and the polynomials there."""
+        panel = np.clip(np.searchsorted(edges, points) - 1, 0, len(edges) - 2)
+        return panel, self.polynomials(2 * (points - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1)
+
+
+def roughness(coefficients: Array) -> Array:
+    """How far each polynomial is from resolving its function: the size of its last two coefficients."""
+    return np.abs(coefficients[..., -2:]).max(axis=-1)

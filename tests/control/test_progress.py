@@ -1,0 +1,43 @@
+import logging
+import time
+
+import numpy as np
+import pytest
+from cases import CASES, UP
+
+import pmtn
+from pmtn.operators import sigma_x, sigma_z
+from pmtn.support import progress
+
+
+@pytest.fixture
+def impatient(monkeypatch, caplog):
+    monkeypatch.setattr(progress, "FIRST_NOTICE_AFTER", 0.05)
+    monkeypatch.setattr(progress, "WORTH_A_NOTICE", 0.05)
+    caplog.set_level(logging.WARNING, "pmtn")
+    return caplog
+
+
+@pytest.mark.parametrize("wanted", [None, False])
+def test_a_long_run_logs_its_remaining_time_and_what_would_shorten_it(impatient, wanted):
+    CASES["near_pole"].evolve(observe={"slow": lambda state: time.sleep(0.01)}, progress=wanted)
+    found = [m for m in impatient.messages if "remaining time about" in m and "observe at fewer times" in m]
+    assert bool(found) == bool(impatient.messages) == (wanted is None)
+
+
+def test_one_long_step_does_not_hold_up_the_notice(impatient):
+    pmtn.sweep(lambda pause: time.sleep(pause), {"pause": [0.5]}, workers=1)
+    assert "not known yet" in impatient.messages[0]
+
+
+def test_a_tol_out_of_all_proportion_gets_a_quick_word():
+    model = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z, pmtn.DrudeLorentz(0.1, 1, temperature=0.5))])
+    with pytest.warns(pmtn.AccuracyWarning, match="what can be reached"):
+        result = pmtn.evolve(model, UP, np.linspace(0, 10, 11), tol=1e-12)
+    assert 1e-12 < result.error_estimate < 1e-8
+
+
+def test_a_tight_tol_is_met_where_that_is_cheap():
+    model = pmtn.Model(0 * sigma_z, [pmtn.Bath(sigma_z, pmtn.Exponents([0.1], [1.0]))])
+    result = pmtn.evolve(model, [0.6, 0.8], [0, 2], tol=1e-12)
+    assert result.states[1, 0, 1] == pytest.approx(0.48 * np.exp(-0.4 * (1 + np.exp(-2))), abs=1e-12)
