@@ -18,10 +18,10 @@ from pmtn.baths import (
     Underdamped,
 )
 from pmtn.methods.choices import TDVP, TEBD, Exact
-from pmtn.model.bath import Bath
 from pmtn.model.drive import Drive
 from pmtn.model.system import MasterEquation
 from pmtn.observables.state import State
+from pmtn.solvers.bath import Bath
 from pmtn.solvers.correlations import correlation, dynamical_map, multi_time
 from pmtn.solvers.evolution import evolve
 from pmtn.solvers.model import Model

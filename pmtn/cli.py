@@ -40,7 +40,7 @@ def _plot(path: Path, output: Path | None) -> None:
         raise ValueError(f"{output} exists already; name the figure with --output to replace it")
     answer = load(path)
     if not hasattr(answer, "plot"):
-        raise ValueError(f"{path} holds an array, which has no plot; read it with pmtn.load")
+        raise ValueError(f"{path} holds an array or a bath, which has no plot; read it with pmtn.load")
     extras.require("matplotlib", "plot").use("Agg")
     answer.plot()
     extras.require("matplotlib.pyplot", "plot").savefig(output, dpi=150)

@@ -50,6 +50,9 @@ class Case:
             "energy": (sigma_x / 2, 1),
         }
         columns |= {f"p{i + 1}": (projector(d, i), 1) for i in range(d)}
+        if "rho00" in data.dtype.names:
+            coherence = data["rho01_re"] + 1j * data["rho01_im"]
+            return max(np.abs(states[:, 0, 0] - data["rho00"]).max(), np.abs(states[:, 0, 1] - coherence).max())
         return max(
             weight * np.abs(np.einsum("ij,tji->t", op, states).real - data[name]).max()
             for name, (op, weight) in columns.items()
@@ -99,5 +102,26 @@ CASES = {
             [(projector(7, i), _FMO_BATH) for i in range(7)],
             np.eye(7)[0],
         ),
+    ]
+}
+
+
+def kondo(alpha, omega_c, s=1.0, temperature=0.0):
+    """In the convention in which the Toulouse point is alpha = 1/2, for the coupling sigma_z / 2."""
+    return pmtn.Ohmic(2 * np.pi * alpha, omega_c, s, temperature=temperature)
+
+
+_QUTRIT = np.array([[-0.5, 1, 0], [1, 0, 1], [0, 1, -0.5]])
+
+HARD_CASES = {
+    case.name: case
+    for case in [
+        Case("kondo_03", sigma_x / 2, [(sigma_z / 2, kondo(0.3, 20))], UP),
+        Case("kondo_05", sigma_x / 2, [(sigma_z / 2, kondo(0.5, 20))], UP),
+        Case("kondo_09", sigma_x / 2, [(sigma_z / 2, kondo(0.9, 20))], UP),
+        Case("subohmic", sigma_x / 2, [(sigma_z / 2, kondo(0.15, 10, 0.5))], UP),
+        Case("long", sigma_x / 2 + sigma_z / 4, [(sigma_z / 2, kondo(0.05, 5, temperature=0.1))], UP),
+        Case("slow", sigma_x / 10, [(sigma_z, pmtn.Ohmic(3.25, 1, temperature=0.5))], UP),
+        Case("qutrit", _QUTRIT, [(np.diag([1.0, 1, 2]), kondo(0.3, 5, temperature=0.2))], np.eye(3)[0]),
     ]
 }

@@ -11,6 +11,7 @@ from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.expansions.search import MOST_TERMS, fewest_terms
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms
+from pmtn.baths.reduction.prepared import unreduced
 from pmtn.baths.stage import Stage
 from pmtn.support.parameters import derived
 
@@ -50,6 +51,7 @@ class Target:
 
 def choose_modes(environment: Stage, target: Target) -> tuple[Modes, float]:
     """The modes, and the estimated error in the state from what was approximated here."""
+    environment = unreduced(environment)
     if isinstance(environment, Dissipatons):
         return environment, 0.0
     if isinstance(environment, Pseudomodes):
@@ -79,7 +81,7 @@ def expansion_error(environment: Stage, modes: Modes, target: Target) -> float:
     """The same estimate for modes that were chosen earlier, perhaps for a shorter run."""
     if isinstance(environment, Dissipatons | Pseudomodes):
         return 0.0  # a regularization's error hardly depends on the horizon
-    measure = _measure(environment, target)
+    measure = _measure(unreduced(environment), target)
     if isinstance(modes, Pseudomodes):
         measure = replace(measure, start=None)
         amplitudes, rates = exponential_terms(modes)

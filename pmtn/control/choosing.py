@@ -13,13 +13,18 @@ import numpy as np
 from pmtn.baths.automatic import Modes, Target, choose_modes, expansion_error, require_known
 from pmtn.baths.components import Component
 from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.baths.reduction.reduction import Reduction, reduced
+from pmtn.control import reducing
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.settings import Scales, Settings
 from pmtn.methods.choices import TEBD, Exact, Method
+from pmtn.methods.exact import LARGEST_DENSE
 from pmtn.model.fingerprint import bath_signatures
 from pmtn.sites.embedding import Embedding
 from pmtn.sites.layout import Layout
+
+REFINEMENT = 10.0  # of the precision from pass to pass: less would let two passes agree by accident
 
 # Which method is faster, from examples/benchmarks/reference_cases.py. They do not affect the accuracy.
 _LARGEST_PRODUCT = 6000  # states of all sites, up to which the whole vector beats a chain
@@ -66,20 +71,35 @@ def _target(run: Run, component: Component, scales: Scales, precision: float) ->
     )
 
 
-def _choose_modes(run: Run, scales: Scales, precision: float) -> tuple[tuple[Modes, ...], float]:
+def _choose_modes(
+    run: Run, scales: Scales, precision: float, coarser: Settings | None
+) -> tuple[tuple[Modes, ...], float]:
     chosen: dict[tuple[int, Target], tuple[Modes, float]] = {}  # several baths often share an environment
-    all_modes, errors = [], []
-    for component in run.model.components:
+    all_modes: list[Modes] = []
+    errors = []
+    for number, component in enumerate(run.model.components):
         environment, target = component.environment, _target(run, component, scales, precision)
         if run.pseudomodes and (component.anomalous or component.noise_gain != 1):
             raise ValueError("a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`")
         require_known(environment, replace(target, tol=run.tol))
+        before = None if coarser is None else coarser.modes[number]
+        before = before if isinstance(before, Reduction) else None
+        reached = math.inf if before is None else before.precision
+        if (prepared := reducing.prepared_reduction(run, component, scales, reached)) is not None:
+            all_modes.append(prepared)
+            errors.append(prepared.fit_error)
+            continue
+        # A prepared reduction may be ahead of the passes.
+        target = replace(target, tol=min(target.tol, reached / REFINEMENT))
         key = id(environment), target
         if key not in chosen:
             chosen[key] = choose_modes(environment, target)
         modes, error = chosen[key]
-        if isinstance(modes, Pseudomodes) and not component.is_real and not isinstance(environment, Pseudomodes):
-            modes = _at_zero_temperature(modes)
+        if isinstance(modes, Pseudomodes):
+            if not component.is_real and not isinstance(environment, Pseudomodes):
+                modes = _at_zero_temperature(modes)
+        elif reducing.is_reduced(run, component) and reducing.can_reduce(run, component, modes):
+            modes = reduced(modes, reducing.scope_of(run, component, scales), target.tol, error, before)
         all_modes.append(modes)
         errors.append(error)
     return tuple(all_modes), math.hypot(*errors)
@@ -100,6 +120,7 @@ def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
     """The expansion error of modes that were chosen for another horizon."""
     errors = [
         expansion_error(component.environment, part, _target(run, component, scales, run.tol))
+        + reducing.inherited_error(run, component, part, scales)
         for component, part in zip(run.model.components, modes, strict=True)
     ]
     return math.hypot(*errors)
@@ -108,6 +129,12 @@ def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
 def _fastest_method(run: Run, layout: Layout, scales: Scales, precision: float) -> Method:
     if run.plan.initial is not None:
         return TEBD() if run.plan.initial.joint.bonds else Exact()
+    if (
+        layout.is_dense
+        and not run.schedule.varies
+        and layout.guessed_size * run.model.levels(run.plan.span[0]) ** 2 <= LARGEST_DENSE
+    ):
+        return Exact()
     # In a model that settles something does not commute, so a chain's steps must follow the Hamiltonian.
     frequency = max(scales.frequency, run.schedule.splitting) if run.plan.settles else scales.frequency
     outputs = min(len(run.plan.branches[-1].times), _MOST_MEASURED)
@@ -118,20 +145,29 @@ def _fastest_method(run: Run, layout: Layout, scales: Scales, precision: float) 
 
 
 def new_pass(
-    run: Run, scales: Scales, precision: float, method: Method | None, trial: bool, modes_of: Settings | None = None
+    run: Run,
+    scales: Scales,
+    precision: float,
+    method: Method | None,
+    trial: bool,
+    *,
+    modes_of: Settings | None = None,
+    coarser: Settings | None = None,
 ) -> Pass:
-    """With the given `method` and the modes of other settings, if any."""
+    """With the given `method` and the modes of other settings, if any. It will be compared with `coarser`."""
     initial = run.plan.initial
     if modes_of is not None:
         modes, error = modes_of.modes, modes_of.expansion_error
     elif initial is None:
-        modes, error = _choose_modes(run, scales, precision)
+        modes, error = _choose_modes(run, scales, precision, coarser)
     else:
         modes = initial.embedding.modes
         error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial.provenance.age))
     layout = Layout(Embedding.of(run.model.components, modes), scales.norms)
     representation = representation_of(method or _fastest_method(run, layout, scales, precision))
-    steps = representation.step_settings(precision, scales, all_else_is_fixed=not (error or layout.is_open))
+    steps = representation.step_settings(
+        precision, scales, all_else_is_fixed=not (error or layout.is_open or layout.is_dense)
+    )
     settings = Settings(
         method=steps.method,
         modes=modes,
@@ -152,7 +188,8 @@ def new_pass(
 
 def leaves_anything_open(run: Run, work: Pass) -> bool:
     """Whether a finer pass would differ from this one by more than a negligible step error."""
-    if run.plan.settles or (work.settings.expansion_error and run.plan.initial is None):
+    approximates = work.settings.expansion_error or reducing.reductions_of(work)
+    if run.plan.settles or (approximates and run.plan.initial is None):
         return True
     asked = run.method or type(work.settings.method)()
     return work.layout(run.model).is_open or representation_of(asked).leaves_steps_open

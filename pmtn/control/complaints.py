@@ -6,6 +6,7 @@ import numpy as np
 
 from pmtn.control.choosing import allowed_leak
 from pmtn.control.estimates import shortfalls
+from pmtn.control.reducing import range_complaints, reductions_of
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.observables.embedded import populations
@@ -32,7 +33,13 @@ def lowest_eigenvalue(states: Array) -> Array:
 
 def complaints(run: Run) -> list[str]:
     limit = _INDICATOR_MARGIN * run.tol
-    return [*_missed_accuracy(run), *run.latest.warnings, *_fixed_settings(run, limit), *_unphysical_states(run, limit)]
+    return [
+        *range_complaints(run),
+        *_missed_accuracy(run),
+        *run.latest.warnings,
+        *_fixed_settings(run, limit),
+        *_unphysical_states(run, limit),
+    ]
 
 
 def _missed_accuracy(run: Run) -> Iterator[str]:
@@ -61,6 +68,8 @@ def _cause(run: Run) -> str:
         return "rho0 comes from a run with a looser tol or a shorter horizon; make it one run"
     if work.settings.expansion_error > run.tol / 2:
         return "no better expansion of the bath was found"
+    if any(modes.is_largest for modes in reductions_of(work)):
+        return "the reduced bath would need too many states"
     if work.settling_error > run.tol / 2:
         return "the relaxation is too slow to extrapolate"
     return "the given settings are too coarse" if run.repeat else "finer settings stopped helping"

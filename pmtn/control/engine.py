@@ -36,6 +36,10 @@ _EXAMINED_EVERY = 4  # steps of a chain on which nothing can grow
 _LARGEST_NORM = 1e100
 
 
+class WorthReducing(Exception):
+    """The hierarchy has grown so large that reducing the baths is faster."""
+
+
 @dataclass
 class Findings:
     """The larger sites that are needed, by place; the worst excess; and the leaks of fixed and of full sites."""
@@ -47,15 +51,24 @@ class Findings:
 
 
 class Engine:
-    """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`."""
+    """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`.
+
+    A state of more than `size_worth_reducing` entries raises `WorthReducing`.
+    """
 
     def __init__(
-        self, model: Dynamics, schedule: Schedule, settings: Settings, layout: Layout, may_switch: bool = False
+        self,
+        model: Dynamics,
+        schedule: Schedule,
+        settings: Settings,
+        layout: Layout,
+        may_switch: bool = False,
+        size_worth_reducing: float = math.inf,
     ) -> None:
         self.model, self.schedule, self.settings, self.embedding = model, schedule, settings, layout.embedding
         # It is handed only the states that it has made itself.
         self.representation = cast(Representation[Joint], representation_of(settings.method))
-        self._layout, self._may_switch = layout, may_switch
+        self._layout, self._may_switch, self._size_worth_reducing = layout, may_switch, size_worth_reducing
         self._size = schedule.snapshots[0].hamiltonian.size
         self._stepper = self.representation.stepper(settings, layout, self._size)
         self._terms_at = lru_cache(maxsize=16)(lambda t: layout.embedding.terms(model.at(t)))
@@ -117,6 +130,8 @@ class Engine:
         stride = Stride(t, output, min(stop, piece.end), cursor.proposal, before.steps)
         every = _EXAMINED_EVERY if joint.bonds and not any(site.is_open for site in joint.sites) else 1
         while True:
+            if joint.size > self._size_worth_reducing:
+                raise WorthReducing
             step = self._stepper.step(joint, flow, stride)
             dt = step.end - t
             if not step.state.norm() < _LARGEST_NORM:

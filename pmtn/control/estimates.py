@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.control.reducing import reductions_of
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Observation, Pass, Run
 from pmtn.model.fingerprint import environment_signature
@@ -17,6 +18,7 @@ from pmtn.observables.quantities import Quantity, distance
 # saves passes and lets errors through; see examples/benchmarks/calibration.py.
 _FIRST_SHARE = 1 / 3  # until a third pass shows the rate of convergence
 _SMALLEST_SHARE = 0.2
+_SHARE_OF_REDUCTIONS = 0.5  # at least, since their errors are ragged; see examples/benchmarks/hard_calibration.py
 _SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
 _COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy")
 
@@ -35,6 +37,12 @@ def _contraction(differences: list[float]) -> float:
     return float(np.clip(2 * differences[-1] / differences[-2], _SMALLEST_SHARE, 1.0))
 
 
+def _share(run: Run, previous: Pass) -> float:
+    contraction = _contraction([*run.differences, difference(run.latest, previous)])
+    is_ragged = run.plan.initial is None and reductions_of(run.latest)
+    return max(contraction, _SHARE_OF_REDUCTIONS) if is_ragged else contraction
+
+
 def share_modes(a: Pass, b: Pass) -> bool:
     """Whether two passes have the same pseudomodes, so that quantities of the modes can be compared."""
     return all(
@@ -48,7 +56,7 @@ def comparisons(run: Run) -> list[tuple[Pass, float]]:
     """The passes that show the error of `run.current`, each with the share of the difference that is that error."""
     share = _FIRST_SHARE
     if run.previous is not None:
-        share = max(share, _contraction([*run.differences, difference(run.latest, run.previous)]))
+        share = max(share, _share(run, run.previous))
     pairs = [(run.previous, share), (run.audit, 1.0), (run.twin, _FIRST_SHARE)]
     return [(work, share) for work, share in pairs if work is not None and work.filled]
 
@@ -65,7 +73,7 @@ def estimate_errors(run: Run) -> None:
         run.observer_errors = dict.fromkeys(run.observers, run.error_estimate)
         return
     change = difference(work, run.previous)
-    share = _contraction([*run.differences, change])
+    share = _share(run, run.previous)
     audited = difference(work, run.audit) if run.audit else 0.0
     run.error_estimate = max(share * change, audited, _SMALLEST_ESTIMATE * work.settings.precision) + unseen
     run.record_errors = {"heat_current": 0.0}

@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from pmtn.baths.reduction.reduction import Reduction
 from pmtn.control import estimates
 from pmtn.control.advice import PREPARING, share_done, task_of
-from pmtn.control.choosing import error_of_modes, leaves_anything_open, new_pass
+from pmtn.control.choosing import REFINEMENT, error_of_modes, leaves_anything_open, new_pass
 from pmtn.control.complaints import complaints
-from pmtn.control.engine import Engine
+from pmtn.control.engine import Engine, WorthReducing
+from pmtn.control.reducing import is_reduced, reductions_of, size_worth_reducing
 from pmtn.control.representations import Outgrown, representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.scales import scales_of, settling_time
@@ -22,7 +24,6 @@ from pmtn.support.progress import Progress
 
 # Set with examples/benchmarks/calibration.py, so that two passes usually do.
 FIRST_PRECISION = 2.0  # times tol: more makes the first pass cheaper, and a third one likelier
-REFINEMENT = 10.0  # from pass to pass: less would let two passes agree by accident
 COARSEST = 1e-2  # below which a pass is too rough to compare with
 _HORIZON_GROWTH = 0.3  # the power of the precision with which a steady state's horizon grows
 
@@ -30,6 +31,7 @@ _MOST_PASSES = 7
 _MOST_PASSES_FOR_OBSERVERS = 4
 _FINEST = 1e-13
 _MOST_BLOW_UPS = 2
+_REDRAW = 1.5  # by which the precision rises after an unstable reduction, which gives it other paths
 # A precision below this is approached pass by pass, and given up if the work is seen to grow out of all proportion.
 _CAUTIOUS = 2e-8
 _LARGEST_GROWTH = 100.0
@@ -37,10 +39,17 @@ _LONG_WORK = 3e8  # steps times entries of the state: some minutes
 
 
 class Control:
-    """Brings a new or a restored run to its end. `save` is offered every state that could be restored."""
+    """Brings a new or a restored run to its end. `save` is offered every state that could be restored.
 
-    def __init__(self, run: Run, progress: bool | None = None, save: Callable[[], None] | None = None) -> None:
-        self._run, self._save = run, save
+    With `must_reduce` the baths are reduced from the start, and the run never goes back to their hierarchy.
+    """
+
+    def __init__(
+        self, run: Run, progress: bool | None = None, save: Callable[[], None] | None = None, must_reduce: bool = False
+    ) -> None:
+        self._run, self._save, self._must_reduce = run, save, must_reduce
+        if must_reduce or (run.repeat and any(isinstance(modes, Reduction) for modes in run.repeat.modes)):
+            run.reduces = True
         self._progress, self._task, self._threads = Progress(progress, PREPARING), PREPARING, BlasThreads()
         start, end = run.plan.span
         self._scales = scales_of(run.model, run.schedule, end - start)
@@ -54,8 +63,32 @@ class Control:
         run.warnings, run.finished = run.warnings + complaints(run), True
 
     def _refine(self) -> None:
+        """Where reductions fail or stop converging, the run starts again on the hierarchy."""
+        run, is_new = self._run, self._run.current is None or self._outlived_its_modes()
+        try:
+            self._make_passes(is_new)
+            if run.error_estimate <= run.tol or not self._may_fall_back() or not self._blames_reductions():
+                return
+        except InstabilityError:
+            if not self._may_fall_back():
+                raise
+        run.reduces, run.blow_ups, run.growth_to_tol = False, 0, 0.0
+        self._make_passes(is_new=True)
+
+    def _may_fall_back(self) -> bool:
         run = self._run
-        if run.current is None or self._outlived_its_modes():
+        is_free = not (self._must_reduce or run.repeat or run.plan.initial is not None or run.pseudomodes)
+        return is_free and any(is_reduced(run, component) for component in run.model.components)
+
+    def _blames_reductions(self) -> bool:
+        """For an estimate above `tol` that neither the expansion nor the user's own limits explain."""
+        run, work = self._run, self._run.latest
+        others = max(2 * work.settings.expansion_error, work.settling_error, work.reached.indicators.open_leak)
+        return bool(reductions_of(work)) and run.audit is None and others < run.tol / 2
+
+    def _make_passes(self, is_new: bool) -> None:
+        run = self._run
+        if is_new:
             self._begin()
         while True:
             precision = run.latest.settings.precision
@@ -67,22 +100,35 @@ class Control:
                     raise
                 run.pseudomodes = True
                 self._start_over(precision, run.method)
+            except WorthReducing:
+                run.reduces = True
+                self._replace_pass(precision, run.method)
             except Outgrown:
-                if run.previous is None or run.previous.filled < run.plan.offsets[-1]:
-                    self._start_over(precision, TEBD())
-                else:
-                    run.current = self._new_pass(precision, TEBD(), trial=False)
+                self._replace_pass(precision, TEBD())
             except InstabilityError:
                 run.blow_ups += 1
-                can_grow = run.latest.cursor is not None and any(
-                    site.is_open for site in run.latest.reached.joint.sites
-                )
-                if run.blow_ups > _MOST_BLOW_UPS or run.repeat or not can_grow:
+                if run.blow_ups > _MOST_BLOW_UPS or run.repeat or not self._can_grow():
                     raise
-                self._start_over(precision / REFINEMENT, self._method())
+                if reductions_of(run.latest):
+                    self._replace_pass(precision / _REDRAW, self._method())
+                else:
+                    self._start_over(precision / REFINEMENT, self._method())
             else:
                 if not self._plan_next_pass():
                     return
+
+    def _can_grow(self) -> bool:
+        run, work = self._run, self._run.latest
+        if reductions_of(work) and run.plan.initial is None:
+            return True
+        return work.cursor is not None and any(site.is_open for site in work.cursor.joint.sites)
+
+    def _replace_pass(self, precision: float, method: Method | None) -> None:
+        run = self._run
+        if run.previous is None or run.previous.filled < run.plan.offsets[-1]:
+            self._start_over(precision, method)
+        else:
+            run.current = self._new_pass(precision, method, trial=False, coarser=run.previous.settings)
 
     def _outlived_its_modes(self) -> bool:
         """Whether times were added for which the expansions of the baths are no longer good enough."""
@@ -105,10 +151,17 @@ class Control:
         start, end = run.plan.span
         return replace(self._scales, horizon=max(horizon, end - start))
 
-    def _new_pass(self, precision: float, method: Method | None, trial: bool, modes_of: Settings | None = None) -> Pass:
+    def _new_pass(
+        self,
+        precision: float,
+        method: Method | None,
+        trial: bool,
+        modes_of: Settings | None = None,
+        coarser: Settings | None = None,
+    ) -> Pass:
         self._progress.show(PREPARING, 0.0)
         scales = self._scales_for(precision) if modes_of is None else modes_of.scales
-        return new_pass(self._run, scales, precision, method, trial, modes_of)
+        return new_pass(self._run, scales, precision, method, trial, modes_of=modes_of, coarser=coarser)
 
     def _begin(self) -> None:
         run = self._run
@@ -133,7 +186,14 @@ class Control:
             may_switch = run.method is None and run.plan.initial is None and work is run.current
             self._threads.suit(work)
             self._task = task_of(run, work)
-            engine = Engine(run.model, run.schedule, work.settings, work.layout(run.model), may_switch)
+            engine = Engine(
+                run.model,
+                run.schedule,
+                work.settings,
+                work.layout(run.model),
+                may_switch,
+                size_worth_reducing(run, work),
+            )
             TimeLoop(run, work, engine, self._tick).finish()
         work.known_layout = None  # its matrices are no longer needed
 
@@ -178,7 +238,9 @@ class Control:
         if run.repeat:
             finer = Pass(run.repeat, trial=False)
         else:
-            finer = self._new_pass(work.settings.precision / REFINEMENT, self._method(), trial=False)
+            finer = self._new_pass(
+                work.settings.precision / REFINEMENT, self._method(), trial=False, coarser=work.settings
+            )
         if run.previous is not None:
             run.differences.append(estimates.difference(work, run.previous))
         run.previous, run.current, run.audit, run.twin = _as_trial(work), finer, None, None
@@ -204,6 +266,8 @@ class Control:
         run, work = self._run, self._run.latest
         changes = [*run.differences, estimates.difference(work, previous)]
         if len(changes) >= _MOST_PASSES - 1 or work.settings.precision < _FINEST:
+            return False
+        if any(modes.is_largest for modes in reductions_of(work)):
             return False
         if run.error_estimate <= run.tol:
             # Currents converge later than the state, and get one more pass for it.

@@ -127,6 +127,8 @@ class Run:
         The method as the user gave it; and the settings of `current`, if those were given.
     hermitian, pseudomodes
         Whether the state stays Hermitian, and whether an observer has asked for pseudomodes.
+    reduces
+        Whether the baths are reduced; None while the run may still decide to.
     current, previous
         The pass whose answer is returned, and the next coarser one.
     audit, twin
@@ -148,6 +150,7 @@ class Run:
     fingerprint: Fingerprint
     hermitian: bool = True
     pseudomodes: bool = False
+    reduces: bool | None = None
     repeat: Settings | None = None
     current: Pass | None = None
     previous: Pass | None = None

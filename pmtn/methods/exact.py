@@ -1,8 +1,10 @@
 """Steps on the whole vector: a Krylov exponential while the generator rests, else Runge-Kutta of order 8."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from pmtn.methods.stepper import Flow, Step, Stride, next_end
@@ -14,6 +16,10 @@ from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array, Sparse
 
 _FUSED_ENTRIES = 6  # per row of a system's term, beyond which a dense product is faster
+LARGEST_DENSE = 3000  # entries of a state with dense sites, up to which its generator is worth factorizing
+_STIFF = 40.0  # the fastest rate times the step, beyond which it is
+_SHIFTS_PER_STEP = 12.0
+_SHIFT_RATIO = 4.0  # between shifts: more saves factorizations, and costs basis vectors
 
 
 class WholeGenerator:
@@ -24,7 +30,12 @@ class WholeGenerator:
         self._free, operators = site_operators(sites)
         self._operators = {term: operator for term, operator in operators.items() if operator.nnz}
         self._fused: dict[np.dtype[np.inexact], Sparse] = {}
-        self._fusable = all(
+        self._factors: tuple[SystemTerms, float, Callable[[Array], Array]] | None = None
+        self.is_dense = len(sites) == 1 and sites[0].is_dense
+        if self.is_dense:
+            self._free = self._free.toarray()
+            self._operators = {term: operator.toarray() for term, operator in self._operators.items()}
+        self._fusable = not self.is_dense and all(
             np.count_nonzero(np.abs(s) > 1e-15 * np.abs(s).max()) <= _FUSED_ENTRIES * len(s)
             for s in terms.couplings.terms
         )
@@ -34,7 +45,29 @@ class WholeGenerator:
         pairs += [(operator, terms.couplings.terms[term]) for term, operator in self._operators.items()]
         if with_system:
             pairs.append((scipy.sparse.eye_array(self._free.shape[0], format="csr"), terms.free))
-        return kronecker_sum(pairs)
+        return kronecker_sum([(scipy.sparse.csr_array(operator), system) for operator, system in pairs])
+
+    def dense(self, terms: SystemTerms) -> Array:
+        pairs = [(self._free, np.eye(len(terms.free))), (np.eye(self._free.shape[0]), terms.free)]
+        pairs += [(operator, terms.couplings.terms[term]) for term, operator in self._operators.items()]
+        sides, system = (np.array(parts) for parts in zip(*pairs, strict=True))
+        size = len(sides[0]) * len(system[0])
+        return np.tensordot(sides, system, (0, 0)).transpose(0, 2, 1, 3).reshape(size, size)
+
+    def shifted_inverse(self, terms: SystemTerms, shift: float) -> Callable[[Array], Array]:
+        """(1 - shift L)^-1, for a dense site."""
+        if self._factors is None or self._factors[0] is not terms or self._factors[1] != shift:
+            matrix = -shift * self.dense(terms)
+            matrix[np.diag_indices_from(matrix)] += 1
+            factors = scipy.linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+
+            def solve(vector: Array) -> Array:
+                if np.iscomplexobj(vector) and not np.iscomplexobj(matrix):
+                    return solve(vector.real) + 1j * solve(vector.imag)
+                return scipy.linalg.lu_solve(factors, vector.ravel(), trans=1, check_finite=False)
+
+            self._factors = terms, shift, solve
+        return self._factors[2]
 
     def __call__(self, terms: SystemTerms, vector: Array) -> Array:
         if self._fusable and terms.couplings is self._couplings:
@@ -70,8 +103,10 @@ class ExactStepper:
             end = next_end(t, stride.target, min(proposal, flow.piece.longest_step(t)))
             return _runge_kutta(lambda s, y: generator(flow.terms(s), y), vector, t, end, proposal, tol, wrap)
         terms, end = flow.terms(t), min(stop, t + proposal)
-        first_check = 6 if end == stop or stride.count < 2 else LARGEST_BASIS - 5
-        propagator = Propagator(lambda y: generator(terms, y), vector, end - t, tol * (end - t), first_check)
+        propagator = _stiff_propagator(generator, terms, vector, end - t, tol)
+        if propagator is None:
+            first_check = 6 if end == stop or stride.count < 2 else LARGEST_BASIS - 5
+            propagator = Propagator(lambda y: generator(terms, y), vector, end - t, tol * (end - t), first_check)
         length = propagator.reach
         if length < end - t:
             end, proposal = t + length, 1.5 * length
@@ -85,6 +120,21 @@ class ExactStepper:
             at=lambda s: wrap(propagator.at(s - t)),
             error=self._tol * length,
         )
+
+
+def _stiff_propagator(
+    generator: WholeGenerator, terms: SystemTerms, vector: Array, length: float, tol: float
+) -> Propagator | None:
+    """By shift and invert, for `length` or a part of it; None where that is no faster."""
+    if not generator.is_dense or vector.size > LARGEST_DENSE:
+        return None
+    while length * generator.sites[0].fastest_rate > _STIFF:
+        shift = _SHIFT_RATIO ** round(math.log(length / _SHIFTS_PER_STEP, _SHIFT_RATIO))
+        propagator = Propagator(generator.shifted_inverse(terms, shift), vector, length, tol * length, 10, shift)
+        if propagator.reach:
+            return propagator
+        length /= 2
+    return None
 
 
 def _runge_kutta(

@@ -21,23 +21,8 @@ def _checked_environment(name: str, value: object) -> Stage | CorrelationMatrix 
     return value if isinstance(value, CorrelationMatrix | Squeezed) else as_environment(name, value)
 
 
-class Bath(Adjustable):
-    """An environment and the system operator through which it acts.
-
-    Parameters
-    ----------
-    coupling
-        The Hermitian operator Q of the interaction Q X, constant or driven. With a
-        `CorrelationMatrix`, a list of them.
-    environment
-        A physical environment, exponents or modes. What it fixes stays as given; the solver
-        chooses the rest.
-
-    Attributes
-    ----------
-    couplings, dims
-        The coupling operators as a tuple, also if there is one; and their dims, if they came from QuTiP.
-    """
+class CoupledEnvironment(Adjustable):
+    """What a `Bath` holds. Each part is checked when it is assigned."""
 
     environment = Parameter(_checked_environment)
     dims: Dims
@@ -96,28 +81,28 @@ class Bath(Adjustable):
         return f"Bath({'driven ' if driven else ''}coupling, {self.environment!r})"
 
 
-BathLike = Bath | QutipEnvironment | tuple[QutipEnvironment, OperatorLike]
+BathLike = CoupledEnvironment | QutipEnvironment | tuple[QutipEnvironment, OperatorLike]
 
 
-def checked_baths(name: str, baths: object) -> tuple[Bath, ...]:
+def checked_baths(name: str, baths: object) -> tuple[CoupledEnvironment, ...]:
     given = list(baths) if isinstance(baths, Iterable) and _from_heom_pair(baths) is None else [baths]
     return tuple(_as_bath(f"{name}[{i}]", bath) for i, bath in enumerate(given))
 
 
-def _from_heom_pair(value: object) -> Bath | None:
+def _from_heom_pair(value: object) -> CoupledEnvironment | None:
     """From QuTiP's (environment, Q). Its HEOM baths are environments too, but carry their own Q."""
     if not (isinstance(value, tuple | list) and len(value) == 2):
         return None
     first = qutip_classes(value[0])
     is_pair = "BosonicEnvironment" in first and ("BosonicBath" not in first or is_qobj(value[1]))
-    return Bath(value[1], value[0]) if is_pair else None
+    return CoupledEnvironment(value[1], value[0]) if is_pair else None
 
 
-def _as_bath(name: str, bath: object) -> Bath:
-    if isinstance(bath, Bath):
+def _as_bath(name: str, bath: object) -> CoupledEnvironment:
+    if isinstance(bath, CoupledEnvironment):
         return bath
     if "BosonicBath" in qutip_classes(bath) and (exponents := getattr(bath, "exponents", None)):
-        return Bath(exponents[0].Q, as_environment(name, bath))
+        return CoupledEnvironment(exponents[0].Q, as_environment(name, bath))
     if (converted := _from_heom_pair(bath)) is None:
         raise TypeError(f"{name} must be a Bath(coupling, environment), got {bath!r}")
     return converted

@@ -10,6 +10,7 @@ from pmtn.baths.components import Component
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.physical.environment import Environment
+from pmtn.baths.reduction.prepared import unreduced
 from pmtn.baths.stage import ExponentialSum, Stage
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.support.errors import CheckpointError
@@ -56,6 +57,7 @@ def _sampled_correlation(environment: Stage) -> Array:
 
 
 def environment_signature(environment: Stage) -> Array:
+    environment = unreduced(environment)
     if isinstance(environment, UnsavedEnvironment):
         return environment.signature
     if isinstance(environment, Pseudomodes):

@@ -67,6 +67,11 @@ class Schedule:
         return self.pieces[min(bisect_right(self.pieces, t, key=lambda piece: piece.end), len(self.pieces) - 1)]
 
     @property
+    def varies(self) -> bool:
+        """Whether a drive changes between its jumps."""
+        return not all(piece.constant for piece in self.pieces)
+
+    @property
     def splitting(self) -> float:
         """The Hamiltonian's highest transition frequency."""
         return max(now.splitting for now in self.snapshots)

@@ -13,18 +13,24 @@ Action = Callable[[Array], Array]
 LARGEST_BASIS = 30
 _LONG_VECTOR = 10_000
 _RECENT = 2
+_HALVINGS_WITH_SHIFT = 6  # its error may peak early in a step
 
 
 class Propagator:
     """exp(t A) v for t from 0 to `reach`: all of `duration` (of either sign), or as much as one basis covers.
 
     The error, relative to |v|, is at most `tol` times the share of `duration` that is reached.
+
+    With a `shift` s, `action` is (1 - s A)^-1, whose basis is blind to how fast the stiff modes are. It suits only
+    durations of several s, so `reach` is then all of `duration` or 0.
     """
 
-    def __init__(self, action: Action, vector: Array, duration: float, tol: float, first_check: int = 4) -> None:
+    def __init__(
+        self, action: Action, vector: Array, duration: float, tol: float, first_check: int = 4, shift: float = 0.0
+    ) -> None:
         self._shape = vector.shape
         self._norm = float(np.linalg.norm(vector))
-        self._duration, self._tol = duration, tol
+        self._duration, self._tol, self._shift = duration, tol, shift
         self.reach = duration
         self._known: tuple[float, Array] | None = None
         if not np.isfinite(self._norm):
@@ -47,12 +53,18 @@ class Propagator:
             self._known = None
             self._basis, self._hessenberg = known, hessenberg[: size + 1, : size + 1]
             due = size == most or (size >= first_check and (size - first_check) % (2 + size // 8) == 0)
-            if rest * abs(duration) <= 1e-3 * tol or (due and self._excess(duration) <= 1):
+            is_closed = rest * abs(duration) <= 1e-3 * tol * (shift or 1.0)
+            if shift and (due or is_closed):
+                self._hessenberg = _unshifted(self._hessenberg, shift)
+            if is_closed or (due and self._excess(duration) <= 1):
                 return
             if size < most:
                 basis[size] = image / rest
                 image = action(basis[size].reshape(self._shape)).ravel()
-        self._shorten()
+        if shift:
+            self.reach = 0.0
+        else:
+            self._shorten()
 
     @property
     def size(self) -> int:
@@ -65,11 +77,13 @@ class Propagator:
 
     def _excess(self, t: float) -> float:
         """The error at `t` over what is allowed there."""
+        halvings = _HALVINGS_WITH_SHIFT if self._shift else 1
         with np.errstate(all="ignore"):
-            half = scipy.linalg.expm(t / 2 * self._hessenberg)
-            end = half @ half[:, 0]
-        self._known = t, end
-        error = max(abs(end[-1]), abs(half[-1, 0]))
+            powers = [scipy.linalg.expm(t / 2**halvings * self._hessenberg)]
+            for _ in range(halvings):
+                powers.append(powers[-1] @ powers[-1])
+        self._known = t, powers[-1][:, 0]
+        error = np.abs([power[-1, 0] for power in powers]).max()
         return float(error / max(self._tol * t / self._duration, 1e-15)) if np.isfinite(error) else np.inf
 
     def _shorten(self) -> None:
@@ -95,6 +109,14 @@ class Propagator:
         augmented[-1] = 0
         augmented[0, -1] = 1
         return self._combine(scipy.linalg.expm(augmented)[:, -1])
+
+
+def _unshifted(hessenberg: Array, shift: float) -> Array:
+    """From the projection H of (1 - s A)^-1 that of A, (1 - H^-1)/s, with its residual in the last row."""
+    inverse, result = np.linalg.inv(hessenberg[:-1, :-1]), np.zeros_like(hessenberg)
+    result[:-1, :-1] = np.eye(len(inverse)) - inverse
+    result[-1, :-1] = hessenberg[-1, -2] * inverse[-1]
+    return result / shift
 
 
 def exponential(action: Action, vector: Array, duration: float, tol: float) -> Array:

@@ -79,6 +79,7 @@ class Site(ABC):
     """
 
     is_open = False  # whether the solver may add levels
+    is_dense = False  # whether its matrices are full
 
     @property
     @abstractmethod

@@ -1,5 +1,5 @@
 """From modes to the sites of a network. Importing a type of modes registers its sites with `layout.sites_of`."""
 
-from pmtn.sites import dissipatons, pseudomodes
+from pmtn.sites import dissipatons, pseudomodes, reduced
 
-__all__ = ["dissipatons", "pseudomodes"]
+__all__ = ["dissipatons", "pseudomodes", "reduced"]

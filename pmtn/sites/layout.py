@@ -41,6 +41,10 @@ class Layout:
         return any(part.is_open for part in self.parts)
 
     @property
+    def is_dense(self) -> bool:
+        return any(part.is_dense for part in self.parts)
+
+    @property
     def fastest_rate(self) -> float:
         return max((part.fastest_rate for part in self.parts), default=0.0)
 

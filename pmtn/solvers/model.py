@@ -2,13 +2,20 @@
 
 from typing import TYPE_CHECKING
 
+from pmtn.model.bath import checked_baths
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.system import OpenSystem
 from pmtn.observables.export import model_mpo
+from pmtn.solvers.bath import Bath, as_public
 from pmtn.support import checks
+from pmtn.support.parameters import Parameter
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
+
+
+def _public_baths(name: str, baths: object) -> tuple[Bath, ...]:
+    return tuple(map(as_public, checked_baths(name, baths)))
 
 
 class Model(OpenSystem):
@@ -25,6 +32,8 @@ class Model(OpenSystem):
         Pairs (rate, A), each adding rate * (A rho A† - {A†A, rho}/2). A rate is any number,
         a function of time or a `Drive`. An operator alone has the rate 1, as in QuTiP's `c_ops`.
     """
+
+    baths: Parameter[tuple[Bath, ...]] = Parameter(_public_baths)
 
     def liouvillian(self, t: float = 0.0) -> "MatrixProductOperator":
         """The generator at time `t` as a quimb `MatrixProductOperator`.

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from pmtn.control import estimates
 from pmtn.control.run import Run
 from pmtn.jumps.ensemble import Ensemble
+from pmtn.model.bath import CoupledEnvironment
 from pmtn.model.fingerprint import Fingerprint
 from pmtn.observables.state import Observer
 from pmtn.solvers import running
+from pmtn.solvers.bath import Bath, as_public
 from pmtn.solvers.evolution import checked_observers
 from pmtn.solvers.model import Model, dynamics_of
 from pmtn.solvers.result import Result
@@ -26,12 +28,14 @@ from pmtn.support.progress import checked_progress
 from pmtn.support.types import Array, PathLike
 
 
-def load(path: PathLike) -> Result | Trajectories | Array:
-    """The `Result` so far from a checkpoint or a saved result, even of a running job; or saved `Trajectories`.
+def load(path: PathLike) -> Result | Trajectories | Bath | Array:
+    """The `Result` so far from a checkpoint or a saved result, even mid-run; saved `Trajectories`; or a `Bath`.
 
     The checkpoint of a finished correlation or dynamical map gives its array. Loading runs no code.
     """
-    stored = tree.read(as_path("path", path), ("run", "trajectories")).root
+    stored = tree.read(as_path("path", path), ("run", "trajectories", "bath")).root
+    if isinstance(stored, CoupledEnvironment):
+        return as_public(stored)
     if isinstance(stored, Ensemble):
         return Trajectories(stored)
     assert isinstance(stored, Run)

@@ -36,6 +36,17 @@ def lacks_functions(model: Dynamics) -> bool:
     return is_unsaved(model.system)
 
 
+def holds_functions(part: object) -> bool:
+    """Whether a file could not hold all of a bath or an environment."""
+    if isinstance(part, tuple):
+        return any(map(holds_functions, part))
+    if is_tabulated_density(part) or is_tabulated_correlation(part):
+        return False
+    if isinstance(part, Drive) or is_function_environment(part):
+        return True
+    return isinstance(part, Adjustable) and holds_functions(tuple(parameters_of(part).values()))
+
+
 def drive_without_function(breakpoints: Array) -> Drive:
     return Drive(unsaved_function, breakpoints)
 

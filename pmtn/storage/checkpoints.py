@@ -63,7 +63,7 @@ def _named_arrays(run: Run) -> dict[str, Array]:
     return named | {path: operator for path, operator in operators.items() if isinstance(operator, np.ndarray)}
 
 
-def run_bytes(run: Run, notes: dict[str, str] | None = None) -> memoryview:
+def run_bytes(run: Run, notes: dict[str, str] | None = None) -> bytes:
     current, previous, audit, twin = map(_trimmed, (run.current, run.previous, run.audit, run.twin))
     stored = replace(run, current=current, previous=previous, audit=audit, twin=twin)
     return tree.serialized("run", stored, _named_arrays(stored), notes)

@@ -55,7 +55,7 @@ class OwnedFile:
             os.unlink(self._lock.lock_file)
         self._lock.release()
 
-    def write(self, content: bytes | memoryview) -> None:
+    def write(self, content: bytes) -> None:
         try:
             self._partial_path.unlink(missing_ok=True)
             with open(self._partial_path, "xb", opener=self._open_like_target) as file:
@@ -91,6 +91,6 @@ def _sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def write_new(path: PathLike, content: bytes | memoryview, overwrite: bool) -> None:
+def write_new(path: PathLike, content: bytes, overwrite: bool) -> None:
     with OwnedFile(as_path("path", path), may_exist=overwrite) as file:
         file.write(content)

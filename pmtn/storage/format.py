@@ -16,13 +16,17 @@ from pmtn.baths.physical.rational import DrudeLorentz, ShiftedDrudeLorentz, Unde
 from pmtn.baths.physical.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
 from pmtn.baths.physical.tables import Spline
 from pmtn.baths.physical.thermal import RotatingPart
+from pmtn.baths.reduction.balancing import Projection
+from pmtn.baths.reduction.paths import Scope
+from pmtn.baths.reduction.prepared import ReducedEnvironment
+from pmtn.baths.reduction.reduction import Reduction
 from pmtn.control.plan import Branch, Plan
 from pmtn.control.run import Cursor, Indicators, Observation, Pass, Run
 from pmtn.control.settings import Scales, Settings
 from pmtn.jumps.batches import Tally
 from pmtn.jumps.ensemble import Ensemble
 from pmtn.methods.choices import TDVP, TEBD, Exact
-from pmtn.model.bath import Bath
+from pmtn.model.bath import CoupledEnvironment
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import Fingerprint, UnsavedEnvironment
@@ -36,6 +40,7 @@ from pmtn.sites.fock import Fock
 from pmtn.sites.ladders.basis import Basis
 from pmtn.sites.ladders.blocks import Block
 from pmtn.sites.ladders.site import Ladders
+from pmtn.sites.reduced import Reduced
 from pmtn.storage import adapters
 from pmtn.storage.records import Record, Via, same
 from pmtn.support.inputs import is_qobj
@@ -64,6 +69,10 @@ _ENVIRONMENTS = [
         reduced=adapters.without_function,
     ),
     Record("Exponents", Exponents, same("amplitudes rates") | _EXPANSION),
+    Record("Scope", Scope, same("eigenvalues frequency horizon")),
+    Record("Projection", Projection, same("free mean difference lowering levels")),
+    Record("Reduction", Reduction, same("amplitudes rates terminator beta projection scope precision fit_error")),
+    Record("ReducedEnvironment", ReducedEnvironment, same("source reductions tol")),
     Record(
         "Dissipatons", Dissipatons, same("amplitudes rates depth", cutoff=Via("cutoff", adapters.cutoffs)) | _EXPANSION
     ),
@@ -81,7 +90,7 @@ _ENVIRONMENTS = [
 
 _MODELS = [
     Record("Drive", Drive, same("breakpoints"), build=adapters.drive_without_function),
-    Record("Bath", Bath, same("coupling environment")),
+    Record("Bath", CoupledEnvironment, same("coupling environment")),
     Record("MasterEquation", MasterEquation, same("hamiltonian lindblad dims"), assigned=("dims",)),
     Record("Model", OpenSystem, same("hamiltonian baths lindblad dims"), assigned=("dims",)),
     Record("Dynamics", Dynamics, same("", model=Via("source", adapters.frozen_system))),
@@ -97,6 +106,7 @@ _SITES = [
         | same("max_level occupations scale by_ladder"),
     ),
     Record("Basis", Basis, same("blocks", levels="kept_levels")),
+    Record("Reduced", Reduced, same("modes component channel")),
     Record("Ladders", Ladders, same("basis", open="is_open")),
     Record(
         "Fock",
@@ -144,7 +154,7 @@ _RUNS = [
     Record(
         "Run",
         Run,
-        same("model plan tol method fingerprint hermitian pseudomodes repeat current previous audit twin")
+        same("model plan tol method fingerprint hermitian pseudomodes reduces repeat current previous audit twin")
         | same("differences shortfalls finished error_estimate record_errors observer_errors growth_to_tol")
         | same("warnings seconds blow_ups", observers=Via("observers", adapters.observer_names, adapters.observers)),
     ),

@@ -70,6 +70,7 @@ def _run(fields: Fields, build: Build) -> tuple[str, Fields]:
     return "Run", fields | {
         "model": build("Dynamics", {"model": fields["model"]}),
         "fingerprint": build("Fingerprint", {"span": span, "signatures": signatures}),
+        "reduces": None,
         "twin": None,
         "shortfalls": [],
         "record_errors": {"heat_current": fields["current_error"]},

@@ -122,9 +122,7 @@ class _Reader:
         return node
 
 
-def serialized(
-    kind: str, root: object, named: Mapping[str, Array], notes: Mapping[str, str] | None = None
-) -> memoryview:
+def serialized(kind: str, root: object, named: Mapping[str, Array], notes: Mapping[str, str] | None = None) -> bytes:
     """The bytes of a file. The `named` arrays get those paths, for readers with h5py alone."""
     import h5py
 
@@ -138,7 +136,7 @@ def serialized(
         file.attrs.update(format="pmtn", format_version=FORMAT_VERSION, kind=kind, pmtn_version=__version__)
         file.attrs["structure_crc32"] = zlib.crc32(text.encode())
         file.attrs.update({_NOTE + name: note for name, note in (notes or {}).items()})
-    return buffer.getbuffer()
+    return buffer.getvalue()
 
 
 def read(path: Path, kinds: Sequence[str]) -> Stored:

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from pmtn.control.choosing import new_pass
+from pmtn.control.choosing import REFINEMENT, new_pass
 from pmtn.control.engine import Engine
-from pmtn.control.passes import COARSEST, FIRST_PRECISION, REFINEMENT
+from pmtn.control.passes import COARSEST, FIRST_PRECISION
 from pmtn.control.plan import Branch, Plan
 from pmtn.control.run import Pass, Run
 from pmtn.control.settings import Settings

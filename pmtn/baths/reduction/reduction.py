@@ -1,0 +1,114 @@
+"""Dissipatons whose smooth part is held as one small site."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.reduction.balancing import MOST_STATES, Projection, balanced
+from pmtn.baths.reduction.paths import Scope, Terms
+from pmtn.baths.reduction.stability import stabilized
+from pmtn.support.types import Array
+
+_NARROW = 6.0  # frequency over half width, beyond which a line rings too long for a small site
+# The error in the state over the largest Hankel singular value dropped: at the typical precision, its growth with each
+# radian of the run, and the power with which it grows in finer passes. Lower values give smaller sites and more
+# passes; see examples/benchmarks/hard_calibration.py.
+_AMPLIFICATION, _AMPLIFICATION_PER_RADIAN = 300.0, 2.0
+_TYPICAL_PRECISION, _AMPLIFICATION_POWER = 2e-4, 0.25
+_GROWTH = 1.6  # of the size from pass to pass, at least, so that the finer one errs several times less
+_REMEMBERED = 8
+_SLACK = 1e-9
+
+
+class Reduction(Dissipatons):
+    """The ladders of all but the narrow lines are replaced by `projection`, which serves `scope` to `precision`.
+
+    `fit_error` is the estimated effect on the state of replacing the bath by these terms.
+    """
+
+    def __init__(
+        self,
+        amplitudes: ArrayLike,
+        rates: ArrayLike,
+        *,
+        terminator: complex,
+        beta: float | None,
+        projection: Projection,
+        scope: Scope,
+        precision: float,
+        fit_error: float,
+    ) -> None:
+        super().__init__(amplitudes, rates, terminator=terminator, beta=beta)
+        self.projection, self.scope, self.precision, self.fit_error = projection, scope, precision, fit_error
+
+    @property
+    def states(self) -> int:
+        return len(self.projection.free)
+
+    @property
+    def is_largest(self) -> bool:
+        """Whether it was cut short of its precision."""
+        return self.states > MOST_STATES
+
+    def __repr__(self) -> str:
+        return self._summary(f"{len(self)} ladders", f"{smooth_terms(self).sum()} of them in {self.states} states")
+
+
+def smooth_terms(modes: Dissipatons) -> Array:
+    """Which ladders a reduction takes in."""
+    return np.abs(modes.rates.imag) <= _NARROW * modes.rates.real
+
+
+def distinct_eigenvalues(coupling: Array) -> tuple[float, ...]:
+    values = np.linalg.eigvalsh(coupling)
+    return tuple(map(float, values[np.diff(values, prepend=-np.inf) > _SLACK * np.abs(values).max()]))
+
+
+def reduced(
+    modes: Dissipatons, scope: Scope, precision: float, fit_error: float, coarser: Reduction | None
+) -> Reduction:
+    """It will be compared with `coarser`."""
+    fewest = 0 if coarser is None else math.ceil(_GROWTH * coarser.states)
+    smooth, left, right = smooth_terms(modes), modes.amplitudes, modes.conjugate_amplitudes
+    numbers = np.array([modes.rates, (left + right) / 2, (left - right) / 2j])[:, smooth]
+    projection = _projection(tuple(map(tuple, numbers)), modes.terminator.real, scope, precision, fewest)
+    return Reduction(
+        modes.amplitudes,
+        modes.rates,
+        terminator=modes.terminator,
+        beta=modes.beta,
+        projection=projection,
+        scope=scope,
+        precision=precision,
+        fit_error=fit_error,
+    )
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _projection(
+    numbers: tuple[tuple[complex, ...], ...], dephasing: float, scope: Scope, precision: float, fewest: int
+) -> Projection:
+    rates, re, im = np.array(numbers)
+    # Runs repeat, but passes must not share their paths, or they would share their errors.
+    rng = np.random.default_rng(round(1000 * abs(math.log10(precision))))
+    amplification = _AMPLIFICATION + _AMPLIFICATION_PER_RADIAN * scope.frequency * scope.horizon
+    threshold = precision / amplification * (precision / _TYPICAL_PRECISION) ** _AMPLIFICATION_POWER
+    return stabilized(balanced(Terms(rates, re, im, dephasing), scope, threshold, fewest, rng), scope, dephasing)
+
+
+def excesses(made_for: Scope, needed: Scope) -> dict[str, float]:
+    """What `needed` has beyond `made_for`, in words, and the factor by which that may raise the error."""
+    found = {}
+    if needed.horizon > made_for.horizon * (1 + _SLACK):
+        found[f"lasts {needed.horizon:.4g}, not {made_for.horizon:.4g}"] = needed.horizon / made_for.horizon
+    frequency = max(made_for.frequency, 1 / made_for.horizon)
+    if needed.frequency > frequency * (1 + _SLACK):
+        ratio = needed.frequency / frequency
+        found[f"moves at the frequency {needed.frequency:.4g}, not {made_for.frequency:.4g}"] = ratio**2
+    gaps = np.abs(np.subtract.outer(needed.eigenvalues, made_for.eigenvalues)).min(axis=1)
+    if gaps.max() > _SLACK * np.abs(made_for.eigenvalues).max():
+        found["has a coupling with other eigenvalues"] = math.inf
+    return found

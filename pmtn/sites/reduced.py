@@ -1,0 +1,78 @@
+"""The site of a reduced bath."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from pmtn.baths.components import Component
+from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.reduction.reduction import Reduction, smooth_terms
+from pmtn.network import gates
+from pmtn.network.site import Matrices, ModeKey, Probe, Site
+from pmtn.network.superoperators import Couplings, real_if_possible
+from pmtn.sites.layout import sites_of
+from pmtn.support.types import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced(Site):
+    """The smooth terms of the model's `component`. It starts in its first state, which also holds the trace."""
+
+    modes: Reduction
+    component: int
+    channel: int
+
+    is_dense = True
+
+    @property
+    def dimension(self) -> int:
+        return self.modes.states
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        return (self.channel,)
+
+    @property
+    def _terms(self) -> Array:
+        return np.flatnonzero(smooth_terms(self.modes))
+
+    @property
+    def fastest_rate(self) -> float:
+        return float(np.abs(self.modes.rates[self._terms]).max())
+
+    def _build(self) -> Matrices:
+        projection, sparse = self.modes.projection, scipy.sparse.csr_array
+        operators = {2 * self.channel: sparse(projection.mean), 2 * self.channel + 1: sparse(projection.difference)}
+        flows = self.modes.rates[self._terms, None] * projection.levels
+        # In all they must be -X L of the reduced site itself, or its heat would not balance the energy.
+        flows += (-projection.lowering[0] @ projection.free - flows.sum(axis=0)) / len(flows)
+        covectors = sparse(real_if_possible(np.vstack([projection.lowering[0], flows])))
+        probes = [Probe("flow", self.channel, (self.component, int(k))) for k in self._terms]
+        first = np.eye(1, self.dimension)[0]
+        return Matrices(
+            sparse(projection.free), operators, first, first, covectors, (Probe("field", self.channel), *probes)
+        )
+
+    def gate(self, couplings: Couplings, dt: float, tol: float) -> gates.Gate:
+        return gates.eigenbasis_gate(self.matrices.generator, self.matrices.operators, couplings, dt)
+
+    def lowering(self, channel: int) -> Sparse:
+        return scipy.sparse.csr_array(self.modes.projection.lowering)
+
+    def levels_kept(self) -> Iterator[tuple[ModeKey, int]]:
+        return (((self.component, int(k)), self.dimension) for k in self._terms)
+
+    def vacuum_correlations(self) -> Iterator[tuple[int, int, complex]]:
+        yield self.channel, self.channel, self.modes.amplitudes[self._terms].sum()
+
+    def current_offsets(self) -> Iterator[tuple[ModeKey, int, int, complex]]:
+        jumps = self.modes.amplitudes - self.modes.conjugate_amplitudes
+        return (((self.component, int(k)), self.channel, self.channel, 1j * jumps[k]) for k in self._terms)
+
+
+@sites_of.register
+def _reduced_sites(modes: Reduction, number: int, component: Component, norms: Array) -> list[Site]:
+    lines = Dissipatons(modes.amplitudes * ~smooth_terms(modes), modes.rates)
+    return [Reduced(modes, number, component.channels[0]), *sites_of(lines, number, component, norms)]

@@ -1,0 +1,109 @@
+"""The bath that users hold, which can be reduced once and saved."""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from pmtn.baths.components import CorrelationMatrix, Squeezed
+from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.baths.reduction.prepared import ReducedEnvironment, unreduced
+from pmtn.baths.reduction.reduction import Reduction, distinct_eigenvalues
+from pmtn.baths.stage import Stage
+from pmtn.control.passes import Control
+from pmtn.control.plan import Branch, Plan
+from pmtn.control.reducing import reductions_of
+from pmtn.control.run import Run
+from pmtn.model.bath import CoupledEnvironment
+from pmtn.model.drive import Drive
+from pmtn.model.dynamics import Dynamics
+from pmtn.model.system import OpenSystem
+from pmtn.storage import tree
+from pmtn.storage.adapters import holds_functions
+from pmtn.storage.files import write_new
+from pmtn.support import checks
+from pmtn.support.errors import CheckpointError, warn_accuracy
+from pmtn.support.parameters import frozen, parameters_of
+from pmtn.support.progress import checked_progress
+from pmtn.support.types import Array, PathLike
+
+_TEST_TIMES = 65
+
+
+class Bath(CoupledEnvironment):
+    """An environment and the system operator through which it acts.
+
+    Parameters
+    ----------
+    coupling
+        The Hermitian operator Q of the interaction Q X, constant or driven. With a
+        `CorrelationMatrix`, a list of them.
+    environment
+        A physical environment, exponents or modes. What it fixes stays as given; the solver
+        chooses the rest.
+
+    Attributes
+    ----------
+    couplings, dims
+        The coupling operators as a tuple, also if there is one; and their dims, if they came from QuTiP.
+    """
+
+    def reduced(self, t_max: float, frequency: float, tol: float = 1e-4, *, progress: bool | None = None) -> Self:
+        """The same bath with its smooth part as one small site, ready for many Hamiltonians.
+
+        It serves runs no longer than `t_max`, to `tol`, in which the highest transition frequency, that of a drive
+        and the Lindblad rates add up to no more than `frequency`. Each run still estimates its own error.
+        """
+        t_max, frequency = checks.positive("t_max", t_max), checks.positive("frequency", frequency, allow_zero=True)
+        tol, progress = checks.tolerance("tol", tol), checked_progress(progress)
+        environment, coupling = self.environment, self.couplings[0]
+        if isinstance(environment, CorrelationMatrix | Squeezed | Dissipatons | Pseudomodes):
+            raise ValueError(f"only a physical environment or exponents can be reduced, got {environment!r}")
+        if isinstance(coupling, Drive) or len(eigenvalues := distinct_eigenvalues(coupling)) < 2:
+            raise ValueError("only a bath with a constant coupling of at least two distinct eigenvalues can be reduced")
+        source = frozen(unreduced(environment))
+        run = _test_run(source, eigenvalues, t_max, frequency, tol)
+        Control(run, progress, must_reduce=True).complete()
+        reductions = tuple(modes for work in run.passes for modes in reductions_of(work))
+        if not reductions:
+            raise ValueError(f"{source!r} has only narrow lines, which cannot be reduced; use it as it is")
+        for message in run.warnings:
+            warn_accuracy(f"in a test of the reduced bath, {message}")
+        bath = copy(self)
+        bath.environment = ReducedEnvironment(source, reductions, tol)
+        return bath
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file that `load` reads. A reduced bath that is a function is stored as its finest fit."""
+        bath = copy(self)
+        if isinstance(prepared := self.environment, ReducedEnvironment) and holds_functions(prepared.source):
+            bath.environment = ReducedEnvironment(
+                _as_exponents(prepared.reductions[-1]), prepared.reductions, prepared.tol
+            )
+        if holds_functions(bath):
+            raise CheckpointError("a file cannot hold functions; give the bath as a table, or reduce it first")
+        write_new(path, tree.serialized("bath", bath, {}), overwrite)
+
+
+def _as_exponents(modes: Reduction) -> Exponents:
+    return Exponents(modes.amplitudes, modes.rates, terminator=modes.terminator, beta=modes.beta)
+
+
+def _test_run(source: Stage, eigenvalues: tuple[float, ...], t_max: float, frequency: float, tol: float) -> Run:
+    """A system that hops between all eigenstates of the coupling as fast as `frequency` allows."""
+    levels, bath = len(eigenvalues), CoupledEnvironment(np.diag(eigenvalues), source)
+    hamiltonian: Array = np.full((levels, levels), frequency / levels)
+    ket = np.exp(-1.0 * np.arange(levels)) * 1j ** np.arange(levels)
+    branch = Branch(np.linspace(0, 1, _TEST_TIMES) ** 2 * t_max, np.outer(ket, ket.conj()) / np.vdot(ket, ket))
+    return Run.of(Dynamics(OpenSystem(hamiltonian, [bath])), Plan("evolve", (branch,)), tol, None)
+
+
+def as_public(bath: CoupledEnvironment) -> Bath:
+    """For one that was made from QuTiP's, or read from a file."""
+    if isinstance(bath, Bath):
+        return bath
+    public = object.__new__(Bath)
+    vars(public).update(parameters_of(bath))
+    return public
