@@ -17,6 +17,7 @@ from pmtn.baths import (
     Squeezed,
     Underdamped,
 )
+from pmtn.baths.physical.lines import DiscreteModes
 from pmtn.methods.choices import TDVP, TEBD, Exact
 from pmtn.model.drive import Drive
 from pmtn.model.system import MasterEquation
@@ -41,6 +42,7 @@ __all__ = [
     "CheckpointError",
     "CorrelationFunction",
     "CorrelationMatrix",
+    "DiscreteModes",
     "Dissipatons",
     "Drive",
     "DrudeLorentz",

@@ -25,7 +25,7 @@ from pmtn.solvers.model import dynamics_of
 TOLERANCES = (1e-2, 1e-3, 1e-4)
 KINDS = ("Ohmic", "sub-Ohmic", "tabulated", "structured", "long")
 REFERENCE_TOL = 5e-5
-HIERARCHY_SECONDS = 6
+HIERARCHY_SECONDS = 5
 
 
 @dataclass

@@ -156,8 +156,8 @@ class Squeezed(Adjustable):
 
 def _squeezed_components(squeezed: Squeezed) -> list[Component]:
     thermal, one = squeezed.environment, np.ones(1)
-    if isinstance(thermal, Pseudomodes):
-        raise TypeError("environment must not be pseudomodes; give each Pseudomode its own `squeezing`")
+    if isinstance(thermal.independent_parts()[-1], Pseudomodes):
+        raise TypeError("environment must not be pseudomodes or undamped; give each Pseudomode its own `squeezing`")
     parts: tuple[Stage, Stage | None] = thermal, None
     if squeezed.phase:
         if not (isinstance(thermal, Environment) and thermal.has_spectrum):
@@ -172,8 +172,12 @@ def _squeezed_components(squeezed: Squeezed) -> list[Component]:
 
 
 def components_of(environment: Stage | CorrelationMatrix | Squeezed) -> list[Component]:
-    if isinstance(environment, CorrelationMatrix):
-        return [Component(part, v, sign) for matrix, part in environment.terms for sign, v in _rank_one(matrix)]
-    return (
-        _squeezed_components(environment) if isinstance(environment, Squeezed) else [Component(environment, np.ones(1))]
-    )
+    if isinstance(environment, Squeezed):
+        return _squeezed_components(environment)
+    terms = environment.terms if isinstance(environment, CorrelationMatrix) else ((np.ones((1, 1)), environment),)
+    return [
+        Component(part, vector, sign)
+        for matrix, whole in terms
+        for part in whole.independent_parts()
+        for sign, vector in _rank_one(matrix)
+    ]

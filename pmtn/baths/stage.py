@@ -64,6 +64,10 @@ class Stage(Adjustable):
         """The end of a table of C(t), beyond which it counts as 0."""
         return math.inf
 
+    def independent_parts(self) -> "tuple[Stage, ...]":
+        """Itself; or, since undamped lines have no exponents, the rest of it and then those as pseudomodes."""
+        return (self,)
+
     def _correlation(self, times: Array) -> Array:
         """On a flat array of times, none negative."""
         raise NotImplementedError

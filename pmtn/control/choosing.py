@@ -12,22 +12,21 @@ import numpy as np
 
 from pmtn.baths.automatic import Modes, Target, choose_modes, expansion_error, require_known
 from pmtn.baths.components import Component
-from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.baths.modes.pseudomodes import Pseudomodes, at_zero_temperature
 from pmtn.baths.reduction.reduction import Reduction, reduced
 from pmtn.control import reducing
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
-from pmtn.control.settings import Scales, Settings
+from pmtn.control.settings import REFINEMENT, Scales, Settings
 from pmtn.methods.choices import TEBD, Exact, Method
 from pmtn.methods.exact import LARGEST_DENSE
 from pmtn.model.fingerprint import bath_signatures
 from pmtn.sites.embedding import Embedding
 from pmtn.sites.layout import Layout
 
-REFINEMENT = 10.0  # of the precision from pass to pass: less would let two passes agree by accident
-
 # Which method is faster, from examples/benchmarks/reference_cases.py. They do not affect the accuracy.
 _LARGEST_PRODUCT = 6000  # states of all sites, up to which the whole vector beats a chain
+_MOST_BESIDE_A_REDUCTION = 1  # sites, for the same
 _STIFFEST = 300.0  # fastest rate times the horizon, per step that a chain would need
 _DRIVEN_STIFFNESS = 20.0  # how much more that costs Runge-Kutta than Krylov steps
 _FEWEST_STEPS, _STEPS_PER_RADIAN = 20, 5  # of a chain, at the usual precision
@@ -97,23 +96,14 @@ def _choose_modes(
         modes, error = chosen[key]
         if isinstance(modes, Pseudomodes):
             if not component.is_real and not isinstance(environment, Pseudomodes):
-                modes = _at_zero_temperature(modes)
+                modes = at_zero_temperature(modes)  # a filled mode would absorb through the conjugate coupling
         elif reducing.is_reduced(run, component) and reducing.can_reduce(run, component, modes):
-            modes = reduced(modes, reducing.scope_of(run, component, scales), target.tol, error, before)
+            scope = reducing.scope_of(run, component, scales)
+            if (terms := reducing.terms_to_reduce(modes, scope, target.tol, before)).size:
+                modes = reduced(modes, terms, scope, target.tol, error, before)
         all_modes.append(modes)
         errors.append(error)
     return tuple(all_modes), math.hypot(*errors)
-
-
-def _at_zero_temperature(modes: Pseudomodes) -> Pseudomodes:
-    """The same C(t) from modes with N = 0, since a filled mode would absorb through the conjugate coupling."""
-    halves = [
-        replace(mode, omega=sign * mode.omega, n=0, lam2=weight * mode.lam2)
-        for mode in modes
-        for sign, weight in ((1, mode.n + 1), (-1, mode.n))
-        if weight
-    ]
-    return Pseudomodes(halves, terminator=modes.terminator, beta=modes.beta)
 
 
 def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
@@ -129,11 +119,10 @@ def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
 def _fastest_method(run: Run, layout: Layout, scales: Scales, precision: float) -> Method:
     if run.plan.initial is not None:
         return TEBD() if run.plan.initial.joint.bonds else Exact()
-    if (
-        layout.is_dense
-        and not run.schedule.varies
-        and layout.guessed_size * run.model.levels(run.plan.span[0]) ** 2 <= LARGEST_DENSE
-    ):
+    if layout.is_dense and len(layout.parts) > _MOST_BESIDE_A_REDUCTION + 1:
+        return TEBD()
+    entries = layout.guessed_size * run.model.levels(run.plan.span[0]) ** 2
+    if layout.is_dense and len(layout.parts) == 1 and entries <= LARGEST_DENSE and not run.schedule.varies:
         return Exact()
     # In a model that settles something does not commute, so a chain's steps must follow the Hamiltonian.
     frequency = max(scales.frequency, run.schedule.splitting) if run.plan.settles else scales.frequency

@@ -8,14 +8,14 @@ from dataclasses import replace
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.control import estimates
 from pmtn.control.advice import PREPARING, share_done, task_of
-from pmtn.control.choosing import REFINEMENT, error_of_modes, leaves_anything_open, new_pass
+from pmtn.control.choosing import error_of_modes, leaves_anything_open, new_pass
 from pmtn.control.complaints import complaints
 from pmtn.control.engine import Engine, WorthReducing
-from pmtn.control.reducing import is_reduced, reductions_of, size_worth_reducing
+from pmtn.control.reducing import gains_by_reducing, is_reduced, reductions_of, size_worth_reducing
 from pmtn.control.representations import Outgrown, representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.scales import scales_of, settling_time
-from pmtn.control.settings import Scales, Settings
+from pmtn.control.settings import REFINEMENT, Scales, Settings
 from pmtn.control.threads import BlasThreads
 from pmtn.control.time_loop import TimeLoop
 from pmtn.methods.choices import TEBD, Exact, Method
@@ -101,8 +101,9 @@ class Control:
                 run.pseudomodes = True
                 self._start_over(precision, run.method)
             except WorthReducing:
-                run.reduces = True
-                self._replace_pass(precision, run.method)
+                run.reduces = gains_by_reducing(run, run.latest)
+                if run.reduces:
+                    self._replace_pass(precision, run.method)
             except Outgrown:
                 self._replace_pass(precision, TEBD())
             except InstabilityError:

@@ -3,26 +3,29 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from pmtn.baths.automatic import Modes
 from pmtn.baths.components import Component
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.reduction.paths import Scope
 from pmtn.baths.reduction.prepared import ReducedEnvironment
-from pmtn.baths.reduction.reduction import Reduction, distinct_eigenvalues, excesses, smooth_terms
+from pmtn.baths.reduction.reduction import Reduction, distinct_eigenvalues, excesses, fits_one_site, smooth_terms
 from pmtn.control.run import Pass, Run
-from pmtn.control.settings import Scales
-from pmtn.methods.choices import TensorMethod
+from pmtn.control.settings import REFINEMENT, Scales
+from pmtn.methods.choices import TEBD, TensorMethod
 from pmtn.model.drive import Drive
+from pmtn.support.types import Array
 
 # Where a reduction is faster than the hierarchy, from examples/benchmarks/hard_baths.py. They trade speed alone.
-_FEWEST_TERMS = 3
+_FEWEST_TERMS, _FEWEST_BESIDE_OTHERS = 3, 7
 _MOST_EIGENVALUES, _MOST_LEVELS, _MOST_BATHS = 4, 6, 2
 _FINEST_TOL = 1e-6
 _SMALLEST_HIERARCHY = 200  # states
 _WORK = 1.5e6  # entries of the state times radians of its fastest motion: about the time of a reduction
 _FEWEST_RADIANS = 100
-_SLOW_STEPS = 12.0  # how much larger a hierarchy may be if the reduced sites would need short steps, or a chain
+_SLOWER = 12.0  # how much larger a hierarchy may be if a reduction would need short steps, a chain or lines
 _TRIAL_SHARE = 0.25  # a trial's hierarchy over that of the next pass
 
 
@@ -37,8 +40,16 @@ def can_reduce(run: Run, component: Component, modes: Modes) -> bool:
         isinstance(modes, Dissipatons)
         and not isinstance(component.environment, Dissipatons | Pseudomodes)
         and _is_plain(run, component)
-        and bool(modes.amplitudes[smooth_terms(modes)].any())
+        and bool(modes.amplitudes.any())
     )
+
+
+def terms_to_reduce(modes: Dissipatons, scope: Scope, precision: float, coarser: Reduction | None) -> Array:
+    """All, if the next pass can still hold them in one site; else the lines stay ladders."""
+    takes_all = (
+        fits_one_site(modes, scope, precision / REFINEMENT) if coarser is None else len(coarser.terms) == len(coarser)
+    )
+    return np.arange(len(modes)) if takes_all else smooth_terms(modes)
 
 
 def _is_plain(run: Run, component: Component) -> bool:
@@ -67,29 +78,40 @@ def size_worth_reducing(run: Run, work: Pass) -> float:
     has_own_settings = run.repeat or (isinstance(method, TensorMethod) and method != type(method)())
     if run.reduces is not None or run.plan.initial is not None or has_own_settings or work is not run.current:
         return math.inf
-    pairs, levels = (
-        list(zip(run.model.components, work.settings.modes, strict=True)),
-        run.model.levels(run.plan.span[0]),
-    )
-    if not 0 < len(pairs) <= _MOST_BATHS or levels > _MOST_LEVELS or run.tol < _FINEST_TOL:
+    levels, all_modes = run.model.levels(run.plan.span[0]), work.settings.modes
+    if (
+        levels > _MOST_LEVELS
+        or run.tol < _FINEST_TOL
+        or not 0 < len(candidates := _candidates(run, work)) <= _MOST_BATHS
+    ):
         return math.inf
-    if not all(_suits_a_reduction(run, component, modes, scales) for component, modes in pairs):
+    fewest_terms = _FEWEST_TERMS if len(candidates) == len(all_modes) else _FEWEST_BESIDE_OTHERS
+    if max(len(modes) for modes, _ in candidates) < fewest_terms:
         return math.inf
     duration = max(run.plan.time_before_branches[-1], scales.horizon)
     radians = _FEWEST_RADIANS + duration * (work.layout(run.model).fastest_rate + scales.frequency)
     size = max(_WORK / radians, _SMALLEST_HIERARCHY * levels**2)
-    needs_short_steps = run.schedule.varies or len(pairs) > 1 or isinstance(method, TensorMethod)
-    return size * (_SLOW_STEPS if needs_short_steps else 1) * (_TRIAL_SHARE if work.trial else 1)
+    has_lines = any(len(smooth_terms(modes)) < len(modes) for modes, _ in candidates)
+    is_slower = run.schedule.varies or has_lines or len(all_modes) > 1 or isinstance(method, TEBD)
+    return size * (_SLOWER if is_slower else 1) * (_TRIAL_SHARE if work.trial else 1)
 
 
-def _suits_a_reduction(run: Run, component: Component, modes: Modes, scales: Scales) -> bool:
-    return (
-        isinstance(modes, Dissipatons)
-        and not isinstance(modes, Reduction)
-        and can_reduce(run, component, modes)
-        and len(modes) >= _FEWEST_TERMS
-        and bool(smooth_terms(modes).all())
-        and len(scope_of(run, component, scales).eigenvalues) <= _MOST_EIGENVALUES
+def _candidates(run: Run, work: Pass) -> list[tuple[Dissipatons, Scope]]:
+    """The modes that would be reduced; none if one of their couplings has too many eigenvalues."""
+    found = [
+        (modes, scope_of(run, component, work.settings.scales))
+        for component, modes in zip(run.model.components, work.settings.modes, strict=True)
+        if isinstance(modes, Dissipatons) and not isinstance(modes, Reduction) and can_reduce(run, component, modes)
+    ]
+    return [] if any(len(scope.eigenvalues) > _MOST_EIGENVALUES for _, scope in found) else found
+
+
+def gains_by_reducing(run: Run, work: Pass) -> bool:
+    """Not if it is the lines that make the hierarchy large."""
+    precision = work.settings.precision / (REFINEMENT if work.trial else 1)
+    return any(
+        len(smooth_terms(modes)) >= _FEWEST_BESIDE_OTHERS or fits_one_site(modes, scope, precision)
+        for modes, scope in _candidates(run, work)
     )
 
 

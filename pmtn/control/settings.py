@@ -7,6 +7,8 @@ from pmtn.methods.choices import Method, TensorMethod
 from pmtn.model.fingerprint import Signatures
 from pmtn.support.types import Array
 
+REFINEMENT = 10.0  # of the precision from pass to pass: less would let two passes agree by accident
+
 
 @dataclass(frozen=True, eq=False)
 class Scales:

@@ -9,11 +9,11 @@ import scipy.sparse
 
 from pmtn.control.engine import Engine
 from pmtn.control.run import Indicators
-from pmtn.methods.exact import WholeGenerator
 from pmtn.network import superoperators
 from pmtn.network.joint import Dense, Joint
 from pmtn.network.resolvent import Factors
 from pmtn.network.truncation import Truncation
+from pmtn.network.whole_generator import WholeGenerator
 from pmtn.observables.embedded import populations
 from pmtn.support.types import Array
 

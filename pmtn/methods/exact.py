@@ -4,81 +4,19 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
 
 from pmtn.methods.stepper import Flow, Step, Stride, next_end
 from pmtn.network.joint import Dense
 from pmtn.network.krylov import LARGEST_BASIS, Propagator
-from pmtn.network.liouvillian import SystemTerms, kronecker_sum, site_operators
-from pmtn.network.site import Site
+from pmtn.network.liouvillian import SystemTerms
+from pmtn.network.whole_generator import WholeGenerator
 from pmtn.support.errors import InstabilityError
-from pmtn.support.types import Array, Sparse
+from pmtn.support.types import Array
 
-_FUSED_ENTRIES = 6  # per row of a system's term, beyond which a dense product is faster
 LARGEST_DENSE = 3000  # entries of a state with dense sites, up to which its generator is worth factorizing
 _STIFF = 40.0  # the fastest rate times the step, beyond which it is
 _SHIFTS_PER_STEP = 12.0
 _SHIFT_RATIO = 4.0  # between shifts: more saves factorizations, and costs basis vectors
-
-
-class WholeGenerator:
-    """The generator on arrays with the legs (all sites, system)."""
-
-    def __init__(self, sites: tuple[Site, ...], terms: SystemTerms) -> None:
-        self.sites, self._couplings = sites, terms.couplings
-        self._free, operators = site_operators(sites)
-        self._operators = {term: operator for term, operator in operators.items() if operator.nnz}
-        self._fused: dict[np.dtype[np.inexact], Sparse] = {}
-        self._factors: tuple[SystemTerms, float, Callable[[Array], Array]] | None = None
-        self.is_dense = len(sites) == 1 and sites[0].is_dense
-        if self.is_dense:
-            self._free = self._free.toarray()
-            self._operators = {term: operator.toarray() for term, operator in self._operators.items()}
-        self._fusable = not self.is_dense and all(
-            np.count_nonzero(np.abs(s) > 1e-15 * np.abs(s).max()) <= _FUSED_ENTRIES * len(s)
-            for s in terms.couplings.terms
-        )
-
-    def matrix(self, terms: SystemTerms, *, with_system: bool) -> Sparse:
-        pairs = [(self._free, np.eye(len(terms.free)))]
-        pairs += [(operator, terms.couplings.terms[term]) for term, operator in self._operators.items()]
-        if with_system:
-            pairs.append((scipy.sparse.eye_array(self._free.shape[0], format="csr"), terms.free))
-        return kronecker_sum([(scipy.sparse.csr_array(operator), system) for operator, system in pairs])
-
-    def dense(self, terms: SystemTerms) -> Array:
-        pairs = [(self._free, np.eye(len(terms.free))), (np.eye(self._free.shape[0]), terms.free)]
-        pairs += [(operator, terms.couplings.terms[term]) for term, operator in self._operators.items()]
-        sides, system = (np.array(parts) for parts in zip(*pairs, strict=True))
-        size = len(sides[0]) * len(system[0])
-        return np.tensordot(sides, system, (0, 0)).transpose(0, 2, 1, 3).reshape(size, size)
-
-    def shifted_inverse(self, terms: SystemTerms, shift: float) -> Callable[[Array], Array]:
-        """(1 - shift L)^-1, for a dense site."""
-        if self._factors is None or self._factors[0] is not terms or self._factors[1] != shift:
-            matrix = -shift * self.dense(terms)
-            matrix[np.diag_indices_from(matrix)] += 1
-            factors = scipy.linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
-
-            def solve(vector: Array) -> Array:
-                if np.iscomplexobj(vector) and not np.iscomplexobj(matrix):
-                    return solve(vector.real) + 1j * solve(vector.imag)
-                return scipy.linalg.lu_solve(factors, vector.ravel(), trans=1, check_finite=False)
-
-            self._factors = terms, shift, solve
-        return self._factors[2]
-
-    def __call__(self, terms: SystemTerms, vector: Array) -> Array:
-        if self._fusable and terms.couplings is self._couplings:
-            if vector.dtype not in self._fused:
-                matrix = self.matrix(terms, with_system=False)
-                self._fused[vector.dtype] = matrix.astype(np.result_type(matrix.dtype, vector), copy=False)
-            return (self._fused[vector.dtype] @ vector.ravel()).reshape(vector.shape) + vector @ terms.free.T
-        result = vector @ terms.free.T + self._free @ vector
-        for term, operator in self._operators.items():
-            result = result + operator @ (vector @ terms.couplings.terms[term].T)
-        return result
 
 
 class ExactStepper:
@@ -126,7 +64,7 @@ def _stiff_propagator(
     generator: WholeGenerator, terms: SystemTerms, vector: Array, length: float, tol: float
 ) -> Propagator | None:
     """By shift and invert, for `length` or a part of it; None where that is no faster."""
-    if not generator.is_dense or vector.size > LARGEST_DENSE:
+    if [site.is_dense for site in generator.sites] != [True] or vector.size > LARGEST_DENSE:
         return None
     while length * generator.sites[0].fastest_rate > _STIFF:
         shift = _SHIFT_RATIO ** round(math.log(length / _SHIFTS_PER_STEP, _SHIFT_RATIO))

@@ -43,7 +43,7 @@ class _Local:
         self.rows = [0, *(1 + term for term in site.matrices.operators)]
         operators = [site.matrices.generator, *site.matrices.operators.values()]
         self._stacked = scipy.sparse.vstack(operators, format="csr")
-        if site.dimension <= 64:
+        if site.is_dense or site.dimension <= 64:
             self._stacked = self._stacked.toarray()
         self.decay = float(np.abs(site.matrices.generator.diagonal().real).max())
 

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from pmtn.baths.components import Component
 from pmtn.baths.modes.dissipatons import Dissipatons
-from pmtn.baths.reduction.reduction import Reduction, smooth_terms
+from pmtn.baths.reduction.reduction import Reduction
 from pmtn.network import gates
 from pmtn.network.site import Matrices, ModeKey, Probe, Site
 from pmtn.network.superoperators import Couplings, real_if_possible
@@ -18,7 +18,7 @@ from pmtn.support.types import Array, Sparse
 
 @dataclass(frozen=True, eq=False)
 class Reduced(Site):
-    """The smooth terms of the model's `component`. It starts in its first state, which also holds the trace."""
+    """The reduced terms of the model's `component`. It starts in its first state, which also holds the trace."""
 
     modes: Reduction
     component: int
@@ -35,21 +35,17 @@ class Reduced(Site):
         return (self.channel,)
 
     @property
-    def _terms(self) -> Array:
-        return np.flatnonzero(smooth_terms(self.modes))
-
-    @property
     def fastest_rate(self) -> float:
-        return float(np.abs(self.modes.rates[self._terms]).max())
+        return float(np.abs(self.modes.rates[self.modes.terms]).max())
 
     def _build(self) -> Matrices:
         projection, sparse = self.modes.projection, scipy.sparse.csr_array
         operators = {2 * self.channel: sparse(projection.mean), 2 * self.channel + 1: sparse(projection.difference)}
-        flows = self.modes.rates[self._terms, None] * projection.levels
+        flows = self.modes.rates[self.modes.terms, None] * projection.levels
         # In all they must be -X L of the reduced site itself, or its heat would not balance the energy.
         flows += (-projection.lowering[0] @ projection.free - flows.sum(axis=0)) / len(flows)
         covectors = sparse(real_if_possible(np.vstack([projection.lowering[0], flows])))
-        probes = [Probe("flow", self.channel, (self.component, int(k))) for k in self._terms]
+        probes = [Probe("flow", self.channel, (self.component, int(k))) for k in self.modes.terms]
         first = np.eye(1, self.dimension)[0]
         return Matrices(
             sparse(projection.free), operators, first, first, covectors, (Probe("field", self.channel), *probes)
@@ -62,17 +58,17 @@ class Reduced(Site):
         return scipy.sparse.csr_array(self.modes.projection.lowering)
 
     def levels_kept(self) -> Iterator[tuple[ModeKey, int]]:
-        return (((self.component, int(k)), self.dimension) for k in self._terms)
+        return (((self.component, int(k)), self.dimension) for k in self.modes.terms)
 
     def vacuum_correlations(self) -> Iterator[tuple[int, int, complex]]:
-        yield self.channel, self.channel, self.modes.amplitudes[self._terms].sum()
+        yield self.channel, self.channel, self.modes.amplitudes[self.modes.terms].sum()
 
     def current_offsets(self) -> Iterator[tuple[ModeKey, int, int, complex]]:
         jumps = self.modes.amplitudes - self.modes.conjugate_amplitudes
-        return (((self.component, int(k)), self.channel, self.channel, 1j * jumps[k]) for k in self._terms)
+        return (((self.component, int(k)), self.channel, self.channel, 1j * jumps[k]) for k in self.modes.terms)
 
 
 @sites_of.register
 def _reduced_sites(modes: Reduction, number: int, component: Component, norms: Array) -> list[Site]:
-    lines = Dissipatons(modes.amplitudes * ~smooth_terms(modes), modes.rates)
+    lines = Dissipatons(modes.amplitudes * ~np.isin(range(len(modes)), modes.terms), modes.rates)
     return [Reduced(modes, number, component.channels[0]), *sites_of(lines, number, component, norms)]

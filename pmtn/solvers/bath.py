@@ -64,11 +64,11 @@ class Bath(CoupledEnvironment):
         if isinstance(coupling, Drive) or len(eigenvalues := distinct_eigenvalues(coupling)) < 2:
             raise ValueError("only a bath with a constant coupling of at least two distinct eigenvalues can be reduced")
         source = frozen(unreduced(environment))
-        run = _test_run(source, eigenvalues, t_max, frequency, tol)
+        run = _test_run(source.independent_parts()[0], eigenvalues, t_max, frequency, tol)
         Control(run, progress, must_reduce=True).complete()
         reductions = tuple(modes for work in run.passes for modes in reductions_of(work))
         if not reductions:
-            raise ValueError(f"{source!r} has only narrow lines, which cannot be reduced; use it as it is")
+            raise ValueError(f"{source!r} has only undamped or too many narrow lines to be reduced; use it as it is")
         for message in run.warnings:
             warn_accuracy(f"in a test of the reduced bath, {message}")
         bath = copy(self)
@@ -78,7 +78,12 @@ class Bath(CoupledEnvironment):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an HDF5 file that `load` reads. A reduced bath that is a function is stored as its finest fit."""
         bath = copy(self)
-        if isinstance(prepared := self.environment, ReducedEnvironment) and holds_functions(prepared.source):
+        prepared = self.environment
+        if (
+            isinstance(prepared, ReducedEnvironment)
+            and holds_functions(prepared)
+            and len(prepared.independent_parts()) == 1
+        ):
             bath.environment = ReducedEnvironment(
                 _as_exponents(prepared.reductions[-1]), prepared.reductions, prepared.tol
             )

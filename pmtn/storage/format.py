@@ -12,6 +12,7 @@ from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
 from pmtn.baths.physical.correlation_functions import CorrelationFunction, TabulatedCorrelation
 from pmtn.baths.physical.environment import Sum
+from pmtn.baths.physical.lines import DiscreteModes
 from pmtn.baths.physical.rational import DrudeLorentz, ShiftedDrudeLorentz, Underdamped
 from pmtn.baths.physical.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
 from pmtn.baths.physical.tables import Spline
@@ -54,6 +55,7 @@ _ENVIRONMENTS = [
     Record("ShiftedDrudeLorentz", ShiftedDrudeLorentz, same("lam gamma shift beta")),
     Record("Underdamped", Underdamped, same("lam gamma omega0 beta")),
     Record("Ohmic", Ohmic, same("alpha omega_c s beta")),
+    Record("DiscreteModes", DiscreteModes, same("omega huang_rhys gamma beta")),
     Record("Sum", Sum, same("parts")),
     Record("RotatingPart", RotatingPart, same("source sign")),
     Record("PowerSpectrum", PowerSpectrum, same("emission absorption beta")),
@@ -71,7 +73,7 @@ _ENVIRONMENTS = [
     Record("Exponents", Exponents, same("amplitudes rates") | _EXPANSION),
     Record("Scope", Scope, same("eigenvalues frequency horizon")),
     Record("Projection", Projection, same("free mean difference lowering levels")),
-    Record("Reduction", Reduction, same("amplitudes rates terminator beta projection scope precision fit_error")),
+    Record("Reduction", Reduction, same("amplitudes rates terminator beta terms projection scope precision fit_error")),
     Record("ReducedEnvironment", ReducedEnvironment, same("source reductions tol")),
     Record(
         "Dissipatons", Dissipatons, same("amplitudes rates depth", cutoff=Via("cutoff", adapters.cutoffs)) | _EXPANSION

@@ -1,7 +1,7 @@
 """Damped modes with complex parameters (Menczel et al., arXiv:2401.11830)."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import overload
 
 import numpy as np
@@ -171,6 +171,17 @@ def exponential_terms(modes: Pseudomodes, retarded: bool = False) -> tuple[Array
     omega, gamma, n, lam2 = parameter_arrays(modes)
     omega = -omega if retarded else omega
     return np.append(lam2 * (n + 1), lam2 * n), np.append(gamma / 2 + 1j * omega, gamma / 2 - 1j * omega)
+
+
+def at_zero_temperature(modes: Pseudomodes, signs: tuple[int, ...] = (1, -1)) -> Pseudomodes:
+    """The same C(t) from modes with N = 0; or its emission (sign +1) or its absorption (-1) alone."""
+    halves = [
+        replace(mode, omega=sign * mode.omega, n=0, lam2=weight * mode.lam2)
+        for mode in modes
+        for sign, weight in ((1, mode.n + 1), (-1, mode.n))
+        if weight and sign in signs
+    ]
+    return Pseudomodes(halves, terminator=modes.terminator, beta=modes.beta)
 
 
 def hopping_matrix(modes: Pseudomodes) -> Array:

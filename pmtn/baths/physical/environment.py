@@ -154,6 +154,12 @@ class Sum(Environment):
     def _correlation(self, times: Array) -> Array:
         return np.sum([part.correlation(times) for part in self.parts], axis=0)
 
+    def independent_parts(self) -> tuple[Stage, ...]:
+        pieces = [piece for part in self.parts for piece in part.independent_parts()]
+        damped = [piece for piece in pieces if isinstance(piece, Environment | Exponents)]
+        undamped = tuple(piece for piece in pieces if not isinstance(piece, Environment | Exponents))
+        return (self,) if not undamped else (Sum(damped), *undamped) if damped else undamped
+
     @property
     def _spectral_parts(self) -> list[Environment]:
         if not self.has_spectrum:

@@ -32,7 +32,8 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_table(path: PathLike, columns: tuple[int, int] | None) -> tuple[Array, Array]:
+def read_table(path: PathLike, columns: tuple[int, int] | None, is_curve: bool = True) -> tuple[Array, Array]:
+    """A curve needs two rows and distinct frequencies, which a list of lines does not."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a path, got {path!r}")
     if columns is not None and np.shape(columns) != (2,):
@@ -68,8 +69,9 @@ def read_table(path: PathLike, columns: tuple[int, int] | None) -> tuple[Array, 
                 "remove thousands separators"
             )
         line_numbers.append(number)
-    if len(line_numbers) < 2:
-        raise ValueError(f"{path} must have at least two rows with numbers in the `columns` {tuple(chosen)}")
+    if len(line_numbers) < 1 + is_curve:
+        fewest = "two rows" if is_curve else "one row"
+        raise ValueError(f"{path} must have at least {fewest} with numbers in the `columns` {tuple(chosen)}")
     omega, j = np.array(numbers).reshape(-1, 2).T
     if columns is None:
         names = [bool(_FREQUENCY.match(name)) for name in _fields(heading[1])]
@@ -80,7 +82,7 @@ def read_table(path: PathLike, columns: tuple[int, int] | None) -> tuple[Array, 
     if (negative := np.flatnonzero((omega > 0) & (j < -ROUND_OFF * j.max()))).size:
         raise ValueError(f"{path}, line {line_numbers[negative[0]]}: values must not be negative, got {j[negative[0]]}")
     order = np.argsort(omega, kind="stable")
-    if (repeated := np.flatnonzero(np.diff(omega[order]) == 0)).size:
+    if is_curve and (repeated := np.flatnonzero(np.diff(omega[order]) == 0)).size:
         first, second = (line_numbers[i] for i in order[repeated[0] : repeated[0] + 2])
         raise ValueError(f"{path}, line {second}: the frequency of line {first} comes again")
     return omega, j

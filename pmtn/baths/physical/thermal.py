@@ -1,12 +1,15 @@
 """Environments that are a spectral density at a temperature."""
 
 import math
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pmtn.baths.modes.pseudomodes import Pseudomodes, at_zero_temperature
 from pmtn.baths.physical.environment import Environment, inverse_temperature
 from pmtn.baths.physical.quadrature import FourierIntegral, Panels
+from pmtn.baths.stage import Stage
 from pmtn.support import checks
 from pmtn.support.parameters import Parameter, derived
 from pmtn.support.types import Array
@@ -134,6 +137,16 @@ class RotatingPart(Environment):
     @property
     def frequency_scale(self) -> float:
         return self.source.frequency_scale
+
+    def independent_parts(self) -> tuple[Stage, ...]:
+        if (parts := self.source.independent_parts()) == (self.source,):
+            return (self,)
+        return tuple(
+            at_zero_temperature(part, (self.sign,))
+            if isinstance(part, Pseudomodes)
+            else RotatingPart(cast(Spectral, part), self.sign)
+            for part in parts
+        )
 
     def _correlation(self, times: Array) -> Array:
         emission, absorption = self.source.rotating_correlations(times)

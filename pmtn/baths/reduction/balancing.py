@@ -5,7 +5,7 @@ first basis state and the trace the first covector, so they are subtracted from 
 its mirror image q <-> q', so that all matrices are real.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,8 @@ _DELAYS = 16
 _FEW_TERMS = 6  # so few have their own currents among the futures
 
 
-class Projection(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Projection:
     """G(q, q') = free - i (q - q') mean + (q + q') difference, with `lowering` = sum b; `levels` has the rows <0|b."""
 
     free: Array
@@ -48,15 +49,23 @@ def balanced(terms: Terms, scope: Scope, threshold: float, fewest: int, rng: np.
         if needed <= _NEARLY * room or room == MOST_STATES:
             kept = slice(min(needed, MOST_STATES))
             return hankel.projected((left[:, kept] / np.sqrt(values[kept])).T, right[:, kept] / np.sqrt(values[kept]))
-        room = min(_extrapolated_need(values[:room], threshold), MOST_STATES)
+        room = int(min(max(_extrapolated_need(values[:room], threshold), 1.4 * room), 6 * room, MOST_STATES))
 
 
-def _extrapolated_need(values: Array, threshold: float) -> int:
+def expected_states(terms: Terms, scope: Scope, threshold: float) -> float:
+    """About how many singular values exceed `threshold`, from few paths."""
+    rng, count = np.random.default_rng(0), 2 * _FIRST_GUESS
+    matrix = _Hankel(terms, scope, _PATHS_PER_STATE * count, rng).matrix
+    values = _leading_vectors(matrix, count + _SPARE_VECTORS, rng)[1][:count]
+    return count if values[-1] < threshold else _extrapolated_need(values, threshold)
+
+
+def _extrapolated_need(values: Array, threshold: float) -> float:
     """Their logarithms fall about as the root of their number, and more paths raise them a little."""
     count = len(values)
     slope = np.log(values[count // 4] / values[-1]) / (np.sqrt(count) / 2)
     root = np.sqrt(count) + np.log(values[-1] / threshold) / max(slope, 1e-3)
-    return int(np.clip(1.1 * root**2, 1.4 * count, 6 * count))
+    return float(1.1 * root**2)
 
 
 def _leading_vectors(matrix: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:

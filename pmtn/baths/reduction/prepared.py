@@ -31,6 +31,10 @@ class ReducedEnvironment(Stage):
     def known_until(self) -> float:
         return self.source.known_until
 
+    def independent_parts(self) -> tuple[Stage, ...]:
+        damped, *undamped = self.source.independent_parts()
+        return (ReducedEnvironment(damped, self.reductions, self.tol), *undamped) if undamped else (self,)
+
     def _correlation(self, times: Array) -> Array:
         return self.source.correlation(times)
 

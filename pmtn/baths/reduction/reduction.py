@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmtn.baths.modes.dissipatons import Dissipatons
-from pmtn.baths.reduction.balancing import MOST_STATES, Projection, balanced
+from pmtn.baths.reduction.balancing import MOST_STATES, Projection, balanced, expected_states
 from pmtn.baths.reduction.paths import Scope, Terms
 from pmtn.baths.reduction.stability import stabilized
 from pmtn.support.types import Array
 
-_NARROW = 6.0  # frequency over half width, beyond which a line rings too long for a small site
+_NARROW = 6.0  # frequency over half width, beyond which a term is a line
 # The error in the state over the largest Hankel singular value dropped: at the typical precision, its growth with each
 # radian of the run, and the power with which it grows in finer passes. Lower values give smaller sites and more
 # passes; see examples/benchmarks/hard_calibration.py.
@@ -24,7 +24,7 @@ _SLACK = 1e-9
 
 
 class Reduction(Dissipatons):
-    """The ladders of all but the narrow lines are replaced by `projection`, which serves `scope` to `precision`.
+    """The ladders numbered `terms` are replaced by `projection`, which serves `scope` to `precision`.
 
     `fit_error` is the estimated effect on the state of replacing the bath by these terms.
     """
@@ -36,13 +36,15 @@ class Reduction(Dissipatons):
         *,
         terminator: complex,
         beta: float | None,
+        terms: Array,
         projection: Projection,
         scope: Scope,
         precision: float,
         fit_error: float,
     ) -> None:
         super().__init__(amplitudes, rates, terminator=terminator, beta=beta)
-        self.projection, self.scope, self.precision, self.fit_error = projection, scope, precision, fit_error
+        self.terms, self.projection = terms, projection
+        self.scope, self.precision, self.fit_error = scope, precision, fit_error
 
     @property
     def states(self) -> int:
@@ -54,12 +56,12 @@ class Reduction(Dissipatons):
         return self.states > MOST_STATES
 
     def __repr__(self) -> str:
-        return self._summary(f"{len(self)} ladders", f"{smooth_terms(self).sum()} of them in {self.states} states")
+        return self._summary(f"{len(self)} ladders", f"{len(self.terms)} of them in {self.states} states")
 
 
 def smooth_terms(modes: Dissipatons) -> Array:
-    """Which ladders a reduction takes in."""
-    return np.abs(modes.rates.imag) <= _NARROW * modes.rates.real
+    """The numbers of the ladders that are no narrow lines."""
+    return np.flatnonzero(np.abs(modes.rates.imag) <= _NARROW * modes.rates.real)
 
 
 def distinct_eigenvalues(coupling: Array) -> tuple[float, ...]:
@@ -67,20 +69,40 @@ def distinct_eigenvalues(coupling: Array) -> tuple[float, ...]:
     return tuple(map(float, values[np.diff(values, prepend=-np.inf) > _SLACK * np.abs(values).max()]))
 
 
+def _numbers(modes: Dissipatons, terms: Array) -> Array:
+    """The rows of `Terms`."""
+    left, right = modes.amplitudes, modes.conjugate_amplitudes
+    return np.array([modes.rates, (left + right) / 2, (left - right) / 2j])[:, terms]
+
+
+def _threshold(scope: Scope, precision: float) -> float:
+    amplification = _AMPLIFICATION + _AMPLIFICATION_PER_RADIAN * scope.frequency * scope.horizon
+    return precision / amplification * (precision / _TYPICAL_PRECISION) ** _AMPLIFICATION_POWER
+
+
+def fits_one_site(modes: Dissipatons, scope: Scope, precision: float) -> bool:
+    """Whether the bath does with its lines, too. Each line that rings multiplies the states."""
+    if len(smooth_terms(modes)) == len(modes):
+        return True
+    rates, re, im = _numbers(modes, np.arange(len(modes)))
+    return (
+        expected_states(Terms(rates, re, im, modes.terminator.real), scope, _threshold(scope, precision)) < MOST_STATES
+    )
+
+
 def reduced(
-    modes: Dissipatons, scope: Scope, precision: float, fit_error: float, coarser: Reduction | None
+    modes: Dissipatons, terms: Array, scope: Scope, precision: float, fit_error: float, coarser: Reduction | None
 ) -> Reduction:
     """It will be compared with `coarser`."""
     fewest = 0 if coarser is None else math.ceil(_GROWTH * coarser.states)
-    smooth, left, right = smooth_terms(modes), modes.amplitudes, modes.conjugate_amplitudes
-    numbers = np.array([modes.rates, (left + right) / 2, (left - right) / 2j])[:, smooth]
-    projection = _projection(tuple(map(tuple, numbers)), modes.terminator.real, scope, precision, fewest)
+    numbers = tuple(map(tuple, _numbers(modes, terms)))
     return Reduction(
         modes.amplitudes,
         modes.rates,
         terminator=modes.terminator,
         beta=modes.beta,
-        projection=projection,
+        terms=terms,
+        projection=_projection(numbers, modes.terminator.real, scope, precision, fewest),
         scope=scope,
         precision=precision,
         fit_error=fit_error,
@@ -94,9 +116,8 @@ def _projection(
     rates, re, im = np.array(numbers)
     # Runs repeat, but passes must not share their paths, or they would share their errors.
     rng = np.random.default_rng(round(1000 * abs(math.log10(precision))))
-    amplification = _AMPLIFICATION + _AMPLIFICATION_PER_RADIAN * scope.frequency * scope.horizon
-    threshold = precision / amplification * (precision / _TYPICAL_PRECISION) ** _AMPLIFICATION_POWER
-    return stabilized(balanced(Terms(rates, re, im, dephasing), scope, threshold, fewest, rng), scope, dephasing)
+    projection = balanced(Terms(rates, re, im, dephasing), scope, _threshold(scope, precision), fewest, rng)
+    return stabilized(projection, scope, dephasing)
 
 
 def excesses(made_for: Scope, needed: Scope) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Sampling can leave a few growing modes in a reduction. They carry next to no weight, and are made to decay."""
 
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -32,5 +33,5 @@ def stabilized(projection: Projection, scope: Scope, dephasing: float) -> Projec
             mean += correction.imag / gap if gap else 0
             is_stable = False
         if is_stable:
-            return projection._replace(free=free, mean=mean)
+            return replace(projection, free=free, mean=mean)
     raise InstabilityError("no stable reduction of the bath was found")

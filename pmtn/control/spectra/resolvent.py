@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from pmtn.control.choosing import REFINEMENT, new_pass
+from pmtn.control.choosing import new_pass
 from pmtn.control.engine import Engine
 from pmtn.control.passes import COARSEST, FIRST_PRECISION
 from pmtn.control.plan import Branch, Plan
 from pmtn.control.run import Pass, Run
-from pmtn.control.settings import Settings
+from pmtn.control.settings import REFINEMENT, Settings
 from pmtn.control.settling import settled_state
 from pmtn.control.spectra.request import Answer, Request
 from pmtn.control.threads import BlasThreads
