@@ -24,7 +24,7 @@ from pmtn.solvers.model import dynamics_of
 
 TOLERANCES = (1e-2, 1e-3, 1e-4)
 KINDS = ("Ohmic", "sub-Ohmic", "tabulated", "structured", "long")
-REFERENCE_TOL = 5e-5
+REFERENCE_TOL = 3e-5
 HIERARCHY_SECONDS = 5
 
 
@@ -37,8 +37,8 @@ class Problem:
     rho0: np.ndarray
     times: np.ndarray
 
-    def evolve(self, bath: pmtn.Bath | None = None, **options: object) -> pmtn.Result:
-        model = pmtn.Model(self.hamiltonian, [bath or pmtn.Bath(self.coupling, self.environment)])
+    def evolve(self, **options: object) -> pmtn.Result:
+        model = pmtn.Model(self.hamiltonian, [pmtn.Bath(self.coupling, self.environment)])
         return pmtn.evolve(model, self.rho0, self.times, progress=False, **options)
 
 
@@ -81,24 +81,24 @@ def out_of_time(*_: object) -> None:
     raise TimeoutError
 
 
+def fine_run(problem: Problem, reduces: bool) -> tuple[np.ndarray, float]:
+    model = pmtn.Model(problem.hamiltonian, [pmtn.Bath(problem.coupling, problem.environment)])
+    run = Run.of(dynamics_of(model), Plan("evolve", (Branch(problem.times, problem.rho0),)), REFERENCE_TOL, None)
+    run.reduces = reduces
+    Control(run, progress=False, must_reduce=reduces).complete()
+    return run.latest.column("states"), run.error_estimate
+
+
 def reference(problem: Problem) -> tuple[np.ndarray, float, bool]:
     """The states, their estimated error, and whether they are those of the hierarchy."""
     signal.signal(signal.SIGALRM, out_of_time)
     signal.alarm(HIERARCHY_SECONDS)
     try:
-        model = pmtn.Model(problem.hamiltonian, [pmtn.Bath(problem.coupling, problem.environment)])
-        run = Run.of(dynamics_of(model), Plan("evolve", (Branch(problem.times, problem.rho0),)), REFERENCE_TOL, None)
-        run.reduces = False
-        Control(run, progress=False).complete()
-        return run.latest.column("states"), run.error_estimate, True
+        return *fine_run(problem, reduces=False), True
     except TimeoutError:
-        pass
+        return *fine_run(problem, reduces=True), False
     finally:
         signal.alarm(0)
-    frequency = np.ptp(np.linalg.eigvalsh(problem.hamiltonian))
-    bath = pmtn.Bath(problem.coupling, problem.environment)
-    result = problem.evolve(bath.reduced(1.1 * problem.times[-1], 1.2 * frequency, REFERENCE_TOL), tol=REFERENCE_TOL)
-    return result.states, result.error_estimate, False
 
 
 def cached_reference(seed: int, folder: Path | None) -> tuple[np.ndarray, float, bool]:

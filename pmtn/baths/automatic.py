@@ -8,7 +8,7 @@ from pmtn.baths.expansions.exponents import Exponents
 from pmtn.baths.expansions.fitting import imaginary_at_zero, spectrum_of
 from pmtn.baths.expansions.measures import Dynamical, relaxation_rate
 from pmtn.baths.expansions.samples import Samples
-from pmtn.baths.expansions.search import MOST_TERMS, fewest_terms
+from pmtn.baths.expansions.search import MOST_TERMS, Search
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms
 from pmtn.baths.reduction.prepared import unreduced
@@ -70,7 +70,11 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
         given, most = environment, len(environment.dissipatons()) - 1
         if target.pseudomodes or most < _FEW_LADDERS:
             return given, 0.0
-    fit = fewest_terms(_measure(environment, target), target.tol, most, spectrum_of(environment))
+    known, key = _latest_search(environment), replace(target, tol=0.0)
+    if key not in known:
+        known.clear()
+        known[key] = Search(_measure(environment, target), most, spectrum_of(environment))
+    fit = known[key].fewest_terms(target.tol)
     if given is not None and fit.error > target.tol:
         return given, 0.0
     terminator = fit.terminator + environment.terminator
@@ -89,6 +93,11 @@ def expansion_error(environment: Stage, modes: Modes, target: Target) -> float:
     else:
         amplitudes, rates = modes.amplitudes, modes.rates
     return measure.error(amplitudes, rates, modes.terminator - environment.terminator)
+
+
+@derived
+def _latest_search(environment: Stage) -> dict[Target, Search]:
+    return {}
 
 
 @derived

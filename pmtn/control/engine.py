@@ -53,7 +53,7 @@ class Findings:
 class Engine:
     """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`.
 
-    A state of more than `size_worth_reducing` entries raises `WorthReducing`.
+    A state of more than `size_worth_reducing` entries raises `WorthReducing`. `excitations` is as in `Budget`.
     """
 
     def __init__(
@@ -64,11 +64,13 @@ class Engine:
         layout: Layout,
         may_switch: bool = False,
         size_worth_reducing: float = math.inf,
+        excitations: float = math.inf,
     ) -> None:
         self.model, self.schedule, self.settings, self.embedding = model, schedule, settings, layout.embedding
         # It is handed only the states that it has made itself.
         self.representation = cast(Representation[Joint], representation_of(settings.method))
         self._layout, self._may_switch, self._size_worth_reducing = layout, may_switch, size_worth_reducing
+        self._excitations = excitations
         self._size = schedule.snapshots[0].hamiltonian.size
         self._stepper = self.representation.stepper(settings, layout, self._size)
         self._terms_at = lru_cache(maxsize=16)(lambda t: layout.embedding.terms(model.at(t)))
@@ -120,6 +122,7 @@ class Engine:
             amplitude=_MODE_AMPLITUDE * precision,
             horizon=scales.horizon,
             norms=scales.norms,
+            excitations=self._excitations,
         )
 
     def advance(self, cursor: Cursor, output: float, stop: float) -> tuple[Step[Joint], Flow, Cursor]:

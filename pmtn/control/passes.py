@@ -11,6 +11,7 @@ from pmtn.control.advice import PREPARING, share_done, task_of
 from pmtn.control.choosing import error_of_modes, leaves_anything_open, new_pass
 from pmtn.control.complaints import complaints
 from pmtn.control.engine import Engine, WorthReducing
+from pmtn.control.excitations import most_excitations
 from pmtn.control.reducing import gains_by_reducing, is_reduced, reductions_of, size_worth_reducing
 from pmtn.control.representations import Outgrown, representation_of
 from pmtn.control.run import Pass, Run
@@ -194,6 +195,7 @@ class Control:
                 work.layout(run.model),
                 may_switch,
                 size_worth_reducing(run, work),
+                most_excitations(run, work),
             )
             TimeLoop(run, work, engine, self._tick).finish()
         work.known_layout = None  # its matrices are no longer needed

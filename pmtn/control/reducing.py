@@ -136,7 +136,11 @@ def _beyond_range(run: Run, component: Component, environment: ReducedEnvironmen
 def range_complaints(run: Run) -> Iterator[str]:
     """A steady state has no length to compare, so it gets reductions of its own without a word."""
     for component in run.model.components:
-        if not isinstance(environment := component.environment, ReducedEnvironment) or run.plan.settles:
+        if (
+            not isinstance(environment := component.environment, ReducedEnvironment)
+            or run.plan.settles
+            or run.plan.initial
+        ):
             continue
         if reasons := list(_beyond_range(run, component, environment, run.latest.settings.scales)):
             yield (

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pmtn.baths.automatic import Modes
+from pmtn.baths.reduction.reduction import Reduction
 from pmtn.methods.choices import Method, TensorMethod
 from pmtn.model.fingerprint import Signatures
 from pmtn.support.types import Array
@@ -57,5 +58,11 @@ class Settings:
         if isinstance(method, TensorMethod):
             step = "adaptive steps" if method.dt is None else f"dt {method.dt:g}"
             name += f", {step}, svd_tol {method.svd_tol:.1e}"
-        modes = " + ".join(f"{len(part)} {type(part).__name__.lower()}" for part in self.modes) or "no modes"
+        modes = " + ".join(map(_described, self.modes)) or "no modes"
         return f"Settings({name}; {modes}; precision {self.precision:.1e})"
+
+
+def _described(modes: Modes) -> str:
+    if isinstance(modes, Reduction):
+        return f"{len(modes)} dissipatons, {len(modes.terms)} of them reduced to {modes.states} states"
+    return f"{len(modes)} {type(modes).__name__.lower()}"

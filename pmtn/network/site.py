@@ -53,7 +53,7 @@ class Budget:
     """What a site may lose to the levels that it lacks, in a run of the length `horizon` with `Couplings.norms`.
 
     That is a `leak` per unit time in all, a `single_leak` through any one level and, where the modes' own
-    state can be asked for, an `amplitude`.
+    state can be asked for, an `amplitude`. Baths that exchange `excitations` never hold more than so many.
     """
 
     leak: float
@@ -61,6 +61,7 @@ class Budget:
     amplitude: float
     horizon: float
     norms: Array
+    excitations: float
 
 
 class Examination(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmtn.baths.expansions.measures import Fit, Pointwise
 from pmtn.baths.expansions.samples import Samples
-from pmtn.baths.expansions.search import fewest_terms
+from pmtn.baths.expansions.search import Search
 from pmtn.baths.stage import Stage, sum_of_exponentials
 from pmtn.support.errors import warn_accuracy
 from pmtn.support.types import Array
@@ -32,9 +32,8 @@ def fit(source: Stage, t_max: float, tol: float) -> Fit:
     if not samples.values.any():
         return Fit(np.zeros(0), np.zeros(0), 0.0, 0.0)
     start = _SINGULAR_START * samples.time_scale * source.singular_at_zero
-    result = fewest_terms(
-        Pointwise(samples, start, imaginary_at_zero(samples)), tol, power_spectrum=spectrum_of(source)
-    )
+    measure = Pointwise(samples, start, imaginary_at_zero(samples))
+    result = Search(measure, power_spectrum=spectrum_of(source)).fewest_terms(tol)
     if result.error > tol:
         warn_accuracy(
             f"the best fit, with {len(result.rates)} exponents, has the relative error {result.error:.1e}, above "
@@ -50,7 +49,7 @@ def compress(amplitudes: Array, rates: Array, tol: float) -> Fit:
     cancellation = np.abs(amplitudes).sum() / np.abs(amplitudes).max()
     end = (np.log(cancellation / tol) + _SPARE_DECAYS) / rates.real.min()
     samples = Samples.of(lambda t: sum_of_exponentials(amplitudes, rates, t), end, 1 / np.abs(rates).max())
-    result = fewest_terms(Pointwise(samples, 0.0, float(amplitudes.sum().imag)), tol, most=len(rates) - 1)
+    result = Search(Pointwise(samples, 0.0, float(amplitudes.sum().imag)), len(rates) - 1).fewest_terms(tol)
     if result.error <= tol:
         return result
     if tol < _FINEST_COMPRESSION:

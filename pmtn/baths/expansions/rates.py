@@ -1,7 +1,7 @@
 """Decay rates shared by Re C and Im C, and so closed under conjugation."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from pmtn.baths.expansions.samples import Samples
 from pmtn.support.types import Array
 
 Weighting = Callable[[Array, Array], tuple[Array, Array, Array]]
+
+AAA_TERMS = (4, 6, 8, 12, 16, 22, 30, 40)  # the sizes that are worth trying
 
 
 def _decaying(rates: Array, end: float) -> Array:
@@ -61,8 +63,8 @@ class Esprit:
         )
 
 
-def aaa_rates(power_spectrum: Callable[[Array], Array], samples: Samples) -> Iterator[Array]:
-    """Ever larger sets of rates, from the poles of rational approximations to the even part of the spectrum."""
+def aaa_rates(power_spectrum: Callable[[Array], Array], samples: Samples, terms: int) -> Array:
+    """The poles of a rational approximation to the even part of the spectrum."""
     from scipy.interpolate import AAA
 
     unit = 1 / samples.time_scale
@@ -70,9 +72,8 @@ def aaa_rates(power_spectrum: Callable[[Array], Array], samples: Samples) -> Ite
     x = np.union1d(np.geomspace(slowest, fastest, 600), np.linspace(0, 4, 600)[1:])
     even = power_spectrum(unit * x) + power_spectrum(-unit * x)
     weight = 1 + x  # the tail carries the short times
-    for terms in (4, 6, 8, 12, 16, 22, 30, 40):
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # stopping early is the intent
-            poles = AAA(x**2, even * weight / np.abs(even * weight).max(), max_terms=terms, rtol=1e-13).poles()
-        rates = unit * np.sqrt(-poles.astype(complex))
-        rates = np.where(np.abs(rates.imag) < 1e-9 * np.abs(rates), rates.real, rates)
-        yield _decaying(rates[rates.real > 1e-9 * np.abs(rates)], samples.end)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # stopping early is the intent
+        poles = AAA(x**2, even * weight / np.abs(even * weight).max(), max_terms=terms, rtol=1e-13).poles()
+    rates = unit * np.sqrt(-poles.astype(complex))
+    rates = np.where(np.abs(rates.imag) < 1e-9 * np.abs(rates), rates.real, rates)
+    return _decaying(rates[rates.real > 1e-9 * np.abs(rates)], samples.end)

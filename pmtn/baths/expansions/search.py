@@ -1,63 +1,77 @@
 """The fewest exponentials that meet a tolerance."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from pmtn.baths.expansions.measures import Dynamical, Fit, Pointwise
-from pmtn.baths.expansions.rates import Esprit, aaa_rates
+from pmtn.baths.expansions.rates import AAA_TERMS, Esprit, aaa_rates
 from pmtn.baths.expansions.samples import Samples
 from pmtn.support.types import Array
 
 MOST_TERMS = 120
 _PATIENCE = 12  # orders without a gain, after which a finer grid is tried
 _GAIN = 0.7  # of the best error so far
+_FAR, _STRIDE = 5.0, 6  # above this multiple of the tolerance, high orders grow by this share of themselves
 _NO_FIT_YET = 0.1  # above this error, as for an echo, many orders may pass before the first gain
 
 
-def fewest_terms(
-    measure: Pointwise | Dynamical,
-    tol: float,
-    most: int = MOST_TERMS,
-    power_spectrum: Callable[[Array], Array] | None = None,
-) -> Fit:
-    """The first fit within `tol`, or else the best one found."""
-    best = measure.best(np.zeros(0, dtype=complex))
-    for family in _families(measure, most, power_spectrum):
-        if best.error <= tol:
-            break
-        record, waited = np.inf, 0
-        for candidates in family:
-            fit = min((measure.best(rates) for rates in candidates), key=lambda fit: fit.error)
-            best = min(best, fit, key=lambda fit: fit.error)
-            record, waited = (fit.error, 0) if fit.error < _GAIN * record else (record, waited + 1)
-            patience = 5 * _PATIENCE if record > _NO_FIT_YET else _PATIENCE
-            if best.error <= tol or waited > patience:
-                break
-    return best
+class Search:
+    """It remembers its fits, since each pass of a run asks again for a smaller tolerance."""
 
+    def __init__(
+        self,
+        measure: Pointwise | Dynamical,
+        most: int = MOST_TERMS,
+        power_spectrum: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._measure, self._most, self._power_spectrum = measure, most, power_spectrum
+        self._finders: dict[int, list[Callable[[int], Array | None]]] = {}
+        self._fits: dict[tuple[int, int], Fit | None] = {}
 
-def _families(
-    measure: Pointwise | Dynamical, most: int, power_spectrum: Callable[[Array], Array] | None
-) -> Iterator[Iterator[list[Array]]]:
-    """Sequences of growing order, each step with a few sets of rates; the cheapest sequence first."""
+    def fewest_terms(self, tol: float) -> Fit:
+        """The first fit within `tol`, or else the best one found."""
+        best = self._measure.best(np.zeros(0, dtype=complex))
+        for family in (partial(self._by_esprit, 48), partial(self._by_esprit, 128), self._by_aaa, self._by_echoes):
+            record, order, last_gain = np.inf, 1, 0
+            while best.error > tol and (fit := family(order)) is not None:
+                best = min(best, fit, key=lambda fit: fit.error)
+                if fit.error < _GAIN * record:
+                    record, last_gain = fit.error, order
+                if order - last_gain > (5 * _PATIENCE if record > _NO_FIT_YET else _PATIENCE):
+                    break
+                order += 1 + (order // _STRIDE if order >= 2 * _STRIDE and record > _FAR * tol else 0)
+        return best
 
-    def by_esprit(samples: Samples, points: int, even: bool = False) -> Iterator[list[Array]]:
-        esprit = Esprit(samples, points, even)
-        finders = [esprit.rates(weighting) for weighting in measure.weightings()]
-        for order in range(1, min(most, points // 3) + 1):
-            candidates = [rates for find in finders if (rates := find(order)) is not None]
-            if not candidates:
-                return
-            yield candidates
+    def _best_of(self, candidates: Iterable[Array | None]) -> Fit | None:
+        fits = [self._measure.best(rates) for rates in candidates if rates is not None]
+        return min(fits, key=lambda fit: fit.error, default=None)
 
-    samples = measure.samples
-    yield by_esprit(samples, 48)
-    yield by_esprit(samples, 128)
-    if power_spectrum is not None:
-        yield ([rates] for rates in aaa_rates(power_spectrum, samples))
-    # What comes late in the window, like an echo, shows its rates only against what follows it.
-    with suppress(ValueError):  # a given C(t) may end with the window
-        samples = Samples.of(samples.correlation, 2.5 * samples.end, samples.time_scale)
-    yield by_esprit(samples, 400, even=True)
+    def _by_esprit(self, points: int, order: int, longer: bool = False) -> Fit | None:
+        if order > min(self._most, points // 3):
+            return None
+        if points not in self._finders:
+            samples = self._measure.samples
+            if longer:
+                with suppress(ValueError):  # a given C(t) may end with the window
+                    samples = Samples.of(samples.correlation, 2.5 * samples.end, samples.time_scale)
+            esprit = Esprit(samples, points, even=longer)
+            self._finders[points] = [esprit.rates(weighting) for weighting in self._measure.weightings()]
+        if (points, order) not in self._fits:
+            self._fits[points, order] = self._best_of(find(order) for find in self._finders[points])
+        return self._fits[points, order]
+
+    def _by_echoes(self, order: int) -> Fit | None:
+        """What comes late in the window, like an echo, shows its rates only against what follows it."""
+        return self._by_esprit(400, order, longer=True)
+
+    def _by_aaa(self, order: int) -> Fit | None:
+        if self._power_spectrum is None or order > len(AAA_TERMS):
+            return None
+        if (0, order) not in self._fits:
+            self._fits[0, order] = self._best_of(
+                [aaa_rates(self._power_spectrum, self._measure.samples, AAA_TERMS[order - 1])]
+            )
+        return self._fits[0, order]

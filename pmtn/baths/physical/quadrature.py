@@ -7,6 +7,7 @@ exactly, so a long time costs no more than a short one.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -22,6 +23,8 @@ _MOST_PANELS = 20_000
 _SLOW_PHASE = 6.0  # up to this half-width times t a Taylor series is used, and beyond it integration by parts
 _TAYLOR_TERMS = 36
 _CHUNK = 2**15
+_NARROW_PHASE = 0.5  # half-width times t, up to which a panel's own Gauss rule integrates the wave too
+_WORTH_MERGING = 24  # narrow panels
 
 
 def _taylor_matrix() -> Array:
@@ -106,6 +109,7 @@ class FourierIntegral:
     """The integral of each function times exp(-i w t)."""
 
     def __init__(self, panels: Panels) -> None:
+        self._panels = panels
         self._starts, self._ends = panels.starts[:, None], panels.ends[:, None]
         scaled = (panels.coefficients * ((panels.ends - panels.starts) / 2)[:, None, None]).transpose(0, 2, 1)
         by_parts = ((-1j) ** np.arange(1, _ORDER + 1))[:, None]
@@ -116,19 +120,51 @@ class FourierIntegral:
 
     def __call__(self, times: Array) -> Array:
         """A row per time."""
-        return np.concatenate(
-            [self._on(chunk) for chunk in np.array_split(times, 1 + len(times) * len(self._starts) // _CHUNK)]
-        )
+        latest = float(times.max(initial=0))
+        narrow = (self._ends - self._starts)[:, 0] / 2 * latest <= _NARROW_PHASE
+        if not latest or narrow.sum() < _WORTH_MERGING or len(times) < _TAYLOR_TERMS:
+            return _in_chunks(partial(self._on, slice(None)), times, len(narrow))
+        total = self._merged(narrow, times, latest)
+        return total + _in_chunks(partial(self._on, ~narrow), times, (~narrow).sum()) if not narrow.all() else total
 
-    def _on(self, times: Array) -> Array:
-        phases = (self._ends - self._starts) / 2 * times  # (panel, time)
+    def _merged(self, narrow: Array, times: Array, latest: float) -> Array:
+        """The `narrow` panels, such as a long table has, gathered into bins that one Taylor series covers."""
+        starts, ends, half = (
+            self._panels.starts[narrow],
+            self._panels.ends[narrow],
+            (_SLOW_PHASE - _NARROW_PHASE) / latest,
+        )
+        bins, firsts, bin_of = np.unique((starts + ends) // (4 * half), return_index=True, return_inverse=True)
+        centres = (2 * bins + 1) * half
+        offsets = (_RULE.points(starts, ends) - centres[bin_of, None]) * latest
+        values = self._panels.coefficients[narrow] @ _RULE.polynomials(_RULE.nodes).T
+        values = values * (np.outer(ends - starts, _RULE.weights) / 2)[:, None]
+        moments = []
+        for n in range(_TAYLOR_TERMS):
+            moments.append((-1j) ** n * np.add.reduceat(values.sum(axis=2), firsts))
+            values = values * offsets[:, None] / (n + 1)
+        series = np.stack(moments, axis=1).astype(complex)  # (bin, power, function)
+
+        def on(chunk: Array) -> Array:
+            powers = np.vander(chunk / latest, _TAYLOR_TERMS, increasing=True)
+            return np.einsum("tn,tnf->tf", powers, np.tensordot(np.exp(-1j * np.outer(chunk, centres)), series, 1))
+
+        return _in_chunks(on, times, len(bins))
+
+    def _on(self, chosen: Array | slice, times: Array) -> Array:
+        starts, ends = self._starts[chosen], self._ends[chosen]
+        phases = (ends - starts) / 2 * times  # (panel, time)
         slow = phases <= _SLOW_PHASE
-        inside = _polynomial(np.where(slow, phases, 0), self._taylor)
+        inside = _polynomial(np.where(slow, phases, 0), self._taylor[chosen])
         inverse = 1 / np.where(slow, np.inf, phases)
-        lower, upper = np.split(_polynomial(inverse, self._sides) * inverse[..., None], 2, axis=2)
-        at_start, at_end = np.exp(-1j * self._starts * times), np.exp(-1j * self._ends * times)
+        lower, upper = np.split(_polynomial(inverse, self._sides[chosen]) * inverse[..., None], 2, axis=2)
+        at_start, at_end = np.exp(-1j * starts * times), np.exp(-1j * ends * times)
         centre = slow * at_start * np.exp(-1j * phases)
         return sum(np.einsum("pt,ptf->tf", *pair) for pair in ((centre, inside), (at_start, lower), (at_end, upper)))
+
+
+def _in_chunks(function: Callable[[Array], Array], times: Array, panels: int) -> Array:
+    return np.concatenate([function(chunk) for chunk in np.array_split(times, 1 + len(times) * panels // _CHUNK)])
 
 
 def _polynomial(x: Array, coefficients: Array) -> Array:

@@ -41,17 +41,21 @@ class Rates:
 class Boundary:
     """The combinations of levels one step beyond those that a site keeps."""
 
-    def __init__(self, basis: Basis, rates: Rates, horizon: float) -> None:
+    def __init__(self, basis: Basis, rates: Rates, budget: Budget) -> None:
         self.rates, kept_levels, lookup = rates, basis.kept_levels, Lookup(basis.kept_levels)
         keys = lookup.keys[:, None] + lookup.steps
         # A missing combination is fed from each kept one below it, and from those beside it that share that one.
         above = lookup.find(keys)
-        self._below, self._raised = np.nonzero(above < 0)
+        exchanging = np.array([len(block.channels) == 2 for block, _ in counters_of(basis.blocks)])
+        is_full = kept_levels @ exchanging >= 2 * budget.excitations  # a level for each, on the ket and on the bra side
+        self._below, self._raised = np.nonzero((above < 0) & ~np.outer(is_full, exchanging))
         _, first, self._child = np.unique(keys[self._below, self._raised], return_index=True, return_inverse=True)
         self._roots, self._above = np.sqrt(kept_levels + 1.0), above
         self._shells, self._source = kept_levels, (self._below[first], self._raised[first])
         feed = (rates.raising * self._roots)[self._below, self._raised]
-        self._emptying = (kept_levels @ rates.decay)[self._source[0]] + rates.decay[self._source[1]] + 1 / horizon
+        self._emptying = (
+            (kept_levels @ rates.decay)[self._source[0]] + rates.decay[self._source[1]] + 1 / budget.horizon
+        )
         self._emptying += np.sqrt(np.bincount(self._child, feed**2))
         gains = np.array([block.fock_gain for block, _ in counters_of(basis.blocks)])
         per_level = np.log(np.maximum(gains, 1))
@@ -102,7 +106,7 @@ def grown(basis: Basis, boundary: Boundary, level_amplitudes: Array, budget: Bud
     enough = 2 * len(basis.kept_levels) + _SPARE_ROWS
     for round_ in range(_ROUNDS):
         if round_:
-            boundary = Boundary(basis, boundary.rates, budget.horizon)
+            boundary = Boundary(basis, boundary.rates, budget)
         excess = boundary.excess(level_amplitudes, budget)
         order = np.argsort(excess, kind="stable")
         chosen = order[np.cumsum(excess[order]) > 1 / _HEADROOM]

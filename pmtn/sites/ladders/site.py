@@ -82,16 +82,14 @@ class Ladders(Site):
         return Ladders(growth.holding_initial_state(self.basis, budget), True) if self.is_open else self
 
     @cached_property
-    def _boundaries(self) -> dict[tuple[float, bytes], growth.Boundary]:
+    def _boundaries(self) -> dict[tuple[float, float, bytes], growth.Boundary]:
         return {}
 
     def examine(self, amplitudes: Sequence[Array], budget: Budget) -> Examination:
-        key = budget.horizon, budget.norms.tobytes()
+        key = budget.horizon, budget.excitations, budget.norms.tobytes()
         if key not in self._boundaries:
             self._boundaries.clear()
-            self._boundaries[key] = growth.Boundary(
-                self.basis, growth.Rates.of(self.basis, budget.norms), budget.horizon
-            )
+            self._boundaries[key] = growth.Boundary(self.basis, growth.Rates.of(self.basis, budget.norms), budget)
         boundary = self._boundaries[key]
         largest = np.max([self.basis.level_amplitudes(sample) for sample in amplitudes], axis=0)
         if not self.is_open:
