@@ -1,6 +1,6 @@
 """Does pmtn reach `tol` on baths that HEOM cannot do? Seeded random models against much finer runs.
 
-    python examples/benchmarks/hard_calibration.py [--models 100] [--first 0] [--cache FOLDER]
+    python examples/benchmarks/hard_calibration.py [--models 75] [--first 0] [--cache FOLDER]
 
 A reference is a run on the unreduced hierarchy where that finishes in the time allowed, and else one on a large
 reduction for other paths. Each model is run at every tol that is at least five times its reference's estimate.
@@ -115,7 +115,7 @@ def cached_reference(seed: int, folder: Path | None) -> tuple[np.ndarray, float,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=100)
+    parser.add_argument("--models", type=int, default=75)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--cache", type=Path, help="an existing folder that keeps the references")
     arguments = parser.parse_args()

@@ -39,8 +39,9 @@ def _contraction(differences: list[float]) -> float:
 
 def _share(run: Run, previous: Pass) -> float:
     contraction = _contraction([*run.differences, difference(run.latest, previous)])
-    is_ragged = run.plan.initial is None and reductions_of(run.latest)
-    return max(contraction, _SHARE_OF_REDUCTIONS) if is_ragged else contraction
+    if run.plan.initial is not None or not (reductions := reductions_of(run.latest)):
+        return contraction
+    return 1.0 if any(modes.is_largest for modes in reductions) else max(contraction, _SHARE_OF_REDUCTIONS)
 
 
 def share_modes(a: Pass, b: Pass) -> bool:
@@ -81,6 +82,9 @@ def estimate_errors(run: Run) -> None:
         run.record_errors = {name: share * difference(work, run.previous, name) for name in _COMPARED_RECORDS}
         if run.previous.cursor is not None and run.previous.cursor.time == work.cursor.time:
             run.record_errors["integrals"] = share * distance(work.cursor.integrals, run.previous.cursor.integrals)
+        if reductions_of(work):  # whose heat errs most in the transient, and by what its interaction energy does
+            errors = run.record_errors
+            errors["integrals"] = max(errors.get("integrals", 0.0), errors["interaction_energy"])
         run.observer_errors = _observer_errors(run, work)
 
 

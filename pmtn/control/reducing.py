@@ -22,7 +22,8 @@ from pmtn.support.types import Array
 _FEWEST_TERMS, _FEWEST_BESIDE_OTHERS = 3, 7
 _MOST_EIGENVALUES, _MOST_LEVELS, _MOST_BATHS = 4, 6, 2
 _FINEST_TOL = 1e-6
-_SMALLEST_HIERARCHY = 200  # states
+_SMALLEST_HIERARCHY, _SMALLEST_IN_LONG_RUNS = 200, 20  # states
+_LONG_RUN = 1e4  # radians of the fastest motion, whose many short steps a reduction does without
 _WORK = 1.5e6  # entries of the state times radians of its fastest motion: about the time of a reduction
 _FEWEST_RADIANS = 100
 _SLOWER = 12.0  # how much larger a hierarchy may be if a reduction would need short steps, a chain or lines
@@ -46,10 +47,10 @@ def can_reduce(run: Run, component: Component, modes: Modes) -> bool:
 
 def terms_to_reduce(modes: Dissipatons, scope: Scope, precision: float, coarser: Reduction | None) -> Array:
     """All, if the next pass can still hold them in one site; else the lines stay ladders."""
-    takes_all = (
-        fits_one_site(modes, scope, precision / REFINEMENT) if coarser is None else len(coarser.terms) == len(coarser)
-    )
-    return np.arange(len(modes)) if takes_all else smooth_terms(modes)
+    every, smooth = np.arange(len(modes)), smooth_terms(modes)
+    if coarser is not None:
+        return every if len(coarser.terms) == len(coarser) else smooth
+    return every if len(smooth) == len(every) or fits_one_site(modes, every, scope, precision / REFINEMENT) else smooth
 
 
 def _is_plain(run: Run, component: Component) -> bool:
@@ -90,10 +91,12 @@ def size_worth_reducing(run: Run, work: Pass) -> float:
         return math.inf
     duration = max(run.plan.time_before_branches[-1], scales.horizon)
     radians = _FEWEST_RADIANS + duration * (work.layout(run.model).fastest_rate + scales.frequency)
-    size = max(_WORK / radians, _SMALLEST_HIERARCHY * levels**2)
     has_lines = any(len(smooth_terms(modes)) < len(modes) for modes, _ in candidates)
     is_slower = run.schedule.varies or has_lines or len(all_modes) > 1 or isinstance(method, TEBD)
-    return size * (_SLOWER if is_slower else 1) * (_TRIAL_SHARE if work.trial else 1)
+    smallest = _SMALLEST_IN_LONG_RUNS if radians > _LONG_RUN and not is_slower else _SMALLEST_HIERARCHY
+    return (
+        max(_WORK / radians, smallest * levels**2) * (_SLOWER if is_slower else 1) * (_TRIAL_SHARE if work.trial else 1)
+    )
 
 
 def _candidates(run: Run, work: Pass) -> list[tuple[Dissipatons, Scope]]:
@@ -107,12 +110,13 @@ def _candidates(run: Run, work: Pass) -> list[tuple[Dissipatons, Scope]]:
 
 
 def gains_by_reducing(run: Run, work: Pass) -> bool:
-    """Not if it is the lines that make the hierarchy large."""
-    precision = work.settings.precision / (REFINEMENT if work.trial else 1)
-    return any(
-        len(smooth_terms(modes)) >= _FEWEST_BESIDE_OTHERS or fits_one_site(modes, scope, precision)
-        for modes, scope in _candidates(run, work)
-    )
+    """Not if it is the lines that make the hierarchy large, or if not even this pass would fit one site."""
+    precision = work.settings.precision
+    for modes, scope in _candidates(run, work):
+        terms = terms_to_reduce(modes, scope, precision, None)
+        if len(terms) >= min(len(modes), _FEWEST_BESIDE_OTHERS) and fits_one_site(modes, terms, scope, precision):
+            return True
+    return False
 
 
 def prepared_reduction(run: Run, component: Component, scales: Scales, finer_than: float) -> Reduction | None:

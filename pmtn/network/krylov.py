@@ -84,7 +84,7 @@ class Propagator:
                 powers.append(powers[-1] @ powers[-1])
         self._known = t, powers[-1][:, 0]
         error = np.abs([power[-1, 0] for power in powers]).max()
-        return float(error / max(self._tol * t / self._duration, 1e-15)) if np.isfinite(error) else np.inf
+        return float(error) / float(max(self._tol * t / self._duration, 1e-15)) if np.isfinite(error) else np.inf
 
     def _shorten(self) -> None:
         good, bad = 0.0, self._duration

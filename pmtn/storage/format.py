@@ -109,7 +109,7 @@ _SITES = [
     ),
     Record("Basis", Basis, same("blocks", levels="kept_levels")),
     Record("Reduced", Reduced, same("modes component channel")),
-    Record("Ladders", Ladders, same("basis", open="is_open")),
+    Record("Ladders", Ladders, same("basis level_weight", open="is_open")),
     Record(
         "Fock",
         Fock,

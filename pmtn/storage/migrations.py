@@ -37,7 +37,8 @@ def _table(fields: Fields, build: Build) -> tuple[str, Fields]:
 
 
 def _ladders(fields: Fields, build: Build) -> tuple[str, Fields]:
-    return "Ladders", fields | {"basis": build("Basis", {"blocks": fields["blocks"], "levels": fields["shells"]})}
+    basis = build("Basis", {"blocks": fields["blocks"], "levels": fields["shells"]})
+    return "Ladders", fields | {"basis": basis, "level_weight": 1.0}
 
 
 def _state(fields: Fields, build: Build) -> tuple[str, Fields]:

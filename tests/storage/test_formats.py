@@ -6,7 +6,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from cases import CASES, FROZEN
+from cases import CASES, FROZEN, PLUS
 
 import pmtn
 from pmtn.operators import sigma_x, sigma_z
@@ -70,6 +70,16 @@ def test_a_stored_value_of_format_1_keeps_its_state(tmp_path):
     store = shutil.copytree(FROZEN / "v1_store", tmp_path / "store")
     (value,) = pmtn.sweep(lambda k: 1 / 0, {"k": [3]}, workers=1, store=store).results
     assert value["state"].expect(sigma_z) == pytest.approx(-0.5, abs=1e-4)
+
+
+def test_a_reduced_bath_and_its_run_open():
+    def coherence(t):
+        return (1 + 25 * t**2) ** -0.2 * np.exp(-0.1 * (1 - np.cos(t))) / 2
+
+    model, times = pmtn.Model(0 * sigma_z, [pmtn.load(FROZEN / "v2_bath.h5")]), np.linspace(0, 2, 5)
+    np.testing.assert_allclose(pmtn.evolve(model, PLUS, times, tol=1e-2).states[:, 0, 1], coherence(times), atol=1e-2)
+    later = pmtn.evolve(model, pmtn.load(FROZEN / "v2_reduced.h5").final_state, [1, 2], tol=1e-2)
+    np.testing.assert_allclose(later.states[:, 0, 1], coherence(later.times), atol=1e-2)
 
 
 def test_the_format_is_as_frozen():

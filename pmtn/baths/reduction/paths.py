@@ -20,6 +20,7 @@ _CHANCE_OF_ONE_MORE = 0.8
 _SEGMENT_LENGTH = 2.0  # radians of the system's motion, beyond which segments become rare
 _BLIP_TAIL, _SOJOURN_TAIL = 0.75, 0.5  # the powers with which they do, for q != q' and for q = q'
 _DECAY_IN_DRAW = 0.4  # the share of a blip's decay that makes it rarer, and not lighter
+_ON_ALL_SCALES = 0.25  # the share of segments that are as likely on every time scale, which keeps fast states stable
 _GRID = 200
 
 
@@ -96,11 +97,12 @@ def _draw(terms: Terms, scope: Scope, count: int, rng: np.random.Generator) -> _
     grid = np.geomspace(0.2 / max(np.abs(terms.rates).max(), 10 * frequency), scope.horizon, _GRID)
     decay, phases = np.maximum(terms.decay(grid), 0), frequency * grid / _SEGMENT_LENGTH
     for gap in np.unique(gaps):
-        # Short segments are evenly spread, as in a Gramian; without them the fastest states come out unstable.
         drawn = _DECAY_IN_DRAW * gap**2 * decay
-        density = phases / (1 + phases) ** (1 + (_BLIP_TAIL if gap else _SOJOURN_TAIL)) * np.exp(drawn[0] - drawn)
+        survival = np.exp(drawn[0] - drawn)
+        typical = survival * phases / (1 + phases) ** (1 + (_BLIP_TAIL if gap else _SOJOURN_TAIL))
+        density = (1 - _ON_ALL_SCALES) * typical / typical.sum() + _ON_ALL_SCALES * survival / survival.sum()
         here = gaps == gap
-        logs = np.interp(rng.random(here.sum()), np.cumsum(density) / density.sum(), np.log(grid))
+        logs = np.interp(rng.random(here.sum()), np.cumsum(density), np.log(grid))
         durations[here], drawn_decay[here] = np.exp(logs), np.interp(logs, np.log(grid), drawn)
     lengths = rng.geometric(1 - _CHANCE_OF_ONE_MORE, (count, 1))
     used = (np.arange(_MOST_SEGMENTS) < lengths) & (np.cumsum(durations, axis=1) - durations < scope.horizon)

@@ -80,14 +80,11 @@ def _threshold(scope: Scope, precision: float) -> float:
     return precision / amplification * (precision / _TYPICAL_PRECISION) ** _AMPLIFICATION_POWER
 
 
-def fits_one_site(modes: Dissipatons, scope: Scope, precision: float) -> bool:
-    """Whether the bath does with its lines, too. Each line that rings multiplies the states."""
-    if len(smooth_terms(modes)) == len(modes):
-        return True
-    rates, re, im = _numbers(modes, np.arange(len(modes)))
-    return (
-        expected_states(Terms(rates, re, im, modes.terminator.real), scope, _threshold(scope, precision)) < MOST_STATES
-    )
+def fits_one_site(modes: Dissipatons, terms: Array, scope: Scope, precision: float) -> bool:
+    """Each line that rings multiplies the states that are needed, and so does an echo."""
+    rates, re, im = _numbers(modes, terms)
+    needed = expected_states(Terms(rates, re, im, modes.terminator.real), scope, _threshold(scope, precision))
+    return needed < MOST_STATES / 2  # the guess is low by up to that
 
 
 def reduced(

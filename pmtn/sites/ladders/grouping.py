@@ -16,6 +16,7 @@ from pmtn.support.types import Array
 _GROUP_WEIGHT = 0.06  # the summed squared amplitude of one site's weak modes: more gives fewer but larger sites
 _GROUP_LADDERS = 16
 _FEW_RESONANT_LADDERS = 8  # so many stay unmixed; mixing more of them saves more than it costs
+_LEVEL_WEIGHT = 0.5  # in a chain of many lines: it about halves the bonds at one error; see hard_baths.py there
 _MOST_CONCENTRATED = 1000  # the change of basis costs the cube of this
 _HIGH_FILLING = 20.0  # summed squared amplitude, beyond which sites that cancel would swamp a chain
 _STRONG_CANCELLATION = 8.0
@@ -28,6 +29,10 @@ def open_blocks(site: Site) -> tuple[Block, ...]:
 
 def _is_resonance(block: Block) -> bool:
     return bool(np.abs(np.linalg.eigvals(block.decay).imag).max() > 2 * block.decay_rate)
+
+
+def _is_line(block: Block) -> bool:
+    return block.occupations is None and not block.starts_excited and _is_resonance(block)
 
 
 def _concentrated(blocks: Sequence[Block]) -> list[Block]:
@@ -97,4 +102,10 @@ def as_chain(parts: Sequence[Site], norms: Array) -> list[Site]:
                 last.append(block)
             else:
                 groups.append([block])
-    return [Ladders.open(_concentrated(group)) if isinstance(group, list) else group for group in groups]
+    has_many_lines = sum(block.size for block in dissipatons if _is_line(block)) > _FEW_RESONANT_LADDERS
+    return [
+        Ladders.open(_concentrated(group), _LEVEL_WEIGHT if has_many_lines and all(map(_is_line, group)) else 1.0)
+        if isinstance(group, list)
+        else group
+        for group in groups
+    ]

@@ -1,7 +1,7 @@
 """A site of ladders."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,15 +21,20 @@ from pmtn.support.types import Array, Sparse
 
 @dataclass(frozen=True, eq=False)
 class Ladders(Site):
-    """The equations of `Block`, cut to a `basis`. It starts near the vacuum |0>, and <0| is its trace."""
+    """The equations of `Block`, cut to a `basis`. It starts near the vacuum |0>, and <0| is its trace.
+
+    Its vector holds each basis state times `level_weight` to the power of its total level. That changes no result,
+    but tells a truncation of bonds how little the system feels the high levels.
+    """
 
     basis: Basis
     is_open: bool = False
+    level_weight: float = 1.0
 
     @classmethod
-    def open(cls, blocks: Sequence[Block]) -> "Ladders":
+    def open(cls, blocks: Sequence[Block], level_weight: float = 1.0) -> "Ladders":
         """With the first level of each ladder, to grow from."""
-        return cls(Basis(tuple(blocks), levels_up_to(tuple(blocks), 1)), is_open=True)
+        return cls(Basis(tuple(blocks), levels_up_to(tuple(blocks), 1)), True, level_weight)
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -48,18 +53,18 @@ class Ladders(Site):
         return max(float(np.abs(block.decay).max()) for block in self.blocks)
 
     def _build(self) -> Matrices:
-        basis, operators, fields = self.basis, {}, []
+        basis, weight, operators, fields = self.basis, self.level_weight, {}, []
         generator = -basis.quadratic([block.decay for block in self.blocks], lowers=True)
         if any(block.pairs.any() for block in self.blocks):
             generator = generator + basis.quadratic([block.pairs for block in self.blocks], lowers=False)
         for channel in self.channels:
             lower, left, right = self._amplitudes(channel)
-            operators[2 * channel] = basis.linear(lower, (left + right) / 2)
-            operators[2 * channel + 1] = basis.linear(0 * lower, (left - right) / 2j)
+            operators[2 * channel] = basis.linear(lower / weight, weight * (left + right) / 2)
+            operators[2 * channel + 1] = basis.linear(0 * lower, weight * (left - right) / 2j)
             fields.append(lower)
         # <0|X = <0| sum lower_k b_k and -<0|X L = <0| sum lower_j decay_jk b_k read only the first levels.
         flows = [(block.shares @ block.decay).reshape(-1, block.size) for block in self.blocks]
-        on_ladders = np.vstack([*fields, scipy.linalg.block_diag(*flows)])
+        on_ladders = np.vstack([*fields, scipy.linalg.block_diag(*flows)]) / weight
         probes = [Probe("field", channel) for channel in self.channels]
         probes += [Probe("flow", c, (b.component, m)) for b in self.blocks for m in b.modes for c in b.channels]
         row, ladder = np.nonzero(on_ladders)
@@ -76,10 +81,10 @@ class Ladders(Site):
 
     def lowering(self, channel: int) -> Sparse:
         lower = self._amplitudes(channel)[0]
-        return self.basis.linear(lower, np.zeros(len(lower)))
+        return self.basis.linear(lower / self.level_weight, np.zeros(len(lower)))
 
     def holding_initial_state(self, budget: Budget) -> "Ladders":
-        return Ladders(growth.holding_initial_state(self.basis, budget), True) if self.is_open else self
+        return replace(self, basis=growth.holding_initial_state(self.basis, budget)) if self.is_open else self
 
     @cached_property
     def _boundaries(self) -> dict[tuple[float, float, bytes], growth.Boundary]:
@@ -92,12 +97,13 @@ class Ladders(Site):
             self._boundaries[key] = growth.Boundary(self.basis, growth.Rates.of(self.basis, budget.norms), budget)
         boundary = self._boundaries[key]
         largest = np.max([self.basis.level_amplitudes(sample) for sample in amplitudes], axis=0)
+        largest /= self.level_weight ** self.basis.kept_levels.sum(axis=1)
         if not self.is_open:
             return Examination(boundary.leak(largest))
         if (excess := boundary.excess(largest, budget).sum()) <= 1:
             return Examination(0.0)
         return Examination(
-            boundary.leak(largest), excess, Ladders(growth.grown(self.basis, boundary, largest, budget), True)
+            boundary.leak(largest), excess, replace(self, basis=growth.grown(self.basis, boundary, largest, budget))
         )
 
     def places_in(self, larger: "Ladders") -> Array:
