@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import pmtn
-from pmtn.operators import projector, sigma_x, sigma_y, sigma_z
+from pmtn.operators import projector, sigma_minus, sigma_x, sigma_y, sigma_z
 
 UP = np.array([1.0, 0.0])
 PLUS = np.array([1.0, 1.0]) / np.sqrt(2)
@@ -125,3 +125,20 @@ HARD_CASES = {
         Case("qutrit", _QUTRIT, [(np.diag([1.0, 1, 2]), kondo(0.3, 5, temperature=0.2))], np.eye(3)[0]),
     ]
 }
+
+
+def vibronic(lines):
+    """A dimer in 1/cm, with a Drude background and 10 or 50 lines."""
+    omega, huang_rhys = (150 * np.arange(1, 11), 0.02) if lines == 10 else (100 + 30 * np.arange(1, 51), 0.01)
+    environment = pmtn.DrudeLorentz(35, 106, temperature=53.5)
+    environment += pmtn.DiscreteModes(omega, huang_rhys, gamma=5.3, temperature=53.5)
+    return pmtn.Model(100 * sigma_z + 88 * sigma_x, [pmtn.Bath(sigma_z / np.sqrt(2), environment)])
+
+
+def emitter():
+    """A two-level emitter near a metal particle, whose spectral density is a table with 24 peaks."""
+    omega, k = np.linspace(0, 6, 3001)[1:], np.arange(24)[:, None]
+    centres = 3.5 - 1.9 * 0.88**k
+    peaks = 4.8e-5 * (0.85**k + 0.3) * (omega / centres) / ((omega - centres) ** 2 + 0.0016)
+    table = pmtn.SpectralDensity.from_table(omega, np.exp(-((omega / 5) ** 8)) * peaks.sum(axis=0), temperature=0)
+    return pmtn.Model(np.diag([2.2, 0]), [pmtn.Bath.excitation_conserving(sigma_minus, table)])

@@ -157,7 +157,7 @@ def run_mpsqd(problem, dt, bond, levels, krylov):
 
 
 def run_pmtn(problem, stage=None, tol=1e-4, method=None):
-    from cases import CASES
+    from cases import CASES, HARD_CASES
 
     import pmtn
 
@@ -165,7 +165,7 @@ def run_pmtn(problem, stage=None, tol=1e-4, method=None):
         return getattr(environment, stage[0])(*stage[1:]) if stage else environment
 
     chosen = method and getattr(pmtn, method[0])(*method[1:])
-    return lambda: CASES[problem["name"]].evolve(to_stage, tol=tol, method=chosen).states
+    return lambda: (CASES | HARD_CASES)[problem["name"]].evolve(to_stage, tol=tol, method=chosen).states
 
 
 def peak_megabytes():

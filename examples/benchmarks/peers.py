@@ -23,8 +23,9 @@ HERE = Path(__file__).parent
 TESTS = HERE.parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
 
-from cases import CASES  # noqa: E402
+from cases import CASES, HARD_CASES  # noqa: E402
 
+ALL_CASES = CASES | HARD_CASES
 WANTED = 1e-4
 LONGEST_RUN = 60
 DECOUPLING_OUTPUTS = 26  # mesolve's share of the 1000; its time is scaled up, and errors are taken there
@@ -72,9 +73,9 @@ CONTESTS = {
 
 
 def problem_for(name, tol):
-    case, baths = CASES[name], []
+    case, baths = ALL_CASES[name], []
     for q, environment in case.baths:
-        if name == "ohmic":
+        if name == "ohmic" or name in HARD_CASES:
             environment = environment.fit(case.times[-1], tol or 1e-3)
         elif tol:
             environment = environment.compress(tol)
@@ -101,14 +102,15 @@ def python_for(solver, environments):
     return python
 
 
-def measure(name, solver, settings, tol, environments, threads):
+def measure(name, solver, settings, tol, environments, threads, seconds=LONGEST_RUN, source=HERE.parents[1]):
+    """`source` is the folder that holds the package."""
     with tempfile.NamedTemporaryFile() as file:
         pickle.dump(problem_for(name, tol), file)
         file.flush()
         variables = os.environ | {
             "OPENBLAS_NUM_THREADS": str(threads),
             "OMP_NUM_THREADS": str(threads),
-            "PYTHONPATH": str(TESTS),
+            "PYTHONPATH": os.pathsep.join(map(str, (source, TESTS))),
         }
         command = [
             python_for(solver, environments),
@@ -118,19 +120,17 @@ def measure(name, solver, settings, tol, environments, threads):
             json.dumps(settings),
         ]
         try:
-            output = subprocess.run(
-                command, env=variables, stdout=subprocess.PIPE, timeout=LONGEST_RUN, check=True
-            ).stdout
+            output = subprocess.run(command, env=variables, stdout=subprocess.PIPE, timeout=seconds, check=True).stdout
         except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
             return None
     outcome = json.loads(output.splitlines()[-1])
     states = np.array(outcome.pop("real")) + 1j * np.array(outcome.pop("imaginary"))
     compared = states[:DECOUPLING_OUTPUTS] if name == "decoupling" else states
-    scale = (len(CASES[name].times) - 1) / (len(states) - 1)
+    scale = (len(ALL_CASES[name].times) - 1) / (len(states) - 1)
     return outcome | {
         "cpu": outcome["cpu"] * scale,
         "wall": outcome["wall"] * scale,
-        "error": CASES[name].state_error(compared),
+        "error": ALL_CASES[name].state_error(compared),
     }
 
 

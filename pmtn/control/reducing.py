@@ -158,6 +158,7 @@ def inherited_error(run: Run, component: Component, modes: Modes, scales: Scales
     if not isinstance(modes, Reduction):
         return 0.0
     if not _is_plain(run, component):
-        return 1.0
+        is_decoupled = not scales.norms[2 * component.channels[0]]
+        return 0.0 if is_decoupled else 1.0
     factors = excesses(modes.scope, scope_of(run, component, scales)).values()
     return min(modes.precision * math.prod(factors), 1.0) if factors else 0.0

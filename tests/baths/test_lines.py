@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from cases import PLUS, UP
+from cases import PLUS, UP, emitter
 from dense import DenseModel
 
 import pmtn
@@ -90,6 +90,11 @@ def test_one_excitation_takes_one_level_on_each_side():
     expected = np.abs(scipy.linalg.expm(3 * TIMES[:, None, None] * generator)[:, 0, 0]) ** 2
     np.testing.assert_allclose(result.states[:, 0, 0], expected, atol=1e-6)
     assert max(result.diagnostics.cutoffs[0]) == 3
+
+
+def test_an_emitter_in_a_table_of_many_peaks():
+    result = pmtn.evolve(emitter(), UP, [0, 10, 20, 50])
+    np.testing.assert_allclose(result.states[1:, 0, 0], [0.67784, 0.45009, 0.08354], atol=1e-4)
 
 
 @pytest.mark.parametrize(

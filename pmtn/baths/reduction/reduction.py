@@ -99,7 +99,7 @@ def reduced(
         terminator=modes.terminator,
         beta=modes.beta,
         terms=terms,
-        projection=_projection(numbers, modes.terminator.real, scope, precision, fewest),
+        projection=remembered_projection(numbers, modes.terminator.real, scope, precision, fewest),
         scope=scope,
         precision=precision,
         fit_error=fit_error,
@@ -107,7 +107,7 @@ def reduced(
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def _projection(
+def remembered_projection(
     numbers: tuple[tuple[complex, ...], ...], dephasing: float, scope: Scope, precision: float, fewest: int
 ) -> Projection:
     rates, re, im = np.array(numbers)
