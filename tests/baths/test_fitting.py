@@ -3,7 +3,7 @@ import pytest
 
 import pmtn
 from pmtn.baths.expansions.measures import Pointwise
-from pmtn.baths.expansions.rates import aaa_rates
+from pmtn.baths.expansions.rates import AAA_TERMS, aaa_rates
 from pmtn.baths.expansions.samples import Samples
 
 COLD = pmtn.DrudeLorentz(0.25, 1, beta=10).matsubara(30)
@@ -69,7 +69,7 @@ def test_a_missed_fit_warns():
 def test_aaa_finds_rates_from_the_spectrum():
     environment = pmtn.Underdamped(0.3, 0.1, 1.5, beta=1)
     samples = Samples.of(environment.correlation, 40.0, 1.0)
-    fits = [Pointwise(samples, 0.0, 0.0).best(rates) for rates in aaa_rates(environment.power_spectrum, samples)]
+    fits = [Pointwise(samples, 0.0, 0.0).best(aaa_rates(environment.power_spectrum, samples, n)) for n in AAA_TERMS]
     best = min(fits, key=lambda fit: fit.error)
     assert best.error < 1e-5
     assert np.abs(best.rates - (0.1 + 1j * np.sqrt(1.5**2 - 0.01))).min() < 1e-6

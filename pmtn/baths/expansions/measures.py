@@ -187,11 +187,13 @@ class Dynamical:
     def best(self, rates: Array) -> Fit:
         samples = self.samples
         rows = _thinned(samples.times.size)
-        times, integral, values = (array.ravel()[rows] for array in (samples.times, samples.integral, samples.values))
+        integral, values = samples.integral.ravel()[rows], samples.values.ravel()[rows]
         weights = self._integral_weights[rows] * np.gradient(rows) * np.sqrt(len(rows)) / 2
         points = self._point_weights[rows] * _CURRENT_SLACK / np.sqrt(len(rows))
-        rises, decays = (_real_basis(functions(times, rates), rates) for functions in (_rises, _decays))
-        with_step = np.column_stack([rises, np.ones(len(times))]) if self.terminator else rises
+        fallen = np.expm1(-np.outer(samples.times, rates))
+        all_rises, all_decays = _real_basis(-fallen / rates, rates), _real_basis(fallen + 1, rates)
+        rises, decays = all_rises[rows], all_decays[rows]
+        with_step = np.column_stack([rises, np.ones(len(rows))]) if self.terminator else rises
         real = _least_squares(weights[:, None] * with_step, weights * integral.real)
         imaginary = _least_squares(
             np.vstack([weights[:, None] * rises, points[:, None] * decays]),
@@ -199,12 +201,15 @@ class Dynamical:
             _at_zero(rates, self.imaginary_at_zero),
         )
         terminator = real[-1] if self.terminator else 0.0
-        amplitudes, rates = _terms(rates, real[: len(imaginary)], imaginary)
-        return Fit(amplitudes, rates, terminator, self.error(amplitudes, rates, terminator))
+        real = real[: len(imaginary)]
+        error = self._error_of(terminator + all_rises @ real + 1j * (all_rises @ imaginary), all_decays @ imaginary)
+        return Fit(*_terms(rates, real, imaginary), terminator, error)
 
     def error(self, amplitudes: Array, rates: Array, terminator: complex) -> float:
-        times = self.samples.times.ravel()
-        fallen = np.expm1(-np.outer(times, rates))
-        integrated = terminator - fallen @ (amplitudes / rates) - self.samples.integral.ravel()
-        imaginary = (fallen @ amplitudes + amplitudes.sum() - self.samples.values.ravel()).imag
-        return float(max(self._integral_weights @ np.abs(integrated), (self._point_weights * np.abs(imaginary)).max()))
+        fallen = np.expm1(-np.outer(self.samples.times, rates))
+        return self._error_of(terminator - fallen @ (amplitudes / rates), (fallen @ amplitudes + amplitudes.sum()).imag)
+
+    def _error_of(self, integral: Array, imaginary: Array) -> float:
+        """From a fit's integral and its Im C at all nodes."""
+        in_state = self._integral_weights @ np.abs(integral - self.samples.integral.ravel())
+        return float(max(in_state, (self._point_weights * np.abs(imaginary - self.samples.values.ravel().imag)).max()))
