@@ -18,7 +18,6 @@ from pmtn.observables.quantities import Quantity, distance
 # saves passes and lets errors through; see examples/benchmarks/calibration.py.
 _FIRST_SHARE = 1 / 3  # until a third pass shows the rate of convergence
 _SMALLEST_SHARE = 0.2
-_SHARE_OF_REDUCTIONS = 0.5  # at least, since their errors are ragged; see examples/benchmarks/hard_calibration.py
 _SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
 _COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy")
 
@@ -38,10 +37,9 @@ def _contraction(differences: list[float]) -> float:
 
 
 def _share(run: Run, previous: Pass) -> float:
-    contraction = _contraction([*run.differences, difference(run.latest, previous)])
-    if run.plan.initial is not None or not (reductions := reductions_of(run.latest)):
-        return contraction
-    return 1.0 if any(modes.is_largest for modes in reductions) else max(contraction, _SHARE_OF_REDUCTIONS)
+    if run.plan.initial is None and reductions_of(run.latest):
+        return 1.0  # their errors are ragged, and now and then the finer one is no better
+    return _contraction([*run.differences, difference(run.latest, previous)])
 
 
 def share_modes(a: Pass, b: Pass) -> bool:

@@ -16,7 +16,7 @@ from pmtn.support.types import Array
 
 MOST_STATES = 300
 _FEWEST_STATES = 4
-_PATHS_PER_STATE = 8  # fewer are faster, and make the error more ragged
+_PATHS_PER_STATE, _SPARE_PATHS = 6, 80  # fewer are faster, and make the error more ragged
 _FIRST_GUESS = 24  # states
 _SPARE_ROOM = 1.1  # over the fewest states asked for
 _NEARLY = 1.2  # so many more states than planned are taken without drawing again
@@ -42,20 +42,20 @@ def balanced(terms: Terms, scope: Scope, threshold: float, fewest: int, rng: np.
     """On the vacuum and the states whose Hankel singular values exceed `threshold`, from `fewest` to `MOST_STATES`."""
     room = min(max(_FIRST_GUESS, round(_SPARE_ROOM * fewest)), MOST_STATES)
     while True:
-        hankel = _Hankel(terms, scope, _PATHS_PER_STATE * room, rng)
+        hankel = _Hankel(terms, scope, room, rng)
         left, values, right = _leading_vectors(hankel.matrix, round(_NEARLY * room) + _SPARE_VECTORS, rng)
         possible = int(np.sum(values > _ROUND_OFF * values[0]))
         needed = min(max(int(np.sum(values > threshold)), fewest, _FEWEST_STATES), possible)
         if needed <= _NEARLY * room or room == MOST_STATES:
             kept = slice(min(needed, MOST_STATES))
-            return hankel.projected((left[:, kept] / np.sqrt(values[kept])).T, right[:, kept] / np.sqrt(values[kept]))
+            return hankel.projected(left[:, kept], values[kept], right[:, kept])
         room = int(min(max(_extrapolated_need(values[:room], threshold), 1.4 * room), 6 * room, MOST_STATES))
 
 
 def expected_states(terms: Terms, scope: Scope, threshold: float) -> float:
     """About how many singular values exceed `threshold`, from few paths."""
     rng, count = np.random.default_rng(0), 2 * _FIRST_GUESS
-    matrix = _Hankel(terms, scope, _PATHS_PER_STATE * count, rng).matrix
+    matrix = _Hankel(terms, scope, count, rng).matrix
     values = _leading_vectors(matrix, count + _SPARE_VECTORS, rng)[1][:count]
     return count if values[-1] < threshold else _extrapolated_need(values, threshold)
 
@@ -107,8 +107,8 @@ def _with_readings(future: CoherentStates, past: CoherentStates, rates: Array) -
 
 
 class _Hankel:
-    def __init__(self, terms: Terms, scope: Scope, count: int, rng: np.random.Generator) -> None:
-        self._terms = terms
+    def __init__(self, terms: Terms, scope: Scope, states: int, rng: np.random.Generator) -> None:
+        self._terms, count = terms, _SPARE_PATHS + _PATHS_PER_STATE * states
         with np.errstate(all="ignore"):
             self._past = past = pasts(terms, scope, count, rng)
             self._future = future = _with_readings(futures(terms, scope, count, rng), past, terms.rates)
@@ -119,14 +119,15 @@ class _Hankel:
         if not np.isfinite(self.matrix).all():
             raise InstabilityError("the bath is too strong to be reduced")
 
-    def projected(self, left: Array, right: Array) -> Projection:
-        """The rows of `left` combine futures, and the columns of `right` pasts, to a biorthogonal basis."""
+    def projected(self, left: Array, values: Array, right: Array) -> Projection:
+        """On the biorthogonal basis to which singular vectors combine the futures and the pasts."""
+        left, right = (left / np.sqrt(values)).T, right / np.sqrt(values)
         terms, (z, past_weights), (w, future_weights) = self._terms, self._past, self._future
         size = len(left) + 1
         # A covector of the basis is Re(left_complex <w|), and a vector Re(|z> right_complex).
         left_complex = left[:, : len(w)] - 1j * left[:, len(w) :]
         right_complex = right[: len(z)] - 1j * right[len(z) :]
-        read, reached = self.matrix @ right, left @ self.matrix
+        read, reached = self.matrix @ right, (right * values).T
         futures_on_basis = np.column_stack([future_weights, read[: len(w)] + 1j * read[len(w) :]])
         pasts_in_basis = np.vstack([past_weights, reached[:, : len(z)] + 1j * reached[:, len(z) :]])
 
