@@ -11,7 +11,7 @@ arguments = options(__doc__)
 alphas = [0.1, 1.5] if arguments.quick else [0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.2, 1.5]
 times = np.linspace(0, 5 if arguments.quick else 25, 126)
 
-figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+figure, ax = plt.subplots(figsize=(7, 5), layout="constrained")
 for alpha, colour in zip(alphas, plt.cm.viridis(np.linspace(0, 0.9, len(alphas))), strict=True):
     bath = pmtn.Bath(sigma_z / 2, pmtn.Ohmic(2 * np.pi * alpha, omega_c=10, temperature=0))
     result = pmtn.evolve(pmtn.Model(sigma_x / 2, [bath]), [1, 0], times, tol=2e-3)

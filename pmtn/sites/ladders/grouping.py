@@ -16,7 +16,7 @@ from pmtn.support.types import Array
 _GROUP_WEIGHT = 0.06  # the summed squared amplitude of one site's weak modes: more gives fewer but larger sites
 _GROUP_LADDERS = 16
 _FEW_RESONANT_LADDERS = 8  # so many stay unmixed; mixing more of them saves more than it costs
-_LEVEL_WEIGHT = 0.5  # in a chain of many lines: it about halves the bonds at one error; see hard_baths.py there
+_LEVEL_WEIGHT = 0.5  # in a chain of many lines: it about halves the bonds at one error
 _MOST_CONCENTRATED = 1000  # the change of basis costs the cube of this
 _HIGH_FILLING = 20.0  # summed squared amplitude, beyond which sites that cancel would swamp a chain
 _STRONG_CANCELLATION = 8.0
