@@ -67,6 +67,8 @@ class Bath(CoupledEnvironment):
         run = _test_run(source.independent_parts()[0], eigenvalues, t_max, frequency, tol)
         Control(run, progress, must_reduce=True).complete()
         reductions = tuple(modes for work in run.passes for modes in reductions_of(work))
+        if not len(run.latest.settings.modes[0]):  # too weak to need any mode
+            return copy(self)
         if not reductions:
             raise ValueError(f"{source!r} has only undamped or too many narrow lines to be reduced; use it as it is")
         for message in run.warnings:

@@ -206,6 +206,11 @@ def test_the_hierarchy_takes_over_from_reductions_that_fail(prepared, monkeypatc
     np.testing.assert_allclose(result.states, pmtn.evolve(models[1], UP, TIMES).states, atol=1e-3)
 
 
+def test_a_sweep_over_the_coupling_may_start_at_zero():
+    model = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z, kondo(0, 5)).reduced(6, 1)])
+    np.testing.assert_allclose(pmtn.evolve(model, UP, TIMES).expect(sigma_z), np.cos(TIMES), atol=1e-4)
+
+
 def test_an_observer_of_modes_gets_pseudomodes_in_place_of_the_reduction():
     bath = pmtn.Bath(sigma_z, pmtn.Underdamped(0.1, 0.1, 1, beta=5).matsubara(0))
     models = [pmtn.Model(sigma_x / 2, [each]) for each in (bath.reduced(6, 1, 1e-3), bath)]
