@@ -30,6 +30,7 @@ from pmtn.support.progress import checked_progress
 from pmtn.support.types import Array, PathLike
 
 _TEST_TIMES = 65
+_MARGIN = 3.0  # of the test run over tol, so that other Hamiltonians seldom need a finer reduction
 
 
 class Bath(CoupledEnvironment):
@@ -64,15 +65,17 @@ class Bath(CoupledEnvironment):
         if isinstance(coupling, Drive) or len(eigenvalues := distinct_eigenvalues(coupling)) < 2:
             raise ValueError("only a bath with a constant coupling of at least two distinct eigenvalues can be reduced")
         source = frozen(unreduced(environment))
-        run = _test_run(source.independent_parts()[0], eigenvalues, t_max, frequency, tol)
+        run = _test_run(source.independent_parts()[0], eigenvalues, t_max, frequency, tol / _MARGIN)
         Control(run, progress, must_reduce=True).complete()
         reductions = tuple(modes for work in run.passes for modes in reductions_of(work))
         if not len(run.latest.settings.modes[0]):  # too weak to need any mode
             return copy(self)
         if not reductions:
             raise ValueError(f"{source!r} has only undamped or too many narrow lines to be reduced; use it as it is")
-        for message in run.warnings:
-            warn_accuracy(f"in a test of the reduced bath, {message}")
+        if not run.error_estimate <= tol:
+            warn_accuracy(
+                f"a test of the reduced bath has the estimated error {run.error_estimate:.1e}, above tol = {tol:.1e}"
+            )
         bath = copy(self)
         bath.environment = ReducedEnvironment(source, reductions, tol)
         return bath
