@@ -7,6 +7,7 @@ most accurate run that ends in time. pmtn's times include its fit, its reduction
 """
 
 import argparse
+import resource
 import subprocess
 import tempfile
 import time
@@ -73,10 +74,10 @@ def others():
             f"{HARD_CASES[name].state_error(result.states):.0e} from its reference",
         )
     times = np.linspace(0, 3, 31)
-    for cutoff in (20, 60, 200):  # with the tunnelling at which the rate is 1
-        model = pmtn.Model(np.sqrt(2 * cutoff / np.pi) * sigma_x / 2, [pmtn.Bath(sigma_z / 2, kondo(0.5, cutoff))])
-        result, seconds = timed(pmtn.evolve, model, UP, times, tol=1e-3)
-        distance = np.abs(result.expect(sigma_z) - np.exp(-times)).max()
+    for cutoff in (20, 50, 200):  # the tunnelling is 1, and the rate pi / (2 cutoff)
+        model = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z / 2, kondo(0.5, cutoff))])
+        result, seconds = timed(pmtn.evolve, model, UP, times[:21] * 2 * cutoff / np.pi, tol=4e-3)
+        distance = np.abs(result.expect(sigma_z) - np.exp(-times[:21])).max()
         row(f"Toulouse point, cutoff {cutoff}", result, seconds, f"{distance:.2g} from the exponential")
     bath, preparing = timed(pmtn.Bath(sigma_z / 2, kondo(0.5, 20)).reduced, 15, 2, 1e-3)
     for work, hamiltonian in (
@@ -91,7 +92,8 @@ def others():
     row("an emitter in a table of 24 peaks, at 1e-04", result, seconds, f"{error:.0e} from its one-excitation solution")
     for lines in (10, 50):
         result, seconds = timed(pmtn.evolve, vibronic(lines), UP, np.linspace(0, 0.1, 51), tol=1e-3)
-        row(f"vibronic_{lines} at 1e-03", result, seconds, result.settings)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        row(f"vibronic_{lines} at 1e-03", result, seconds, f"at most {peak:.0f} MB")
 
 
 def main():

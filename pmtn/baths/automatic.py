@@ -9,7 +9,7 @@ from pmtn.baths.expansions.fitting import imaginary_at_zero, spectrum_of
 from pmtn.baths.expansions.measures import Dynamical, relaxation_rate
 from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.expansions.search import MOST_TERMS, Search
-from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.modes.dissipatons import FEW_LADDERS, Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms
 from pmtn.baths.reduction.prepared import unreduced
 from pmtn.baths.stage import Stage
@@ -17,7 +17,6 @@ from pmtn.support.parameters import derived
 
 Modes = Dissipatons | Pseudomodes
 
-_FEW_LADDERS = 6  # so few are kept as given, with their per-mode currents
 _FIRST_CURRENT = 1e-2  # of the bath's own time: from when on Im C must be right, where C diverges at 0
 _CLEARANCE = 10.0  # of a regularization's rate over all that it should leave alone
 
@@ -68,7 +67,7 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
     given, most = None, MOST_TERMS
     if isinstance(environment, Exponents):
         given, most = environment, len(environment.dissipatons()) - 1
-        if target.pseudomodes or most < _FEW_LADDERS:
+        if target.pseudomodes or most < FEW_LADDERS:
             return given, 0.0
     known, key = _latest_search(environment), replace(target, tol=0.0)
     if key not in known:

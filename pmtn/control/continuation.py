@@ -2,13 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from pmtn.baths.reduction.prepared import ReducedEnvironment
+from pmtn.baths.reduction.reduction import Reduction
 from pmtn.control.choosing import error_of_modes
+from pmtn.control.final_state import final_state
+from pmtn.control.passes import Control
 from pmtn.control.plan import Branch, Plan
+from pmtn.control.reducing import keeps_coupling
 from pmtn.control.run import Run
 from pmtn.control.scales import scales_of
+from pmtn.control.settings import Scales
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.fingerprint import bath_signatures, first_difference
@@ -19,6 +26,7 @@ from pmtn.support.inputs import common_dims
 from pmtn.support.types import Array
 
 _INHERITED_SHARE = 0.7  # of tol, beyond which too little is left for the run's own errors
+_REMADE_SHARE = 0.4
 
 
 def require_same_baths(model: Dynamics, state: EmbeddedState, t: float) -> None:
@@ -46,13 +54,17 @@ def continued_run(
         Run.of(model, Plan("evolve", (Branch(times),), state), tol, method, observers),
         state.provenance.origin,
     )
-    can_replay = origin is not None and origin.system is model.source
+    can_replay = (
+        origin is not None
+        and origin.start is not None
+        and all(stretch.model.source is model.source for stretch in origin.stretches)
+    )
     try:
         run.warnings = _inherited_warnings(run, state)
         will_do = not can_replay or (not run.warnings and _is_accurate_enough(run, state))
     except NeedsPseudomodesError:
         will_do = not can_replay
-    if will_do or origin is None or origin.fingerprint.difference_from(model):
+    if will_do or origin is None or any(stretch.fingerprint.difference_from(model) for stretch in origin.stretches):
         return run
     past = np.unique([state.time - state.provenance.age, times[0]])
     return Run.of(model, Plan("evolve", (Branch(past, origin.start), Branch(times))), tol, method, observers)
@@ -66,11 +78,46 @@ def _inherited_warnings(run: Run, state: EmbeddedState) -> list[str]:
     return [f"in rho0, {message}" for message in messages]
 
 
-def _is_accurate_enough(run: Run, state: EmbeddedState) -> bool:
+def _scales_since_the_beginning(run: Run, state: EmbeddedState) -> Scales:
     start, end = run.plan.span
-    scales = scales_of(run.model, run.schedule, end - start + state.provenance.age)
-    error = max(error_of_modes(run, state.embedding.modes, scales), state.provenance.error_estimate)
-    return error <= _INHERITED_SHARE * run.tol
+    return scales_of(run.model, run.schedule, end - start + state.provenance.age)
+
+
+def _is_accurate_enough(run: Run, state: EmbeddedState) -> bool:
+    error = error_of_modes(run, state.embedding.modes, _scales_since_the_beginning(run, state))
+    return max(error, state.provenance.error_estimate) <= _INHERITED_SHARE * run.tol
+
+
+def renew_initial_state(run: Run, progress: bool | None) -> None:
+    """Make the plan's initial state again, if the solver reduced its baths and this run needs more of them."""
+    state = run.plan.initial
+    if state is None or (origin := state.provenance.origin) is None:
+        return
+    pairs = list(zip(state.embedding.components, state.embedding.modes, strict=True))
+    if not any(isinstance(m, Reduction) and not isinstance(c.environment, ReducedEnvironment) for c, m in pairs):
+        return
+    has_missed = not state.provenance.error_estimate <= state.provenance.tol  # and would again
+    if has_missed or _is_accurate_enough(run, state) or not origin.is_unchanged:
+        return
+    scales, tol = _scales_since_the_beginning(run, state), min(_REMADE_SHARE * run.tol, state.provenance.tol)
+    # Twice the length, so that a series of runs makes its past again ever more seldom.
+    served = (modes.scope.frequency for _, modes in pairs if isinstance(modes, Reduction))
+    scales = replace(scales, horizon=2 * scales.horizon, frequency=max(scales.frequency, state.frequency, *served))
+    may_reduce = all(
+        keeps_coupling(run, component, modes, scales)
+        for component, modes in zip(run.model.components, state.embedding.modes, strict=True)
+    )
+    remade = None
+    for stretch in origin.stretches:
+        branch = Branch(np.unique(stretch.span), origin.start if remade is None else None)
+        plan = Plan("evolve", (branch,), remade, stretch.settles, stretch.period)
+        past = Run.of(stretch.model, plan, tol if remade is None else tol / len(origin.stretches), None)
+        past.reduces = None if may_reduce else False
+        Control(past, progress, serve=scales if remade is None else None).complete()
+        remade = final_state(past, past.latest)
+    assert remade is not None
+    provenance = replace(remade.provenance, tol=run.tol, age=state.provenance.age, origin=origin)
+    run.plan = replace(run.plan, initial=replace(remade, time=state.time, provenance=provenance))
 
 
 def check_replay(run: Run, state: EmbeddedState) -> None:

@@ -19,6 +19,7 @@ from pmtn.observables.quantities import Quantity, distance
 _FIRST_SHARE = 1 / 3  # until a third pass shows the rate of convergence
 _SMALLEST_SHARE = 0.2
 _SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
+_FASTEST_FALL = 5.0  # of the differences between reductions, for the same reason
 _COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy")
 
 
@@ -74,7 +75,10 @@ def estimate_errors(run: Run) -> None:
     change = difference(work, run.previous)
     share = _share(run, run.previous)
     audited = difference(work, run.audit) if run.audit else 0.0
-    run.error_estimate = max(share * change, audited, _SMALLEST_ESTIMATE * work.settings.precision) + unseen
+    plausible = _SMALLEST_ESTIMATE * work.settings.precision
+    if run.differences and run.plan.initial is None and reductions_of(work):
+        plausible = max(plausible, run.differences[-1] / _FASTEST_FALL)
+    run.error_estimate = max(share * change, audited, plausible) + unseen
     run.record_errors = {"heat_current": 0.0}
     if run.plan.kind == "evolve":
         run.record_errors = {name: share * difference(work, run.previous, name) for name in _COMPARED_RECORDS}

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 from pmtn.baths.reduction.reduction import Reduction
@@ -12,7 +13,13 @@ from pmtn.control.choosing import error_of_modes, leaves_anything_open, new_pass
 from pmtn.control.complaints import complaints
 from pmtn.control.engine import Engine, WorthReducing
 from pmtn.control.excitations import most_excitations
-from pmtn.control.reducing import gains_by_reducing, is_reduced, reductions_of, size_worth_reducing
+from pmtn.control.reducing import (
+    gains_by_reducing,
+    is_reduced,
+    may_agree_by_accident,
+    reductions_of,
+    size_worth_reducing,
+)
 from pmtn.control.representations import Outgrown, representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.scales import scales_of, settling_time
@@ -37,23 +44,37 @@ _REDRAW = 1.5  # by which the precision rises after an unstable reduction, which
 _CAUTIOUS = 2e-8
 _LARGEST_GROWTH = 100.0
 _LONG_WORK = 3e8  # steps times entries of the state: some minutes
+_WORK_TO_JUDGE_BY = _LONG_WORK / 30  # before it, the short steps of the transient mislead
+
+
+class _TooLong(Exception):
+    """The hierarchy that took over from reductions would need more than some minutes."""
 
 
 class Control:
     """Brings a new or a restored run to its end. `save` is offered every state that could be restored.
 
-    With `must_reduce` the baths are reduced from the start, and the run never goes back to their hierarchy.
+    With `must_reduce` the baths are reduced from the start, and the run never goes back to their hierarchy. The
+    modes are chosen to suit the scales of the later run that they must `serve` too.
     """
 
     def __init__(
-        self, run: Run, progress: bool | None = None, save: Callable[[], None] | None = None, must_reduce: bool = False
+        self,
+        run: Run,
+        progress: bool | None = None,
+        save: Callable[[], None] | None = None,
+        must_reduce: bool = False,
+        serve: Scales | None = None,
     ) -> None:
-        self._run, self._save, self._must_reduce = run, save, must_reduce
+        self._run, self._save, self._must_reduce, self._has_an_answer = run, save, must_reduce, False
         if must_reduce or (run.repeat and any(isinstance(modes, Reduction) for modes in run.repeat.modes)):
             run.reduces = True
         self._progress, self._task, self._threads = Progress(progress, PREPARING), PREPARING, BlasThreads()
         start, end = run.plan.span
         self._scales = scales_of(run.model, run.schedule, end - start)
+        if serve is not None:
+            self._scales = self._scales.covering(serve)
+        self._shortest_horizon = end - start if serve is None else self._scales.horizon
         run.hermitian = all(rate.imag == 0 for now in run.schedule.snapshots for rate, _ in now.lindblad)
 
     def complete(self) -> None:
@@ -70,11 +91,16 @@ class Control:
             self._make_passes(is_new)
             if run.error_estimate <= run.tol or not self._may_fall_back() or not self._blames_reductions():
                 return
+            self._has_an_answer = run.method is None  # naming a method insists
         except InstabilityError:
             if not self._may_fall_back():
                 raise
+        reduced = copy(run)
         run.reduces, run.blow_ups, run.growth_to_tol = False, 0, 0.0
-        self._make_passes(is_new=True)
+        try:
+            self._make_passes(is_new=True)
+        except _TooLong:
+            vars(run).update(vars(reduced), seconds=run.seconds)
 
     def _may_fall_back(self) -> bool:
         run = self._run
@@ -150,8 +176,7 @@ class Control:
             return self._scales
         # A settled state has no horizon of its own; a growing one lets the comparison of passes check it.
         horizon = settling_time(run.model, self._scales) * (FIRST_PRECISION * run.tol / precision) ** _HORIZON_GROWTH
-        start, end = run.plan.span
-        return replace(self._scales, horizon=max(horizon, end - start))
+        return replace(self._scales, horizon=max(horizon, self._shortest_horizon))
 
     def _new_pass(
         self,
@@ -203,8 +228,10 @@ class Control:
     def _tick(self, work: Pass) -> None:
         now = time.perf_counter()
         self._run.seconds, self._clock = self._run.seconds + now - self._clock, now
-        self._progress.show(self._task, share_done(self._run, work))
+        self._progress.show(self._task, share := share_done(self._run, work))
         self._threads.suit(work)
+        if self._has_an_answer and work.cursor and _effort(work) > max(_WORK_TO_JUDGE_BY, _LONG_WORK * share):
+            raise _TooLong
         if self._save is not None:
             self._save()
 
@@ -274,7 +301,8 @@ class Control:
             return False
         if run.error_estimate <= run.tol:
             # Currents converge later than the state, and get one more pass for it.
-            return run.heat_current_error > estimates.record_tolerance(run, "heat_current") and len(changes) < 2
+            lags = run.heat_current_error > estimates.record_tolerance(run, "heat_current")
+            return len(changes) < 2 and (lags or may_agree_by_accident(run, work))
         if run.audit is not None and estimates.difference(work, run.audit) > run.tol:
             return False
         if self._is_out_of_proportion(previous):
@@ -283,7 +311,8 @@ class Control:
         inherited = run.plan.initial is not None and run.plan.initial.provenance.error_estimate > run.tol
         if (beyond_reach or inherited) and changes[-1] < run.error_estimate / 2:
             return False
-        return not (len(changes) >= 3 and changes[-1] > changes[-3] / 2)
+        is_stuck = len(changes) >= 3 and changes[-1] > changes[-3] / 2
+        return not is_stuck or (run.plan.initial is None and bool(reductions_of(work)))  # which end at their largest
 
     def _is_out_of_proportion(self, previous: Pass) -> bool:
         run, work = self._run, self._run.latest

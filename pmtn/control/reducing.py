@@ -29,6 +29,9 @@ _FEWEST_RADIANS = 100
 _SLOWER = 12.0  # how much larger a hierarchy may be if a reduction would need short steps, a chain or lines
 _TRIAL_SHARE = 0.25  # a trial's hierarchy over that of the next pass
 
+# Two rough reductions may give a slow system the same wrong rate, so from this length on they get a third.
+_ROUGH, _RADIANS_TO_DOUBT = 2.1e-4, 50.0
+
 
 def scope_of(run: Run, component: Component, scales: Scales) -> Scope:
     coupling = run.schedule.snapshots[0].channels[component.channels[0]]
@@ -71,6 +74,12 @@ def is_reduced(run: Run, component: Component) -> bool:
 
 def reductions_of(work: Pass) -> list[Reduction]:
     return [modes for modes in work.settings.modes if isinstance(modes, Reduction)]
+
+
+def may_agree_by_accident(run: Run, work: Pass) -> bool:
+    scales = work.settings.scales
+    is_long = run.plan.initial is None and scales.frequency * scales.horizon > _RADIANS_TO_DOUBT
+    return is_long and any(modes.precision > _ROUGH for modes in reductions_of(work))
 
 
 def size_worth_reducing(run: Run, work: Pass) -> float:
@@ -153,12 +162,20 @@ def range_complaints(run: Run) -> Iterator[str]:
             )
 
 
+def keeps_coupling(run: Run, component: Component, modes: Modes, scales: Scales) -> bool:
+    """Whether a longer or faster reduction for the eigenvalues of `modes` would serve the run."""
+    if not isinstance(modes, Reduction):
+        return True
+    if not _is_plain(run, component):
+        return not scales.norms[2 * component.channels[0]]
+    return math.inf not in excesses(modes.scope, scope_of(run, component, scales)).values()
+
+
 def inherited_error(run: Run, component: Component, modes: Modes, scales: Scales) -> float:
     """Of a reduction that comes with the initial state, if the run goes beyond what it was made for."""
-    if not isinstance(modes, Reduction):
+    if not keeps_coupling(run, component, modes, scales):
+        return 1.0
+    if not isinstance(modes, Reduction) or not _is_plain(run, component):
         return 0.0
-    if not _is_plain(run, component):
-        is_decoupled = not scales.norms[2 * component.channels[0]]
-        return 0.0 if is_decoupled else 1.0
     factors = excesses(modes.scope, scope_of(run, component, scales)).values()
     return min(modes.precision * math.prod(factors), 1.0) if factors else 0.0

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pmtn.baths.automatic import Modes
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.methods.choices import Method, TensorMethod
@@ -18,6 +20,11 @@ class Scales:
     horizon: float
     frequency: float
     norms: Array
+
+    def covering(self, other: "Scales") -> "Scales":
+        return Scales(
+            max(self.horizon, other.horizon), max(self.frequency, other.frequency), np.maximum(self.norms, other.norms)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,8 @@ from typing import cast
 import numpy as np
 
 from pmtn.baths.modes.pseudomodes import Pseudomodes
-from pmtn.model.dynamics import Snapshot
+from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import Fingerprint
-from pmtn.model.system import OpenSystem
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.site import ModeKey
 from pmtn.network.superoperators import to_matrices
@@ -20,7 +19,7 @@ from pmtn.observables.interaction import Field, vacuum_correlations, weighted_st
 from pmtn.observables.meter import Meter, Reading
 from pmtn.observables.quantities import distance
 from pmtn.sites.embedding import Embedding
-from pmtn.support.errors import NeedsPseudomodesError, collected_warnings, warn_accuracy
+from pmtn.support.errors import CheckpointError, NeedsPseudomodesError, collected_warnings, warn_accuracy
 from pmtn.support.inputs import as_operator, is_hermitian
 from pmtn.support.types import Array, Dims
 
@@ -47,12 +46,30 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
-    """How to make a state again: the system's state when the baths were thermal, and the one model since."""
+class Stretch:
+    """One of the runs that led to a state. With `settles` it began in its own steady state, or in its `period`."""
 
-    start: Array
-    system: OpenSystem
+    model: Dynamics
     fingerprint: Fingerprint
+    span: tuple[float, float]
+    settles: bool
+    period: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """How to make a state again: the system's state when the baths were thermal, if they were, and the runs since."""
+
+    start: Array | None
+    stretches: tuple[Stretch, ...]
+
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether the models still are what they were: a function may have changed, or a file may lack it."""
+        try:
+            return not any(stretch.fingerprint.difference_from(stretch.model) for stretch in self.stretches)
+        except CheckpointError:
+            return False
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,14 +70,15 @@ class Embedding:
 
     def fast_fields(self, couplings: Couplings) -> dict[int, Array]:
         """Terms so fast that only the integral G of their C(t) counts have X = Re G (-i[Q, .]) + Im G {Q, .}."""
-        fields = {}
+        fields: dict[int, Array] = {}
         for component, terminator in zip(self.components, self.terminators, strict=True):
             if terminator and not component.anomalous:
                 for channel, row in zip(component.channels, component.scaled(terminator), strict=True):
-                    fields[channel] = sum(
+                    parts = [
                         entry.real * couplings.terms[2 * other] + entry.imag * couplings.terms[2 * other + 1]
                         for other, entry in zip(component.channels, row, strict=True)
-                    )
+                    ]
+                    fields[channel] = np.sum(parts, axis=0)
         return fields
 
     @cached_property

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmtn.control import estimates
+from pmtn.control.final_state import final_state
 from pmtn.control.run import Run
 from pmtn.control.settings import Settings
-from pmtn.observables.embedded import Comparison, Origin, expectation, populations
+from pmtn.observables.embedded import expectation, populations
 from pmtn.observables.meter import CURRENT_MARGIN
 from pmtn.observables.quantities import stacked
 from pmtn.observables.state import State, embedded
@@ -58,25 +58,7 @@ class Result:
 
     @cached_property
     def final_state(self) -> State:
-        state, run = self._pass.state, self._run
-        assert state is not None
-        comparisons = tuple(
-            Comparison(work.state, share, estimates.share_modes(self._pass, work))
-            for work, share in estimates.comparisons(run)
-            if work.state is not None and work.state.time == state.time
-        )
-        ancestor, start = run.plan.initial, run.plan.branches[0].start
-        if ancestor is not None:  # one generation only, or a long series of runs would keep all its states
-            ancestor = replace(ancestor, provenance=replace(ancestor.provenance, ancestor=None))
-        origin = None if start is None else Origin(start, run.model.source, run.fingerprint)
-        provenance = replace(
-            state.provenance,
-            error_estimate=self.error_estimate,
-            comparisons=comparisons,
-            ancestor=ancestor,
-            origin=origin,
-        )
-        return State(replace(state, provenance=provenance))
+        return State(final_state(self._run, self._pass))
 
     @property
     def error_estimates(self) -> dict[str, float]:

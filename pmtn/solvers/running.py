@@ -4,6 +4,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from pmtn.control.continuation import renew_initial_state
 from pmtn.control.passes import Control
 from pmtn.control.run import Run
 from pmtn.solvers.result import Result
@@ -34,9 +35,11 @@ def carry_out(
     """Finish a new run."""
     interval, progress = checked_interval(checkpoint_every), checked_progress(progress)
     if checkpoint is None:
+        renew_initial_state(run, progress)
         Control(run, progress).complete()
         return run
     with ResentSignal(), OwnedFile(as_path("checkpoint", checkpoint), may_exist=overwrite) as file:
+        renew_initial_state(run, progress)
         return carry_on(run, file, interval, progress)
 
 

@@ -9,9 +9,11 @@ from cases import HARD_CASES, PLUS, UP, kondo
 from dense import random_hermitian, random_state
 
 import pmtn
-from pmtn.baths.reduction import reduction, stability
+from pmtn.baths.reduction import balancing, reduction, stability
 from pmtn.baths.reduction.balancing import Projection
 from pmtn.baths.reduction.paths import Scope
+from pmtn.control import passes, reducing, settling
+from pmtn.observables.state import embedded
 from pmtn.operators import sigma_x, sigma_y, sigma_z
 
 TIMES = np.linspace(0, 6, 13)
@@ -167,6 +169,40 @@ def test_going_on_from_a_reduced_state(prepared):
         pmtn.evolve(pmtn.Model(sigma_y, [pmtn.Bath(sigma_z, prepared.environment)]), first, [3, 4], tol=1e-3)
 
 
+def dephasing_run(coupling, start, times, splitting=0.0):
+    model = pmtn.Model(splitting * sigma_z, [pmtn.Bath(coupling * sigma_z, kondo(0.3, 20))])
+    return pmtn.evolve(model, start, times, tol=1e-3)
+
+
+def test_a_series_of_runs_outlasts_the_reduction_that_its_first_one_chose():
+    result = dephasing_run(0.5, PLUS, [0, 1, 2])
+    assert is_reduced(result)
+    for end in (4, 30, 40):
+        result = dephasing_run(0.5, result.final_state, [result.times[-1], end])
+        assert result.states[-1, 0, 1] == pytest.approx((1 + 400 * end**2) ** -0.3 / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("hamiltonian", "coupling"), [(6 * sigma_y, sigma_z / 2), (sigma_y, 0.3 * sigma_x)])
+@pytest.mark.parametrize("is_steady", [False, True])
+def test_a_quench_from_a_state_that_the_solver_reduced(hamiltonian, coupling, is_steady, monkeypatch):
+    def quench(environment, tol):
+        before = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z / 2, environment)])
+        state = (
+            pmtn.steady_state(before, tol=tol) if is_steady else pmtn.evolve(before, UP, [-2, 0], tol=tol).final_state
+        )
+        after = pmtn.Model(hamiltonian, [pmtn.Bath(coupling, environment)])
+        correlation = pmtn.correlation(after, state, sigma_z, sigma_z, [1.0], tol=1e-3)
+        return state, pmtn.evolve(after, state, [0, 1, 2], tol=1e-3).states, correlation
+
+    for name in ("_WORK", "_SMALLEST_HIERARCHY", "_SMALLEST_IN_LONG_RUNS"):
+        monkeypatch.setattr(reducing, name, 1)
+    monkeypatch.setattr(settling, "_LARGEST_FACTORIZATION", 500)
+    (state, *values), (_, *exact) = quench(EXPONENTS, 1e-3), quench(EXPONENTS.dissipatons(), 2e-4)
+    assert isinstance(embedded(state).embedding.modes[0], reduction.Reduction)
+    for value, expected in zip(values, exact, strict=True):
+        np.testing.assert_allclose(value, expected, atol=1e-3)
+
+
 def test_an_interrupted_run_resumes_and_repeats_from_its_settings(tmp_path):
     case, calls = HARD_CASES["kondo_03"], iter(range(10**6))
 
@@ -204,6 +240,25 @@ def test_the_hierarchy_takes_over_from_reductions_that_fail(prepared, monkeypatc
         result = pmtn.evolve(models[0], UP, TIMES, tol=1e-3)
     assert not is_reduced(result)
     np.testing.assert_allclose(result.states, pmtn.evolve(models[1], UP, TIMES).states, atol=1e-3)
+
+
+def test_a_hierarchy_that_would_take_too_long_leaves_the_reduced_answer_with_a_warning(monkeypatch):
+    for module in (balancing, reduction):
+        monkeypatch.setattr(module, "MOST_STATES", 20)
+    monkeypatch.setattr(reduction, "remembered_projection", reduction.remembered_projection.__wrapped__)
+    monkeypatch.setattr(passes, "gains_by_reducing", lambda run, work: True)
+    monkeypatch.setattr(passes, "_WORK_TO_JUDGE_BY", 1e4)
+    monkeypatch.setattr(passes, "_LONG_WORK", 1e5)
+    with pytest.warns(pmtn.AccuracyWarning, match="too many states"):
+        result = HARD_CASES["kondo_05"].evolve(tol=1e-3)
+    assert is_reduced(result)
+    assert HARD_CASES["kondo_05"].state_error(result.states) < 0.1
+
+
+def test_the_toulouse_rate_deep_in_the_scaling_limit():
+    rate, times = np.pi / 100, np.linspace(0, 64, 17)
+    result = pmtn.evolve(pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z / 2, kondo(0.5, 50))]), UP, times, tol=1e-2)
+    np.testing.assert_allclose(result.states[:, 0, 0], (1 + np.exp(-rate * times)) / 2, atol=1e-2)
 
 
 def test_a_sweep_over_the_coupling_may_start_at_zero():

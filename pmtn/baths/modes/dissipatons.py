@@ -10,6 +10,7 @@ from pmtn.support import checks
 from pmtn.support.parameters import Parameter
 from pmtn.support.types import Array, Cutoffs
 
+FEW_LADDERS = 6  # so few are kept as given, each with its own current
 _SAME_RATE = 1e-13
 
 

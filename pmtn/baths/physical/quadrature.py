@@ -160,7 +160,8 @@ class FourierIntegral:
         lower, upper = np.split(_polynomial(inverse, self._sides[chosen]) * inverse[..., None], 2, axis=2)
         at_start, at_end = np.exp(-1j * starts * times), np.exp(-1j * ends * times)
         centre = slow * at_start * np.exp(-1j * phases)
-        return sum(np.einsum("pt,ptf->tf", *pair) for pair in ((centre, inside), (at_start, lower), (at_end, upper)))
+        pairs = (centre, inside), (at_start, lower), (at_end, upper)
+        return np.sum([np.einsum("pt,ptf->tf", *pair) for pair in pairs], axis=0)
 
 
 def _in_chunks(function: Callable[[Array], Array], times: Array, panels: int) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmtn.baths.modes.dissipatons import conjugate_places
+from pmtn.baths.modes.dissipatons import FEW_LADDERS, conjugate_places
 from pmtn.baths.reduction.paths import CoherentStates, Scope, Terms, futures, pasts
 from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array
@@ -24,7 +24,9 @@ _SPARE_VECTORS = 12  # of the randomized SVD
 _ROUND_OFF = 1e-13  # of the largest singular value
 _READING_WEIGHT = 10.0  # of X and the heat current, against all futures: more favours them over the state
 _DELAYS = 16
-_FEW_TERMS = 6  # so few have their own currents among the futures
+# Of the last state, over the mean rate, and the length of the run from which on it is whole. More cures long runs in
+# the scaling limit, and biases the currents.
+_DAMPING, _RADIANS_TO_DAMP = 0.5, 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,15 @@ def balanced(terms: Terms, scope: Scope, threshold: float, fewest: int, rng: np.
         room = int(min(max(_extrapolated_need(values[:room], threshold), 1.4 * room), 6 * room, MOST_STATES))
 
 
-def expected_states(terms: Terms, scope: Scope, threshold: float) -> float:
-    """About how many singular values exceed `threshold`, from few paths."""
+def first_singular_values(terms: Terms, scope: Scope) -> Array:
+    """From few paths."""
     rng, count = np.random.default_rng(0), 2 * _FIRST_GUESS
-    matrix = _Hankel(terms, scope, count, rng).matrix
-    values = _leading_vectors(matrix, count + _SPARE_VECTORS, rng)[1][:count]
-    return count if values[-1] < threshold else _extrapolated_need(values, threshold)
+    return _leading_vectors(_Hankel(terms, scope, count, rng).matrix, count + _SPARE_VECTORS, rng)[1][:count]
+
+
+def expected_states(values: Array, threshold: float) -> float:
+    """About how many singular values exceed `threshold`, from the first few."""
+    return len(values) if values[-1] < threshold else _extrapolated_need(values, threshold)
 
 
 def _extrapolated_need(values: Array, threshold: float) -> float:
@@ -95,7 +100,7 @@ def _with_readings(future: CoherentStates, past: CoherentStates, rates: Array) -
         return row / (np.linalg.norm(past.weights * (past.amplitudes @ row)) or 1.0)
 
     delays = np.geomspace(0.1 / np.abs(rates).max(), 1 / np.abs(rates).min(), _DELAYS)
-    single = np.eye(len(rates)) if len(rates) <= _FEW_TERMS else ()
+    single = np.eye(len(rates)) if len(rates) <= FEW_LADDERS else ()
     rows = np.vstack(
         [*map(normalized, [np.ones_like(rates), rates, *single]), normalized(rates) * np.exp(-np.outer(delays, rates))]
     )
@@ -109,6 +114,7 @@ def _with_readings(future: CoherentStates, past: CoherentStates, rates: Array) -
 class _Hankel:
     def __init__(self, terms: Terms, scope: Scope, states: int, rng: np.random.Generator) -> None:
         self._terms, count = terms, _SPARE_PATHS + _PATHS_PER_STATE * states
+        self._damping = _DAMPING * min(scope.frequency * scope.horizon / _RADIANS_TO_DAMP, 1) ** 2
         with np.errstate(all="ignore"):
             self._past = past = pasts(terms, scope, count, rng)
             self._future = future = _with_readings(futures(terms, scope, count, rng), past, terms.rates)
@@ -141,6 +147,8 @@ class _Hankel:
             for side, overlaps in zip(self._sides, self._overlaps, strict=True)
         ]
         free = np.pad(-left @ _real_form(*decays) @ right, (1, 0))
+        # The last states are poorly sampled. One that came out slow would act on a slow system far beyond its weight.
+        free[1:, 1:] -= np.diag(self._damping * np.abs(free.diagonal()).mean() * values[-1] / values)
         direct, mirrored = (side.T * past_weights for side in self._sides)
         levels = np.pad((direct @ right_complex + mirrored @ right_complex.conj()) / 2, ((0, 0), (1, 0)))
         return Projection(free, lowering + raising(terms.re), raising(terms.im), lowering, levels)

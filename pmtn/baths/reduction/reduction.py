@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmtn.baths.modes.dissipatons import Dissipatons
-from pmtn.baths.reduction.balancing import MOST_STATES, Projection, balanced, expected_states
+from pmtn.baths.reduction.balancing import MOST_STATES, Projection, balanced, expected_states, first_singular_values
 from pmtn.baths.reduction.paths import Scope, Terms
 from pmtn.baths.reduction.stability import stabilized
 from pmtn.support.types import Array
+
+Numbers = tuple[tuple[complex, ...], ...]  # the rows of `Terms`, as a key
 
 _NARROW = 6.0  # frequency over half width, beyond which a term is a line
 # The error in the state over the largest Hankel singular value dropped: at the typical precision, its growth with each
@@ -69,10 +71,19 @@ def distinct_eigenvalues(coupling: Array) -> tuple[float, ...]:
     return tuple(map(float, values[np.diff(values, prepend=-np.inf) > _SLACK * np.abs(values).max()]))
 
 
-def _numbers(modes: Dissipatons, terms: Array) -> Array:
-    """The rows of `Terms`."""
+def _numbers(modes: Dissipatons, terms: Array) -> Numbers:
     left, right = modes.amplitudes, modes.conjugate_amplitudes
-    return np.array([modes.rates, (left + right) / 2, (left - right) / 2j])[:, terms]
+    return tuple(map(tuple, np.array([modes.rates, (left + right) / 2, (left - right) / 2j])[:, terms]))
+
+
+def _terms(numbers: Numbers, dephasing: float) -> Terms:
+    rates, re, im = np.array(numbers)
+    return Terms(rates, re, im, dephasing)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _first_values(numbers: Numbers, dephasing: float, scope: Scope) -> Array:
+    return first_singular_values(_terms(numbers, dephasing), scope)
 
 
 def _threshold(scope: Scope, precision: float) -> float:
@@ -82,9 +93,8 @@ def _threshold(scope: Scope, precision: float) -> float:
 
 def fits_one_site(modes: Dissipatons, terms: Array, scope: Scope, precision: float) -> bool:
     """Each line that rings multiplies the states that are needed, and so does an echo."""
-    rates, re, im = _numbers(modes, terms)
-    needed = expected_states(Terms(rates, re, im, modes.terminator.real), scope, _threshold(scope, precision))
-    return needed < MOST_STATES / 2  # the guess is low by up to that
+    values = _first_values(_numbers(modes, terms), modes.terminator.real, scope)
+    return expected_states(values, _threshold(scope, precision)) < MOST_STATES / 2  # the guess is low by up to that
 
 
 def reduced(
@@ -92,14 +102,13 @@ def reduced(
 ) -> Reduction:
     """It will be compared with `coarser`."""
     fewest = 0 if coarser is None else math.ceil(_GROWTH * coarser.states)
-    numbers = tuple(map(tuple, _numbers(modes, terms)))
     return Reduction(
         modes.amplitudes,
         modes.rates,
         terminator=modes.terminator,
         beta=modes.beta,
         terms=terms,
-        projection=remembered_projection(numbers, modes.terminator.real, scope, precision, fewest),
+        projection=remembered_projection(_numbers(modes, terms), modes.terminator.real, scope, precision, fewest),
         scope=scope,
         precision=precision,
         fit_error=fit_error,
@@ -108,12 +117,11 @@ def reduced(
 
 @lru_cache(maxsize=_REMEMBERED)
 def remembered_projection(
-    numbers: tuple[tuple[complex, ...], ...], dephasing: float, scope: Scope, precision: float, fewest: int
+    numbers: Numbers, dephasing: float, scope: Scope, precision: float, fewest: int
 ) -> Projection:
-    rates, re, im = np.array(numbers)
     # Runs repeat, but passes must not share their paths, or they would share their errors.
     rng = np.random.default_rng(round(1000 * abs(math.log10(precision))))
-    projection = balanced(Terms(rates, re, im, dephasing), scope, _threshold(scope, precision), fewest, rng)
+    projection = balanced(_terms(numbers, dephasing), scope, _threshold(scope, precision), fewest, rng)
     return stabilized(projection, scope, dephasing)
 
 
