@@ -11,6 +11,7 @@ import math
 import signal
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from pmtn.solvers.model import dynamics_of
 TOLERANCES = (1e-2, 1e-3, 1e-4)
 KINDS = ("Ohmic", "sub-Ohmic", "tabulated", "structured", "long")
 REFERENCE_TOL = 3e-5
-HIERARCHY_SECONDS = 5
+HIERARCHY_SECONDS, REDUCTION_SECONDS = 5, 60
 
 
 @dataclass
@@ -96,7 +97,10 @@ def reference(problem: Problem) -> tuple[np.ndarray, float, bool]:
     try:
         return *fine_run(problem, reduces=False), True
     except TimeoutError:
-        return *fine_run(problem, reduces=True), False
+        signal.alarm(REDUCTION_SECONDS)
+        with suppress(TimeoutError):
+            return *fine_run(problem, reduces=True), False
+        return np.zeros(0), math.inf, False
     finally:
         signal.alarm(0)
 
@@ -122,6 +126,8 @@ def main() -> None:
     rows: dict[str, list[tuple[float, ...]]] = {kind: [] for kind in KINDS}
     for seed in range(arguments.first, arguments.first + arguments.models):
         (exact, uncertainty, unreduced), problem = cached_reference(seed, arguments.cache), random_problem(seed)
+        if uncertainty == math.inf:
+            print(f"the {problem.kind} model {seed} has no reference within {REDUCTION_SECONDS} s")
         for tol in (tol for tol in TOLERANCES if tol >= 5 * uncertainty):
             with warnings.catch_warnings(record=True, action="always") as caught:
                 start = time.process_time()

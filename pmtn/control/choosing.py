@@ -15,6 +15,7 @@ from pmtn.baths.components import Component
 from pmtn.baths.modes.pseudomodes import Pseudomodes, at_zero_temperature
 from pmtn.baths.reduction.reduction import Reduction, reduced
 from pmtn.control import reducing
+from pmtn.control.ceilings import with_ceilings
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.settings import REFINEMENT, Scales, Settings
@@ -97,6 +98,7 @@ def _choose_modes(
         if isinstance(modes, Pseudomodes):
             if not component.is_real and not isinstance(environment, Pseudomodes):
                 modes = at_zero_temperature(modes)  # a filled mode would absorb through the conjugate coupling
+            modes = with_ceilings(run, number, modes)
         elif reducing.is_reduced(run, component) and reducing.can_reduce(run, component, modes):
             scope = reducing.scope_of(run, component, scales)
             if (terms := reducing.terms_to_reduce(modes, scope, target.tol, before)).size:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.control.choosing import allowed_leak
 from pmtn.control.estimates import shortfalls
 from pmtn.control.reducing import range_complaints, reductions_of
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
+from pmtn.control.scouting import Fillings
 from pmtn.observables.embedded import populations
 from pmtn.support.types import Array
 
@@ -38,6 +40,7 @@ def complaints(run: Run) -> list[str]:
         *_missed_accuracy(run),
         *run.latest.warnings,
         *_fixed_settings(run, limit),
+        *_outgrown_cutoffs(run, limit),
         *_unphysical_states(run, limit),
     ]
 
@@ -94,9 +97,25 @@ def _fixed_settings(run: Run, limit: float) -> Iterator[str]:
                 yield f"{setting} may cost {cost:.0e}; {remedy}, or leave it open"
 
 
+def _outgrown_cutoffs(run: Run, limit: float) -> Iterator[str]:
+    """The modes of rho0 may be held without their cutoffs, which did not bind in its own run."""
+    work = run.latest
+    lifted = [number for number, modes in enumerate(work.settings.modes) if isinstance(modes, Ceilings)]
+    if run.plan.initial is None or not lifted:
+        return
+    fillings = Fillings(run.plan.initial.embedding)
+    fillings.see(work.reached.joint)
+    for number in lifted:
+        if (effects := fillings.beyond(number, work.settings.scales)[1]).max() > limit:
+            yield (
+                f"mode {effects.argmax()} of bath {run.model.components[number].bath} has outgrown its cutoff, which "
+                f"rho0 does without: the answer is that of an open cutoff, about {effects.max():.0e} from the cut model"
+            )
+
+
 def _cost_of_fixed_levels(work: Pass, limit: float) -> float:
-    scales, fixed = work.settings.scales, [site for site in work.reached.joint.sites if not site.is_open]
-    rates = [pair for site in fixed for pair in site.level_rates(scales.norms)]
+    scales = work.settings.scales
+    rates = [pair for site in work.reached.joint.sites for pair in site.level_rates(scales.norms)]
     allowed = allowed_leak(rates, work.records["states"].shape[1], scales.horizon, limit)
     return work.reached.indicators.fixed_leak / allowed * limit / 2
 

@@ -129,3 +129,15 @@ def check_replay(run: Run, state: EmbeddedState) -> None:
                 f"the run was made again from its beginning, and is {gap:.1e} from rho0 at the first time: the model "
                 "has changed for the past. To go on from rho0, build a new Model"
             )
+
+
+def with_its_modes(run: Run, outputs: int) -> Run:
+    """The run made again up to so many outputs, on the pseudomodes for which dissipatons stood in."""
+    *earlier, last = run.plan.branches
+    plan = replace(run.plan, branches=(*earlier, replace(last, times=last.times[:outputs])))
+    again = Run.of(run.model, plan, run.tol, run.method)
+    again.stands_in, again.scouted = False, run.scouted
+    Control(again).complete()
+    for message in again.warnings:
+        warn_accuracy(message)
+    return again

@@ -54,6 +54,7 @@ class Engine:
     """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`.
 
     A state of more than `size_worth_reducing` entries raises `WorthReducing`. `excitations` is as in `Budget`.
+    Without `resolves_modes`, pseudomodes get only the levels that the system feels.
     """
 
     def __init__(
@@ -65,12 +66,13 @@ class Engine:
         may_switch: bool = False,
         size_worth_reducing: float = math.inf,
         excitations: float = math.inf,
+        resolves_modes: bool = True,
     ) -> None:
         self.model, self.schedule, self.settings, self.embedding = model, schedule, settings, layout.embedding
         # It is handed only the states that it has made itself.
         self.representation = cast(Representation[Joint], representation_of(settings.method))
         self._layout, self._may_switch, self._size_worth_reducing = layout, may_switch, size_worth_reducing
-        self._excitations = excitations
+        self._excitations, self._resolves_modes = excitations, resolves_modes
         self._size = schedule.snapshots[0].hamiltonian.size
         self._stepper = self.representation.stepper(settings, layout, self._size)
         self._terms_at = lru_cache(maxsize=16)(lambda t: layout.embedding.terms(model.at(t)))
@@ -119,7 +121,7 @@ class Engine:
         return Budget(
             leak=self.settings.level_tol / scales.horizon / sharing,
             single_leak=self._size * precision / scales.horizon,
-            amplitude=_MODE_AMPLITUDE * precision,
+            amplitude=_MODE_AMPLITUDE * precision if self._resolves_modes else 1e3,
             horizon=scales.horizon,
             norms=scales.norms,
             excitations=self._excitations,

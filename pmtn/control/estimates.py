@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.control.reducing import reductions_of
 from pmtn.control.representations import representation_of
@@ -96,6 +97,7 @@ def _unseen_error(run: Run, work: Pass) -> float:
     unseen = indicators.open_leak + work.settling_error + representation_of(settings.method).unseen_error(indicators)
     if run.plan.initial is not None:
         return unseen + max(settings.expansion_error, run.plan.initial.provenance.error_estimate)
+    unseen += sum(modes.effect for modes in settings.modes if isinstance(modes, Ceilings))
     if run.previous is not None and settings.expansion_error >= run.previous.settings.expansion_error / 2:
         return unseen + 2 * settings.expansion_error
     return unseen

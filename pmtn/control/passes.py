@@ -6,9 +6,11 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
+from pmtn.baths.modes.ceilings import Ceilings, forms_of, has_stand_in
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.control import estimates
 from pmtn.control.advice import PREPARING, share_done, task_of
+from pmtn.control.ceilings import with_ceilings
 from pmtn.control.choosing import error_of_modes, leaves_anything_open, new_pass
 from pmtn.control.complaints import complaints
 from pmtn.control.engine import Engine, WorthReducing
@@ -23,6 +25,7 @@ from pmtn.control.reducing import (
 from pmtn.control.representations import Outgrown, representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.scales import scales_of, settling_time
+from pmtn.control.scouting import scouted
 from pmtn.control.settings import REFINEMENT, Scales, Settings
 from pmtn.control.threads import BlasThreads
 from pmtn.control.time_loop import TimeLoop
@@ -123,9 +126,12 @@ class Control:
                 for work in run.passes:
                     self._finish(work)
             except NeedsPseudomodesError:
-                if run.pseudomodes or run.repeat or run.plan.initial is not None:
+                if any(map(has_stand_in, run.latest.settings.modes)):
+                    run.stands_in, run.repeat = False, None
+                elif run.pseudomodes or run.repeat or run.plan.initial is not None:
                     raise
-                run.pseudomodes = True
+                else:
+                    run.pseudomodes = True
                 self._start_over(precision, run.method)
             except WorthReducing:
                 run.reduces = gains_by_reducing(run, run.latest)
@@ -163,6 +169,11 @@ class Control:
         run, settings = self._run, self._run.latest.settings
         if run.plan.settles or run.plan.initial is not None or self._scales.horizon <= settings.scales.horizon:
             return False
+        if any(isinstance(modes, Ceilings) for modes in settings.modes):
+            self._scout(self._scales)
+            pairs = ((number, modes) for number, modes in enumerate(settings.modes) if isinstance(modes, Ceilings))
+            if any(forms_of(with_ceilings(run, number, modes)) != modes.forms for number, modes in pairs):
+                return True
         return error_of_modes(run, settings.modes, self._scales) > max(run.tol / 3, settings.expansion_error)
 
     def _method(self) -> Method | None:
@@ -188,7 +199,12 @@ class Control:
     ) -> Pass:
         self._progress.show(PREPARING, 0.0)
         scales = self._scales_for(precision) if modes_of is None else modes_of.scales
+        self._scout(scales)
         return new_pass(self._run, scales, precision, method, trial, modes_of=modes_of, coarser=coarser)
+
+    def _scout(self, scales: Scales) -> None:
+        if self._run.scouted is None:
+            self._run.scouted = scouted(self._run, scales, lambda: self._progress.show(PREPARING, 0.0))
 
     def _begin(self) -> None:
         run = self._run

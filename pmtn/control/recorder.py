@@ -1,6 +1,7 @@
 """What a pass measures at an output: its records, and the values of the observers."""
 
 import math
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,8 @@ from pmtn.network.joint import Joint
 from pmtn.observables.embedded import EmbeddedState, Provenance
 from pmtn.observables.meter import Meter
 from pmtn.observables.quantities import Quantity, kept_value
-from pmtn.observables.state import State
-from pmtn.support.errors import InstabilityError, collected_warnings
+from pmtn.observables.state import Observer, State
+from pmtn.support.errors import InstabilityError, NeedsPseudomodesError, collected_warnings
 from pmtn.support.types import Array
 
 # An element of the reduced state. A poor expansion is run as asked for longer than an unstable cutoff.
@@ -117,9 +118,7 @@ class Recorder:
             return None
         quantities: dict[str, list[Quantity]] = {name: [] for name in self._run.observers}
         with collected_warnings() as messages:
-            values = {
-                name: kept_value(f(State(output.state, quantities[name]))) for name, f in self._run.observers.items()
-            }
+            values = {name: _observed(f, output.state, quantities[name]) for name, f in self._run.observers.items()}
         return Observation(row, values, quantities, messages)
 
     def keep(self, observation: Observation | None) -> None:
@@ -132,3 +131,12 @@ class Recorder:
             work.warnings = list(dict.fromkeys(work.warnings + observation.warnings))[:_MOST_WARNINGS]
             for name, value in observation.values.items():
                 work.observed.setdefault(name, []).append(value)
+
+
+def _observed(observer: Observer, state: EmbeddedState, asked: list[Quantity]) -> object:
+    shown = State(state, asked)
+    value, reference = observer(shown), weakref.ref(shown)
+    del shown
+    if state.embedding.has_stand_ins and reference() is not None:  # it was kept, and may yet be asked for its modes
+        raise NeedsPseudomodesError
+    return kept_value(value)

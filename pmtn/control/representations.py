@@ -39,6 +39,7 @@ _LARGEST_REVIVAL = 8.0  # modes of negative weight may magnify what others trunc
 _BYTES_PER_ENTRY = 1000  # of the whole vector: its Krylov basis and its share of the generator
 _COPIES_OF_A_CHAIN = 20
 _LARGEST_HIERARCHY = 60_000  # beyond which a chain is faster; see examples/benchmarks/reference_cases.py
+_LARGEST_GROWN_PRODUCT = 30_000  # entries of a state with several sites, for the same
 
 
 class Outgrown(Exception):
@@ -146,7 +147,8 @@ class WholeVector(Representation[Dense]):
         fits = _BYTES_PER_ENTRY * system_size * dimension <= checks.memory_limit()
         if not may_switch:
             return fits
-        if fits and dimension <= _LARGEST_HIERARCHY:
+        is_compressible = len(sites) > 1 and system_size * dimension > _LARGEST_GROWN_PRODUCT
+        if fits and dimension <= _LARGEST_HIERARCHY and (not is_compressible or layout.cancels_across_sites):
             return True
         if layout.cancels_across_sites:
             return False

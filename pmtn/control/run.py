@@ -129,6 +129,8 @@ class Run:
         Whether the state stays Hermitian, and whether an observer has asked for pseudomodes.
     reduces
         Whether the baths are reduced; None while the run may still decide to.
+    stands_in, scouted
+        Whether dissipatons may stand in for pseudomodes; and what `scouting` has found, once it has run.
     current, previous
         The pass whose answer is returned, and the next coarser one.
     audit, twin
@@ -151,6 +153,7 @@ class Run:
     hermitian: bool = True
     pseudomodes: bool = False
     reduces: bool | None = None
+    stands_in: bool = True
     repeat: Settings | None = None
     current: Pass | None = None
     previous: Pass | None = None
@@ -167,6 +170,7 @@ class Run:
     seconds: float = 0.0
     blow_ups: int = 0
     known_schedule: Schedule | None = None
+    scouted: dict[int, tuple[Array, Array]] | None = None
 
     @classmethod
     def of(

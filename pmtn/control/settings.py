@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmtn.baths.automatic import Modes
+from pmtn.baths.modes.ceilings import has_stand_in
+from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.methods.choices import Method, TensorMethod
 from pmtn.model.fingerprint import Signatures
@@ -72,4 +74,6 @@ class Settings:
 def _described(modes: Modes) -> str:
     if isinstance(modes, Reduction):
         return f"{len(modes)} dissipatons, {len(modes.terms)} of them reduced to {modes.states} states"
+    if isinstance(modes, Pseudomodes):
+        return f"{len(modes)} pseudomodes" + " by their dissipatons" * has_stand_in(modes)
     return f"{len(modes)} {type(modes).__name__.lower()}"

@@ -47,7 +47,7 @@ def fused_gate(matrix: Array) -> Gate:
     return gate
 
 
-def _in_eigenbasis(rotation: Array, real: bool, apply: Callable[[Array], Array]) -> Gate:
+def in_eigenbasis(rotation: Array, real: bool, apply: Callable[[Array], Array]) -> Gate:
     """From a map on the legs (pair of Q's eigenvalues, site, all else)."""
     inverse = rotation.conj().T
 
@@ -74,7 +74,7 @@ def eigenbasis_gate(generator: Sparse, operators: dict[int, Sparse], couplings: 
     blocks = scipy.linalg.expm(dt * generators)[which[:, None], which].reshape(-1, *mean.shape)
     real = not any(map(np.iscomplexobj, (generator, mean, difference)))
     if len(blocks) * dimension > _FUSED_PAIR:
-        return _in_eigenbasis(rotation, real, lambda theta: blocks @ theta)
+        return in_eigenbasis(rotation, real, lambda theta: blocks @ theta)
     projectors = rotation.conj()[:, :, None] * rotation[:, None, :]
     matrix = np.tensordot(blocks, projectors, (0, 0)).transpose(0, 2, 3, 1)  # (site, system, system, site)
     return fused_gate((matrix.real if real else matrix).reshape(dimension, len(blocks), -1))

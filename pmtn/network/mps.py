@@ -76,21 +76,41 @@ def from_dense(tensor: Array, truncation: Truncation) -> list[Array]:
 
 
 def from_occupations(tensor: Array, occupations: Array, truncation: Truncation) -> list[Array]:
-    """Split a site whose basis states are the rows of `occupations` into one tensor per column."""
-    tensors = []
-    for _ in range(occupations.shape[1] - 1):
-        tails, tail_of = np.unique(occupations[:, 1:], axis=0, return_inverse=True)
-        levels = occupations[:, 0].max() + 1
-        spread = np.zeros((len(tensor), levels, len(tails), tensor.shape[2]), dtype=tensor.dtype)
-        spread[:, occupations[:, 0], tail_of.ravel()] = tensor
+    """Split a site whose basis states are the rows of `occupations` into a tensor for each two of its columns."""
+    tensors: list[Array] = []
+    while True:
+        tails, tail_of = np.unique(occupations[:, 2:], axis=0, return_inverse=True)
+        levels = occupations[:, :2].max(axis=0) + 1
+        spread = np.zeros((len(tensor), levels.prod(), len(tails), tensor.shape[2]), dtype=tensor.dtype)
+        spread[:, np.ravel_multi_index(tuple(occupations[:, :2].T), levels), tail_of.ravel()] = tensor
+        if not tails.size:
+            return [*tensors, spread.reshape(len(spread), *levels, -1)]
         head, tensor = from_dense(spread, truncation)
-        tensors.append(head)
+        tensors.append(head.reshape(len(head), *levels, -1))
         occupations = tails
-    return [*tensors, embedded(tensor, occupations[:, 0], occupations.max() + 1, axis=1)]
 
 
 def embedded(tensor: Array, places: Array, dimension: int, axis: int) -> Array:
     """`tensor` with its entries along `axis` moved to `places` of a longer axis."""
     result = np.zeros((*tensor.shape[:axis], dimension, *tensor.shape[axis + 1 :]), dtype=tensor.dtype)
     result[(slice(None),) * axis + (places,)] = tensor
+    return result
+
+
+def resized(tensor: Array, sizes: Sequence[int]) -> Array:
+    """With its physical legs cut, or filled up with zeros, to `sizes`."""
+    cut = tensor[:, *map(slice, sizes)]
+    missing = np.subtract(sizes, cut.shape[1:-1])
+    return np.pad(cut, [(0, 0), *((0, count) for count in missing), (0, 0)]) if missing.any() else cut
+
+
+def reordered(tensors: Sequence[Array], keys: Sequence[int], truncation: Truncation) -> list[Array]:
+    """The same state with its physical legs in the order of their `keys`, by swaps of neighbours."""
+    result, keys = list(tensors), list(keys)
+    for last in range(1, len(result)):
+        for i in range(last, 0, -1):
+            if keys[i - 1] <= keys[i]:
+                break
+            swapped = np.tensordot(result[i - 1], result[i], 1).transpose(0, 2, 1, 3)
+            result[i - 1 : i + 1], keys[i - 1 : i + 1] = from_dense(swapped, truncation), (keys[i], keys[i - 1])
     return result

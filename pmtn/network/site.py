@@ -1,7 +1,7 @@
 """What every kind of site offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from pmtn.network import gates
+from pmtn.network.diagonals import Diagonals
 from pmtn.network.superoperators import Couplings
 from pmtn.support.errors import NeedsPseudomodesError
 from pmtn.support.types import Array, Sparse
@@ -114,6 +115,11 @@ class Site(ABC):
 
     # Its levels.
 
+    @property
+    def is_limited(self) -> bool:
+        """Whether the user's choice keeps it from growing."""
+        return not self.is_open
+
     def holding_initial_state(self, budget: Budget) -> Self:
         return self
 
@@ -147,16 +153,16 @@ class Site(ABC):
         """(mode, channel a, channel b, factor of <Q_a Q_b>): terms of the heat current that no probe reads."""
         return iter(())
 
-    def fock_tensors(self, tensor: Array) -> dict[ModeKey, Array]:
-        """Its tensor in a chain as one per pseudomode, with the legs (left, ket, bra, right)."""
+    def fock_tensors(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> Mapping[ModeKey, Array | Diagonals]:
+        """Its tensor in a chain as one per pseudomode, with the legs (left, ket, bra, right), within `cutoffs`."""
         raise NeedsPseudomodesError
 
     def mode_state(self, mode: ModeKey, vector: Array) -> Array:
         """The density matrix of one of its pseudomodes, from its vector with all else traced out."""
         raise NeedsPseudomodesError
 
-    def exported(self, tensor: Array) -> list[Array]:
-        """Its tensor in a chain as `State.mps` shows it."""
+    def exported(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> list[Array]:
+        """Its tensor in a chain as `State.mps` shows it, with the `cutoffs` that the user gave to pseudomodes."""
         return [tensor]
 
     def in_exported_basis(self) -> "Site":

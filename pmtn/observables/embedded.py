@@ -11,6 +11,7 @@ import numpy as np
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import Fingerprint
+from pmtn.network.diagonals import Diagonals
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.site import ModeKey
 from pmtn.network.superoperators import to_matrices
@@ -113,9 +114,9 @@ class EmbeddedState:
         return meter.read(self.joint.moments, self.embedding.terms(self.now), self.change)
 
     @cached_property
-    def fock_tensors(self) -> tuple[list[ModeKey], list[Array]]:
+    def fock_tensors(self) -> tuple[list[ModeKey], list[Array | Diagonals]]:
         self.require_pseudomodes(range(len(self.embedding.modes)))
-        return export.fock_tensors(self.chain)
+        return export.fock_tensors(self.chain, self.embedding.cutoffs)
 
     @property
     def frequency(self) -> float:

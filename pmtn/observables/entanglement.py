@@ -2,7 +2,7 @@
 
 These are unchanged by isometries on the modes' ket and bra spaces. So the modes are merged, from the far
 end, into one block that keeps only its leading directions, and more are kept until the value settles.
-Tensors have the legs (left, ket, bra, right).
+Tensors have the legs (left, ket, bra, right), and states (system ket, modes ket, system bra, modes bra).
 """
 
 import math
@@ -10,83 +10,25 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pmtn.network import mps
-from pmtn.support import checks
+from pmtn.network.diagonals import Diagonals, as_dense
+from pmtn.observables.condensing import condensed, left_canonical
+from pmtn.observables.large_mode import large_mode_trace_norm
 from pmtn.support.errors import warn_accuracy
 from pmtn.support.types import Array
 
+Tensors = Sequence[Array | Diagonals]
+
 _FIRST_RANK = 8
-_CANDIDATES = 4  # product states per direction that is kept
-_FEW_STATES = 200
 _LARGEST_MATRIX = 2048
-_NEGLIGIBLE = 1e-15  # of a Gram matrix's largest eigenvalue
 
 
-def _leading(gram: Array, rank: int) -> tuple[Array, bool]:
-    """Up to `rank` leading eigenvectors, and whether they are all that matter."""
-    values, vectors = np.linalg.eigh(gram)
-    needed = max(int(np.count_nonzero(values > _NEGLIGIBLE * values[-1])), 1)
-    return vectors[:, -min(rank, needed) :], needed <= rank
-
-
-def _merged(tensor: Array, block: Array, most: int) -> tuple[Array, bool]:
-    """A mode and the block beyond it as one, on the `most` product states that weigh most; and whether that is all."""
-    bond, size, _, right = tensor.shape
-    if size * max(block.shape[1:]) <= most:
-        merged = np.tensordot(tensor, block, 1).transpose(0, 1, 3, 2, 4)
-        return merged.reshape(bond, size * block.shape[1], -1), True
-    places = []
-    for own, beyond in ((tensor, block), (tensor.swapaxes(1, 2), block.swapaxes(1, 2))):  # kets, then bras
-        rows, others = own.transpose(1, 0, 2, 3).reshape(size, -1, right), beyond.transpose(1, 0, 2)
-        grams = rows.transpose(0, 2, 1) @ rows.conj(), others @ others.conj().transpose(0, 2, 1)
-        places.append((grams[0].reshape(size, -1) @ grams[1].reshape(len(others), -1).T).real)
-    if places[0].shape == places[1].shape:  # one choice for both sides, which eigenvalues need
-        places = [places[0] + places[1]] * 2
-    (i, m), (j, n) = (np.unravel_index(np.argsort(-weights.ravel())[:most], weights.shape) for weights in places)
-    merged = np.zeros((bond, len(i), len(j)), dtype=complex)
-    for r in range(right):
-        merged += tensor[..., r][:, i[:, None], j] * block[r][m[:, None], n]
-    return merged, False
-
-
-def _condensed(tensors: Sequence[Array], rank: int, shared: bool) -> tuple[Array, bool]:
-    """The state with the legs (system ket, modes ket, system bra, modes bra), and whether it is exact.
-
-    `tensors` are left-canonical, so a block's own Gram matrices carry the weight of the rest.
-    """
-    block, exact = np.ones((1, 1, 1)), True  # (bond, ket, bra)
-    for tensor in tensors[:0:-1]:
-        most = max(_CANDIDATES * rank, _FEW_STATES)
-        side = min(most, tensor.shape[1] * max(block.shape[1:]))
-        checks.fits_in_memory("the modes' block", 64 * len(tensor) * side**2, "lower the cutoffs")
-        block, whole = _merged(tensor, block, most)
-        exact &= whole
-        if max(block.shape[1:]) > rank:
-            kets = block.transpose(1, 0, 2).reshape(block.shape[1], -1)
-            bras = block.reshape(-1, block.shape[2])
-            ket_gram, bra_gram = kets @ kets.conj().T, bras.conj().T @ bras
-            if shared:  # eigenvalues need one subspace for both sides
-                ket_basis, complete = bra_basis, _ = _leading(ket_gram + bra_gram, rank)
-            else:
-                (ket_basis, ket_complete), (bra_basis, complete) = (
-                    _leading(ket_gram, rank),
-                    _leading(bra_gram, rank),
-                )
-                complete &= ket_complete
-            block, exact = ket_basis.conj().T @ block @ bra_basis, exact and complete
-    return np.tensordot(tensors[0][0], block, 1).transpose(0, 2, 1, 3), exact
-
-
-def _settled(
-    name: str, tensors: Sequence[Array], measure: Callable[[Array], complex], shared: bool, tol: float
-) -> complex:
-    flat = mps.left_canonical([tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in tensors])
-    tensors = [t.reshape(len(t), *old.shape[1:3], -1) for t, old in zip(flat, tensors, strict=True)]
+def _settled(name: str, parts: Tensors, measure: Callable[[Array], complex], shared: bool, tol: float) -> complex:
+    tensors = left_canonical(list(map(as_dense, parts)))
     dimension, modes = tensors[0].shape[1], math.prod(tensor.shape[1] for tensor in tensors[1:])
     rank, previous, change = modes if modes <= 4 * _FIRST_RANK else _FIRST_RANK, None, np.inf
     while True:
-        state, exact = _condensed(tensors, rank, shared)
-        value = measure(state)
+        block, exact = condensed(tensors[1:], rank, shared)
+        value = measure(np.tensordot(tensors[0][0], block, 1).transpose(0, 2, 1, 3))
         change = np.inf if previous is None else abs(value - previous)
         if exact or change <= tol:
             return value
@@ -113,15 +55,22 @@ def entropy(matrix: Array) -> complex:
     return complex(-np.sum(values * np.log(values)))
 
 
-def trace_norm(tensors: Sequence[Array], tol: float) -> float:
-    return _settled("trace norm", tensors, _trace_norm, False, tol).real
+def _trace_norm_of(name: str, tensors: Tensors, tol: float) -> float:
+    if (banded := large_mode_trace_norm(name, tensors, tol)) is not None:
+        return banded
+    return _settled(name, tensors, _trace_norm, False, tol).real
 
 
-def negativity(tensors: Sequence[Array], tol: float) -> float:
-    return _settled("negativity", tensors, lambda s: (_trace_norm(s.transpose(2, 1, 0, 3)) - 1) / 2, False, tol).real
+def trace_norm(tensors: Tensors, tol: float) -> float:
+    return _trace_norm_of("trace norm", tensors, tol)
 
 
-def mutual_information(tensors: Sequence[Array], tol: float) -> complex:
+def negativity(tensors: Tensors, tol: float) -> float:
+    transposed = as_dense(tensors[0]).swapaxes(1, 2)
+    return (_trace_norm_of("negativity", [transposed, *tensors[1:]], 2 * tol) - 1) / 2
+
+
+def mutual_information(tensors: Tensors, tol: float) -> complex:
     def measure(state: Array) -> complex:
         return entropy(np.einsum("imjm->ij", state)) + entropy(np.einsum("imin->mn", state)) - entropy(_matrix(state))
 

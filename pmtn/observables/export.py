@@ -1,15 +1,19 @@
 """Networks in the user's terms: row-major vectors, Fock space for pseudomodes, and quimb's objects."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmtn.baths.automatic import Modes
 from pmtn.model.dynamics import Dynamics
+from pmtn.network import mps
+from pmtn.network.diagonals import Diagonals
 from pmtn.network.joint import Chain
 from pmtn.network.liouvillian import mpo_tensors
 from pmtn.network.site import ModeKey
 from pmtn.network.superoperators import hermitian_basis
+from pmtn.network.truncation import Truncation
 from pmtn.sites.embedding import Embedding
 from pmtn.sites.layout import Layout
 from pmtn.support import checks
@@ -24,26 +28,32 @@ def _system_tensor(chain: Chain) -> Array:
     return (hermitian_basis(round(len(vectors) ** 0.5)) @ vectors)[None].astype(complex)
 
 
-def fock_tensors(chain: Chain) -> tuple[list[ModeKey], list[Array]]:
-    """The modes along the chain, and tensors (left, ket, bra, right) for the system and those modes."""
+def fock_tensors(chain: Chain, cutoffs: Mapping[ModeKey, int]) -> tuple[list[ModeKey], list[Array | Diagonals]]:
+    """The modes along the chain, and tensors (left, ket, bra, right) for the system and those, within `cutoffs`."""
     system = _system_tensor(chain)
-    modes: dict[ModeKey, Array] = {}
+    modes: dict[ModeKey, Array | Diagonals] = {}
     for site, tensor in zip(chain.sites, chain.tensors[1:], strict=True):
-        modes |= site.fock_tensors(tensor)
+        modes |= site.fock_tensors(tensor, cutoffs)
     dimension = round(system.shape[1] ** 0.5)
     return list(modes), [system.reshape(1, dimension, dimension, -1), *modes.values()]
 
 
-def mode_state(chain: Chain, mode: ModeKey) -> Array:
-    """The reduced density matrix of one pseudomode."""
-    place = next(i for i, site in enumerate(chain.sites) if mode in dict(site.levels_kept()))
+def site_vector(chain: Chain, place: int) -> Array:
+    """With the system and all other sites traced out."""
     dimension, traced = round(chain.tensors[0].shape[1] ** 0.5), chain.traced()
     left, right = chain.tensors[0][0, :dimension].sum(axis=0), np.ones(1)
     for matrix in traced[:place]:
         left = left @ matrix
     for matrix in traced[:place:-1]:
         right = matrix @ right
-    return chain.sites[place].mode_state(mode, left @ (chain.tensors[place + 1] @ right))
+    return left @ (chain.tensors[place + 1] @ right)
+
+
+def mode_state(chain: Chain, mode: ModeKey, cutoff: int | None) -> Array:
+    """The reduced density matrix of one pseudomode."""
+    place = next(i for i, site in enumerate(chain.sites) if mode in dict(site.levels_kept()))
+    matrix = chain.sites[place].mode_state(mode, site_vector(chain, place))
+    return matrix if cutoff is None else mps.resized(matrix[None, :, :, None], [cutoff, cutoff])[0, :, :, 0]
 
 
 def _without_outer_bonds(tensors: list[Array], right_leg: int) -> list[Array]:
@@ -57,10 +67,16 @@ def quimb_mps(tensors: list[Array]) -> "MatrixProductState":
     return MatrixProductState(_without_outer_bonds(tensors, 2), shape="lpr")
 
 
-def chain_mps(chain: Chain) -> "MatrixProductState":
-    pairs = zip(chain.sites, chain.tensors[1:], strict=True)
-    tensors = [part.astype(complex) for site, tensor in pairs for part in site.exported(tensor)]
-    return quimb_mps([_system_tensor(chain), *tensors])
+def chain_mps(chain: Chain, cutoffs: Mapping[ModeKey, int]) -> "MatrixProductState":
+    """Where all modes have `cutoffs`, its sites are in their order."""
+    tensors, firsts = [_system_tensor(chain)], [(-1, -1)]
+    for site, tensor in zip(chain.sites, chain.tensors[1:], strict=True):
+        parts = site.exported(tensor, cutoffs)
+        tensors += [part.astype(complex) for part in parts]
+        firsts += list(dict(site.levels_kept()))[: len(parts)]
+    if len(firsts) == len(tensors) and all(mode in cutoffs for mode in firsts[1:]):
+        tensors = mps.reordered(tensors, [sorted(firsts).index(mode) for mode in firsts], Truncation())
+    return quimb_mps(tensors)
 
 
 def model_mpo(model: Dynamics, t: float) -> "MatrixProductOperator":

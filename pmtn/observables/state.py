@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from pmtn.network import mps
+from pmtn.network.diagonals import as_dense
 from pmtn.observables import entanglement, export
 from pmtn.observables.embedded import EmbeddedState, expectation
+from pmtn.observables.entanglement import Tensors
 from pmtn.observables.interaction import Field
 from pmtn.observables.meter import CURRENT_MARGIN, thermodynamic_unit
 from pmtn.observables.quantities import Quantity
@@ -27,9 +30,24 @@ class State:
     real by physics are floats, unless a Lindblad rate is complex.
     """
 
-    def __init__(self, state: EmbeddedState, asked: list[Quantity] | None = None) -> None:
-        """Within a run, the quantities that are asked for go to the list `asked`, to be compared between passes."""
-        self._state, self._asked = state, asked
+    def __init__(
+        self,
+        state: EmbeddedState,
+        asked: list[Quantity] | None = None,
+        with_modes: Callable[[], EmbeddedState] | None = None,
+    ) -> None:
+        """Within a run, the quantities that are asked for go to the list `asked`, to be compared between passes.
+
+        Where dissipatons stand in for pseudomodes, `with_modes` makes the state on those when it is first needed.
+        """
+        self._state, self._asked, self._with_modes = state, asked, with_modes
+
+    def _whole(self) -> EmbeddedState:
+        if self._state.embedding.has_stand_ins:
+            if self._with_modes is None:
+                raise NeedsPseudomodesError
+            self._state, self._with_modes = self._with_modes(), None
+        return self._state
 
     @property
     def time(self) -> float:
@@ -41,7 +59,7 @@ class State:
         return self._state.provenance.error_estimate
 
     def __deepcopy__(self, memo: dict[int, object]) -> "State":
-        return State(self._state)  # which never changes
+        return State(self._state if self._with_modes else self._whole(), None, self._with_modes)  # which never changes
 
     def _checked(
         self, name: str, measure: Callable[[EmbeddedState], Value], allowed: float, of_modes: bool = False
@@ -71,10 +89,11 @@ class State:
         """The reduced density matrix of pseudomode `n` of a bath. It need not be Hermitian or positive."""
         bath, embedding = checks.index("bath", bath, self._state.bath_count), self._state.embedding
         numbers = [i for i, component in enumerate(embedding.components) if component.bath == bath]
-        self._state.require_pseudomodes(numbers)
+        self._whole().require_pseudomodes(numbers)
         modes = [(number, mode) for number in numbers for mode in range(len(embedding.modes[number]))]
         mode, tol = modes[checks.index("n", n, len(modes))], self._state.provenance.tol
-        return self._checked("state of a mode", lambda state: export.mode_state(state.chain, mode), tol, of_modes=True)
+        cutoff = embedding.cutoffs.get(mode)
+        return self._checked("state of a mode", lambda s: export.mode_state(s.chain, mode, cutoff), tol, of_modes=True)
 
     def expect(self, op: OperatorLike, baths: Iterable[int | tuple[int, int]] = ()) -> complex:
         """tr[op X ... X rho], with one bath operator X per entry of `baths`; real if that product is Hermitian.
@@ -125,9 +144,10 @@ class State:
         """<Q X>."""
         return self._per_bath("interaction_energy", bath, 1.0)
 
-    def _entanglement(self, name: str, measure: Callable[[list[Array], float], Value], tol: float | None) -> Value:
-        allowed = self._state.provenance.tol
-        tol = allowed / 5 if tol is None else checks.positive("tol", tol)
+    def _entanglement(self, name: str, measure: Callable[[Tensors, float], Value], tol: float | None) -> Value:
+        tol = None if tol is None else checks.positive("tol", tol)
+        allowed = self._whole().provenance.tol
+        tol = tol or allowed / 5
         return self._checked(name, lambda state: measure(state.fock_tensors[1], tol), max(allowed, tol), of_modes=True)
 
     def trace_norm(self, *, tol: float | None = None) -> float:
@@ -149,24 +169,33 @@ class State:
     @property
     def bond_dimensions(self) -> tuple[int, ...]:
         """Along the chain, starting next to the system."""
-        return self._state.chain.bonds
+        return self._whole().chain.bonds
 
     @property
     def mps(self) -> "MatrixProductState":
         """A quimb `MatrixProductState`: the system, then the sites, each vectorized row by row."""
-        return export.chain_mps(self._state.chain)
+        state = self._whole()
+        cutoffs = state.embedding.cutoffs
+        size = (
+            16 * max(state.chain.bonds, default=1) * state.now.hamiltonian.size * max(cutoffs.values(), default=0) ** 2
+        )
+        checks.fits_in_memory(".mps", size, "lower the cutoffs, or use mode_state()")
+        return export.chain_mps(state.chain, cutoffs)
 
     def to_dense(self) -> Array:
         """The joint density matrix: system first, then the pseudomodes in the user's order."""
-        state, advice = self._state, "use reduced(), mode_state() or .mps"
+        state, advice = self._whole(), "use reduced(), mode_state() or .mps"
         try:
-            modes, tensors = state.fock_tensors
+            modes, parts = state.fock_tensors
         except NeedsPseudomodesError:  # pseudomodes would be larger still
             size = 16 * state.now.hamiltonian.size * math.prod(site.dimension for site in state.joint.sites)
             checks.fits_in_memory("to_dense()", size, advice)
             raise
-        dimension = math.prod(tensor.shape[1] for tensor in tensors)
+        cutoffs = state.embedding.cutoffs
+        sizes = [cutoffs.get(mode) or part.shape[1] for mode, part in zip([(-1, -1), *modes], parts, strict=True)]
+        dimension = math.prod(sizes)
         checks.fits_in_memory("to_dense()", 32 * dimension**2, advice)
+        tensors = [mps.resized(as_dense(part), [size, size]) for part, size in zip(parts, sizes, strict=True)]
         flat = export.quimb_mps([tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in tensors]).to_dense()
         order = [0, *(1 + modes.index(mode) for mode in sorted(modes))]
         legs = np.asarray(flat).reshape([size for tensor in tensors for size in tensor.shape[1:3]])
@@ -182,4 +211,4 @@ Observer = Callable[[State], object]
 
 
 def embedded(state: State) -> EmbeddedState:
-    return state._state  # noqa: SLF001
+    return state._whole()  # noqa: SLF001

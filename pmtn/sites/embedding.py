@@ -7,9 +7,12 @@ import numpy as np
 
 from pmtn.baths.automatic import Modes
 from pmtn.baths.components import Component
+from pmtn.baths.modes.ceilings import has_stand_in
+from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.model.dynamics import Snapshot
 from pmtn.network import superoperators
 from pmtn.network.liouvillian import SystemTerms
+from pmtn.network.site import ModeKey
 from pmtn.network.superoperators import Couplings
 from pmtn.support.types import Array
 
@@ -67,6 +70,21 @@ class Embedding:
     @property
     def bath_of_mode(self) -> Array:
         return np.repeat([component.bath for component in self.components], np.diff(self.mode_slots)).astype(int)
+
+    @property
+    def cutoffs(self) -> dict[ModeKey, int]:
+        """Those that the user gave to pseudomodes."""
+        return {
+            (number, m): mode.cutoff
+            for number, modes in enumerate(self.modes)
+            if isinstance(modes, Pseudomodes)
+            for m, mode in enumerate(modes)
+            if mode.cutoff is not None
+        }
+
+    @property
+    def has_stand_ins(self) -> bool:
+        return any(map(has_stand_in, self.modes))
 
     def fast_fields(self, couplings: Couplings) -> dict[int, Array]:
         """Terms so fast that only the integral G of their C(t) counts have X = Re G (-i[Q, .]) + Im G {Q, .}."""

@@ -1,7 +1,7 @@
 """Sites of pseudomodes in Fock space. The legs of a site are (ket, bra) of each mode in turn."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -22,6 +22,7 @@ from pmtn.support.types import Array, Sparse
 SMALL_CUTOFF = 12  # up to which dense matrices on the site are cheap
 # Of the budget's amplitude. More saves levels and costs negativity; see examples/benchmarks/observer_calibration.py.
 _TOP_AMPLITUDE = 0.1
+_LONG_TAIL = 3.0  # an occupation, beyond which the missing levels hold far more than the top ones
 
 
 def _annihilator(cutoff: int) -> Sparse:
@@ -52,7 +53,7 @@ class Fock(Site):
 
     A `shifted` site holds exp(J) rho with J rho = b rho b†. That turns the trace into the first basis
     vector, so a truncated SVD keeps it; it is well conditioned only for a nearly empty mode. The cutoffs of
-    an open site may grow.
+    an open site may grow, up to its `ceilings` if it has any.
     """
 
     component: int
@@ -64,6 +65,7 @@ class Fock(Site):
     hopping: Array
     shifted: bool
     is_open: bool = False
+    ceilings: tuple[int, ...] | None = None
 
     @cached_property
     def dimension(self) -> int:
@@ -184,15 +186,25 @@ class Fock(Site):
         eigenbasis = couplings.eigenbasis(self.channels[0])
         return factored_gate(self.pseudomodes[0].omega, self.couplings[0], self._damping(0), eigenbasis, dt, tol)
 
+    @property
+    def _room(self) -> Array:
+        """How many levels each mode may still add."""
+        return np.subtract(self.ceilings or math.inf, self.cutoffs)
+
+    @property
+    def is_limited(self) -> bool:
+        return not (self.is_open and self._room.all())
+
     def _excess(self, amplitudes: Array, budget: Budget) -> Array:
         """Each mode's squared weight at its cutoff, over what is allowed. Two levels count, as squeezing skips one."""
         weights = np.abs(amplitudes).reshape(self._legs) ** 2
-        tops = [weights.take([-2, -1], axis=leg).sum() for leg in range(weights.ndim)]
-        return np.reshape(tops, (-1, 2)).sum(axis=1) / (_TOP_AMPLITUDE * budget.amplitude) ** 2
+        tops = [weights.take([-2, -1][-size:], axis=leg).sum() for leg, size in enumerate(weights.shape)]
+        tails = np.array([max(abs(mode.n) / _LONG_TAIL, 1) for mode in self.pseudomodes]) * (self._room > 0)
+        return np.reshape(tops, (-1, 2)).sum(axis=1) * (tails / _TOP_AMPLITUDE / budget.amplitude) ** 2
 
     def _grown(self, excess: Array) -> "Fock":
-        pairs = zip(self.cutoffs, excess, strict=True)
-        return replace(self, cutoffs=tuple(c + 2 + c // 5 if over > 1 / 4 else c for c, over in pairs))
+        added = np.minimum(2 + np.array(self.cutoffs) // 5, self._room) * (excess > 1 / 4)
+        return replace(self, cutoffs=tuple(map(int, self.cutoffs + added)))
 
     def holding_initial_state(self, budget: Budget) -> "Fock":
         """With room to spare, since growing cannot bring back what the start has lost."""
@@ -213,7 +225,7 @@ class Fock(Site):
             return Examination(self._leak(amplitudes[0], budget))
         largest = np.max(amplitudes, axis=0)
         if (excess := self._excess(largest, budget)).max() <= 1:
-            return Examination(0.0)
+            return Examination(self._leak(largest, budget) if self.is_limited else 0.0)
         return Examination(self._leak(largest, budget), excess.max(), self._grown(excess))
 
     def places_in(self, larger: "Fock") -> Array:
@@ -242,7 +254,7 @@ class Fock(Site):
     def _unshifted(self, tensor: Array) -> Array:
         return self._inverse_shift.toarray() @ tensor if self.shifted else tensor
 
-    def fock_tensors(self, tensor: Array) -> dict[ModeKey, Array]:
+    def fock_tensors(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> dict[ModeKey, Array]:
         split = self._unshifted(tensor).reshape(len(tensor), *(c * c for c in self.cutoffs), -1)
         parts = zip(self.levels_kept(), mps.from_dense(split, Truncation()), strict=True)
         return {mode: part.reshape(len(part), cutoff, cutoff, -1) for (mode, cutoff), part in parts}
@@ -252,8 +264,10 @@ class Fock(Site):
         legs = [leg for k in range(len(self.modes)) for leg in ((0, 1) if k == m else (k + 2, k + 2))]
         return np.einsum(self._unshifted(vector).reshape(self._legs), legs, [0, 1])
 
-    def exported(self, tensor: Array) -> list[Array]:
-        return [self._unshifted(tensor)]
+    def exported(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> list[Array]:
+        legs = self._unshifted(tensor).reshape(len(tensor), *self._legs, -1)
+        sizes = [cutoffs.get(mode, kept) for mode, kept in self.levels_kept() for _ in range(2)]
+        return [mps.resized(legs, sizes).reshape(len(tensor), -1, tensor.shape[2])]
 
     def in_exported_basis(self) -> "Fock":
         return replace(self, shifted=False)

@@ -2,56 +2,83 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pmtn.baths.components import Component
+from pmtn.baths.modes.ceilings import equivalent_dissipatons, forms_of, has_stand_in
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, hopping_groups, hopping_matrix
 from pmtn.network.site import Site
 from pmtn.sites.fock import SMALL_CUTOFF, Fock
 from pmtn.sites.ladders.damping_basis import pseudomode_block
+from pmtn.sites.ladders.dissipaton_blocks import dissipaton_blocks
 from pmtn.sites.ladders.site import Ladders
 from pmtn.sites.layout import sites_of
 from pmtn.support import checks
 from pmtn.support.types import Array
 
-_FIRST_CUTOFF = 8
+_FIRST_CUTOFF, _LEVELS_PER_QUANTUM = 8, 8
 # Set with examples/benchmarks/observer_calibration.py.
 _FAR_DISPLACED = 0.5  # |alpha|: below it the damping basis is smaller, and above it worse for the negativity
+_FAR_PER_QUANTUM, _FARTHEST = 0.25, 1.5  # the same for a hot mode
 _NEARLY_PHYSICAL = 0.1  # imaginary over real parts: beyond it a cut Fock space may be unstable
 _COLD = 0.5  # an occupation
 
 
 @sites_of.register
 def _pseudomode_sites(modes: Pseudomodes, number: int, component: Component, norms: Array) -> Iterator[Site]:
-    hopping = hopping_matrix(modes)
-    coupling_norm = max(norms[2 * channel + 1] for channel in component.channels) / 2
+    if has_stand_in(modes):
+        yield from _stand_ins(modes, number, component, norms)
+        return
+    hopping, forms, norm = hopping_matrix(modes), forms_of(modes), coupling_norm(component, norms)
     for members in hopping_groups(modes):
         group, within = tuple(modes[m] for m in members), hopping[np.ix_(members, members)]
-        cutoffs = tuple(mode.cutoff for mode in group if mode.cutoff is not None)
+        cutoffs = tuple(mode.cutoff for mode in group if mode.cutoff is not None and forms[members[0]] != "ladders")
         couplings = np.sqrt([component.weight * complex(mode.lam2) for mode in group])
         place = number, component.channels, members, group
-        if cutoffs:
-            _require_room(members, cutoffs)
-            shifted = len(group) == 1 and cutoffs[0] <= SMALL_CUTOFF and _stays_nearly_empty(group[0], coupling_norm)
+        if 0 < len(cutoffs) < len(members):
+            raise ValueError(f"cutoff must be given for all or none of the modes {members}, which hopping joins")
+        if cutoffs and any(forms[m] == "growing" for m in members):
+            first = tuple(min(_first_cutoff(mode), ceiling) for mode, ceiling in zip(group, cutoffs, strict=True))
+            _require_room(first)
+            yield Fock(*place, first, couplings, within, shifted=False, is_open=True, ceilings=cutoffs)
+        elif cutoffs:
+            _require_room(cutoffs)
+            shifted = len(group) == 1 and cutoffs[0] <= SMALL_CUTOFF and _stays_nearly_empty(group[0], norm)
             yield Fock(*place, cutoffs, couplings, within, shifted)
-        elif len(group) == 1 and _suits_fock_space(group[0], couplings[0] * coupling_norm):
-            yield Fock(*place, (_FIRST_CUTOFF,), couplings, within, shifted=False, is_open=True)
+        elif len(group) == 1 and forms[members[0]] != "ladders" and suits_fock_space(group[0], couplings[0] * norm):
+            yield Fock(*place, (_first_cutoff(group[0]),), couplings, within, shifted=False, is_open=True)
         else:
             yield Ladders.open([pseudomode_block(number, component, members, group, within)])
 
 
-def _require_room(members: tuple[int, ...], cutoffs: tuple[int, ...]) -> None:
-    if len(cutoffs) < len(members):
-        raise ValueError(f"cutoff must be given for all or none of the modes {members}, which hopping joins")
+def _stand_ins(modes: Pseudomodes, number: int, component: Component, norms: Array) -> Iterator[Site]:
+    """They know nothing of single modes, and book their whole current on the first."""
+    dissipatons = equivalent_dissipatons(modes)
+    assert dissipatons is not None
+    for block in dissipaton_blocks(number, component, dissipatons, norms):
+        yield Ladders.open([replace(block, modes=(0,), shares=block.shares.sum(axis=0, keepdims=True))])
+
+
+def coupling_norm(component: Component, norms: Array) -> float:
+    return max(norms[2 * channel + 1] for channel in component.channels) / 2
+
+
+def _first_cutoff(mode: Pseudomode) -> int:
+    return max(_FIRST_CUTOFF, round(_LEVELS_PER_QUANTUM * abs(mode.n if mode.occupation is None else mode.occupation)))
+
+
+def _require_room(cutoffs: tuple[int, ...]) -> None:
     size = math.prod(cutoffs) ** 2 * checks.BYTES_PER_SITE_STATE
     checks.fits_in_memory(f"a site with the cutoffs {cutoffs}", size, "lower cutoff, or leave it open")
 
 
-def _suits_fock_space(mode: Pseudomode, force: complex) -> bool:
+def suits_fock_space(mode: Pseudomode, force: complex) -> bool:
     """Whether a mode is displaced far, and is physical enough for a cut Fock space to be stable.
 
-    The damping basis holds a coherent state |alpha> as terms of the size exp(2 |alpha|²) that cancel.
+    The damping basis holds a coherent state |alpha> as terms of the size exp(2 |alpha|²) that cancel. For a hot mode
+    they hardly do, and both bases have levels in proportion to N, the damping basis fewer up to |alpha| of 1.5.
     """
     slack = _NEARLY_PHYSICAL if mode.n.real < _COLD else 1e-12
     parameters = force, mode.omega, mode.gamma, mode.n + 1
@@ -59,10 +86,11 @@ def _suits_fock_space(mode: Pseudomode, force: complex) -> bool:
         return False
     overshoot = math.exp(-math.pi * mode.gamma.real / 2 / (abs(mode.omega) or 1e-300))
     rate = abs(mode.gamma / 2 + 1j * mode.omega)
-    return (1 + overshoot) * abs(force) + rate * abs(mode.displacement) > _FAR_DISPLACED * rate
+    far = np.clip(_FAR_PER_QUANTUM * mode.n.real, _FAR_DISPLACED, _FARTHEST)
+    return (1 + overshoot) * abs(force) + rate * abs(mode.displacement) > far * rate
 
 
-def _stays_nearly_empty(mode: Pseudomode, coupling_norm: float) -> bool:
+def _stays_nearly_empty(mode: Pseudomode, norm: float) -> bool:
     filling = max(abs(mode.n), abs(mode.occupation or 0)) + abs(mode.displacement) ** 2
     rate = min(abs(mode.gamma / 2 + 1j * mode.omega), abs(mode.gamma / 2 - 1j * mode.omega))
-    return filling < _COLD and abs(mode.lam2) * coupling_norm**2 <= 2 * rate**2
+    return filling < _COLD and abs(mode.lam2) * norm**2 <= 2 * rate**2

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.control import complaints
 from pmtn.control.run import Run
 from pmtn.control.settings import Settings
+from pmtn.sites.embedding import Embedding
 from pmtn.support import extras
 from pmtn.support.types import Array
 
@@ -27,14 +29,15 @@ class Diagnostics:
     discarded_weight
         The summed relative squared singular values dropped so far.
     top_level_weight
-        The largest weight in the top level of a pseudomode with a fixed cutoff.
+        The largest weight in the top level of a pseudomode with a fixed cutoff. For one that ran without its cutoff, it
+        is the most that a rough pass found beyond it.
     norm
         The 2-norm of the joint vector, whose growth shows an unstable truncation.
     trace_drift, hermiticity_defect, lowest_eigenvalue
         Of the reduced state.
     cutoffs
-        For each bath and mode, the number of levels kept at the end. For a pseudomode whose cutoff was
-        open these are levels of its damping basis, unless it ran in Fock space.
+        For each bath and mode, the given cutoff or the number of levels kept at the end. For a pseudomode whose
+        cutoff was open these are levels of its damping basis, unless it ran in Fock space.
     site_dimensions
         The size of each site at the end.
     heat_current_error
@@ -64,11 +67,12 @@ class Diagnostics:
     def of(cls, run: Run, rows: slice, times: Array) -> "Diagnostics":
         work = run.latest
         states, indicators = work.column("states")[rows], work.reached.indicators
+        beyond = [weight for modes in work.settings.modes if isinstance(modes, Ceilings) for weight in modes.beyond]
         return cls(
             times=times,
             bond_dimensions=work.column("bond_dimension")[rows],
             discarded_weight=work.column("discarded_weight")[rows],
-            top_level_weight=work.column("top_level_weight")[rows].max(axis=1, initial=0),
+            top_level_weight=work.column("top_level_weight")[rows].max(axis=1, initial=max(beyond, default=0)),
             norm=work.column("norm")[rows],
             trace_drift=complaints.trace_drift(run, work)[rows],
             hermiticity_defect=complaints.hermiticity_defect(states),
@@ -115,6 +119,8 @@ def _cutoffs(run: Run) -> tuple[tuple[int, ...], ...]:
     for site in run.latest.reached.joint.sites:
         for (component, mode), count in site.levels_kept():
             levels[component][mode] = max(levels[component][mode], count)
+    for (component, mode), cutoff in Embedding.of(run.model.components, run.latest.settings.modes).cutoffs.items():
+        levels[component][mode] = cutoff
     pairs = list(zip(run.model.components, levels, strict=True))
     return tuple(
         tuple(n for part, own in pairs if part.bath == bath for n in own) for bath in range(len(run.model.baths))

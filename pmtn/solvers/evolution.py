@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
+from pmtn.baths.modes.ceilings import has_stand_in
+from pmtn.control.ceilings import may_stand_in
 from pmtn.control.continuation import check_replay, continued_run
 from pmtn.control.plan import Branch, Plan
 from pmtn.control.run import Run
@@ -92,4 +94,6 @@ def _repeat(run: Run, settings: object) -> None:
         )
     if first_difference(settings.baths, bath_signatures(run.model.components)):
         raise ValueError("settings must come from a run with the same baths")
-    run.repeat, run.method, run.pseudomodes = settings, settings.asked, settings.pseudomodes
+    run.method, run.pseudomodes = settings.asked, settings.pseudomodes
+    run.stands_in = any(map(has_stand_in, settings.modes))
+    run.repeat = settings if may_stand_in(run) or not run.stands_in else None

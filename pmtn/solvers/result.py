@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmtn.baths.modes.ceilings import has_stand_in
 from pmtn.control import estimates
+from pmtn.control.continuation import with_its_modes
 from pmtn.control.final_state import final_state
 from pmtn.control.run import Run
 from pmtn.control.settings import Settings
-from pmtn.observables.embedded import expectation, populations
+from pmtn.observables.embedded import EmbeddedState, expectation, populations
 from pmtn.observables.meter import CURRENT_MARGIN
 from pmtn.observables.quantities import stacked
-from pmtn.observables.state import State, embedded
+from pmtn.observables.state import State
 from pmtn.solvers.diagnostics import Diagnostics
 from pmtn.storage.checkpoints import run_bytes
 from pmtn.storage.files import write_new
@@ -58,7 +60,17 @@ class Result:
 
     @cached_property
     def final_state(self) -> State:
-        return State(final_state(self._run, self._pass))
+        state = final_state(self._run, self._pass)
+        return State(state, with_modes=self._state_with_modes if state.embedding.has_stand_ins else None)
+
+    @cached_property
+    def _on_pseudomodes(self) -> Run:
+        """The run; made again, if dissipatons stood in for its pseudomodes."""
+        stood_in = any(map(has_stand_in, self.settings.modes))
+        return with_its_modes(self._run, len(self.times)) if stood_in else self._run
+
+    def _state_with_modes(self) -> EmbeddedState:
+        return final_state(self._on_pseudomodes, self._on_pseudomodes.latest)
 
     @property
     def error_estimates(self) -> dict[str, float]:
@@ -112,11 +124,9 @@ class Result:
 
         They add up to `heat_current` but for a terminator's share.
         """
-        bath, owners = (
-            checks.index("bath", bath, len(self._run.model.baths)),
-            embedded(self.final_state).embedding.bath_of_mode,
-        )
-        return self._pass.column("mode_currents")[self._rows][:, owners == bath]
+        bath, work = checks.index("bath", bath, len(self._run.model.baths)), self._on_pseudomodes.latest
+        assert work.state is not None
+        return work.column("mode_currents")[self._rows][:, work.state.embedding.bath_of_mode == bath]
 
     def system_heat_current(self, bath: int = 0) -> Array:
         """i<[H_s, Q X]>, positive out of the system."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from pmtn.baths.components import Component, CorrelationMatrix, Squeezed
 from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
 from pmtn.baths.physical.correlation_functions import CorrelationFunction, TabulatedCorrelation
@@ -46,7 +47,7 @@ from pmtn.storage import adapters
 from pmtn.storage.records import Record, Via, same
 from pmtn.support.inputs import is_qobj
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _EXPANSION = same("terminator error beta")
 
@@ -79,6 +80,7 @@ _ENVIRONMENTS = [
         "Dissipatons", Dissipatons, same("amplitudes rates depth", cutoff=Via("cutoff", adapters.cutoffs)) | _EXPANSION
     ),
     Record("Pseudomode", Pseudomode, same("omega gamma n lam2 cutoff occupation squeezing displacement")),
+    Record("Ceilings", Ceilings, same("hopping forms beyond effect", modes=Via("modes", list)) | _EXPANSION),
     Record(
         "Pseudomodes",
         Pseudomodes,
@@ -113,7 +115,8 @@ _SITES = [
     Record(
         "Fock",
         Fock,
-        same("component modes pseudomodes cutoffs couplings hopping shifted", channels="coupled_to", open="is_open"),
+        same("component modes pseudomodes cutoffs couplings hopping shifted ceilings")
+        | same("", channels="coupled_to", open="is_open"),
     ),
 ]
 
@@ -158,7 +161,10 @@ _RUNS = [
         Run,
         same("model plan tol method fingerprint hermitian pseudomodes reduces repeat current previous audit twin")
         | same("differences shortfalls finished error_estimate record_errors observer_errors growth_to_tol")
-        | same("warnings seconds blow_ups", observers=Via("observers", adapters.observer_names, adapters.observers)),
+        | same(
+            "warnings seconds blow_ups stands_in",
+            observers=Via("observers", adapters.observer_names, adapters.observers),
+        ),
     ),
     Record("Tally", Tally, same("count mean squares jumps largest_growth")),
     Record("Ensemble", Ensemble, same("model fingerprint rho0 times seed unraveling svd_tol hermitian tally")),

@@ -118,4 +118,9 @@ _FROM_1: dict[str, Migration] = {
     "Trajectories": _trajectories,
 }
 
-MIGRATIONS = {1: _FROM_1}
+_FROM_2: dict[str, Migration] = {
+    "Fock": _renamed("Fock", {"ceilings": None}),
+    "Run": _renamed("Run", {"stands_in": False}),
+}
+
+MIGRATIONS = {1: _FROM_1, 2: _FROM_2}

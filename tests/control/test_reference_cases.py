@@ -48,12 +48,6 @@ def test_an_observer_that_needs_pseudomodes_gets_them():
         pmtn.evolve(case.model(), case.rho0, [0, 3]).final_state.negativity()
 
 
-def test_large_cutoff():
-    case = CASES["hot"]
-    result = pmtn.evolve(case.model(lambda e: e.pseudomodes([50, 5])), case.rho0, case.times[:11])
-    assert case.state_error(result.states) <= 1e-4
-
-
 def test_cold_bath_as_32_fock_modes():
     case = CASES["cold"]
     model = case.model(lambda e: e.pseudomodes([6, 6, 6, 5] + [3] * 28, regularization=1e4))

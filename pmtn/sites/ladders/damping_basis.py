@@ -10,13 +10,18 @@ Their vacuum is the thermal state, so only the departure from it has to be trunc
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from pmtn.baths.components import Component
 from pmtn.baths.modes.pseudomodes import Pseudomode
+from pmtn.network import mps
+from pmtn.network.diagonals import Diagonals
 from pmtn.sites.ladders.blocks import Block
 from pmtn.support.types import Array
+
+_WARM = 1.0  # an occupation, beyond which the two ladders fill together: a square of levels, and not a triangle
 
 
 def pseudomode_block(
@@ -59,39 +64,47 @@ def pseudomode_block(
         pairs=pairs / scale**2,
         occupations=n,
         scale=float(scale),
+        by_ladder=bool(count == 1 and abs(n[0]) > _WARM and not (covariance.any() or displacement.any())),
     )
 
 
-def to_fock(tensor: Array, n: complex, scale: float, tol: float = 1e-9) -> Array:
-    """Legs (left, level of A1, level of A2, right) to (left, ket, bra, right), down to relative weight `tol`."""
-    ratio = abs(n / (n + 1))
-    levels = max(tensor.shape[1:3])
-    cutoff = levels + (math.ceil((math.log(tol) - levels) / math.log(ratio)) if ratio > tol else 0)
-    result = np.zeros((len(tensor), cutoff, cutoff, tensor.shape[3]), dtype=complex)
-    for first, second in np.ndindex(tensor.shape[1:3]):
-        if tensor[:, first, second].any():
-            kets, values = _basis_operator(first, second, n, cutoff)
-            values = values * scale ** (first + second)
-            result[:, kets, kets - first + second] += values[:, None] * tensor[:, None, first, second]
-    weights = np.linalg.norm(result, axis=(0, 3))
-    kept = np.flatnonzero(np.maximum(weights.max(axis=0), weights.max(axis=1)) >= tol * weights.max())[-1] + 1
-    return result[:, :kept, :kept]
+def to_fock(tensor: Array, n: complex, scale: float, cutoff: int | None, tol: float = 1e-9) -> Diagonals:
+    """From the legs (left, level of A1, level of A2, right), up to `cutoff` and down to the relative weight `tol`."""
+    ratio, depth = abs(n / (n + 1)), max(tensor.shape[1:3])
+    tensor = mps.resized(tensor, [depth, depth])
+    # The basis operators are orthogonal with the inverse of the thermal state, so they fall off as its root at worst.
+    levels = depth + (math.ceil(max(math.log(tol) - depth, 2 * math.log(tol)) / math.log(ratio)) if ratio > tol else 0)
+    operators = _basis_operators(n, scale, depth, max(min(levels, cutoff or levels), depth))
+    amplitudes, weights = np.linalg.norm(tensor, axis=(0, 3)), np.zeros(operators.shape[:2])
+    for d, elements in enumerate(np.abs(operators)):
+        weights[d, d:] = elements[: len(elements) - d, : depth - d] @ (amplitudes.diagonal(d) + amplitudes.diagonal(-d))
+    offsets, highest = np.nonzero(weights[:, :cutoff] >= tol * weights[:, :cutoff].max())
+    levels = highest.max() + 1
+    band = min(offsets.max(), levels - 1)
+    result = np.zeros((len(tensor), 2 * band + 1, levels, tensor.shape[3]), dtype=complex)
+    for offset in range(-band, band + 1):
+        own, d = tensor.diagonal(-offset, 1, 2).transpose(0, 2, 1), abs(offset)
+        result[:, offset + band, : levels - d] = operators[d, : levels - d, : depth - d] @ np.ascontiguousarray(own)
+    return Diagonals(result)
 
 
-def _basis_operator(first: int, second: int, n: complex, cutoff: int) -> tuple[Array, Array]:
-    """The one non-zero diagonal of A1†^first A2†^second rho_thermal / sqrt(first! second!).
+@lru_cache(maxsize=4)
+def _basis_operators(n: complex, scale: float, depth: int, levels: int) -> Array:
+    """[d, m, k]: the element (m + d, m), the only diagonal, of (scale A1†)^(k + d) (scale A2†)^k rho_thermal, normed.
 
-    It is the coefficient of z^first w^second in exp[(N x y + x z + y w - z w) / (N + 1)] / (N + 1),
-    where x and y count the ket's and the bra's quanta.
+    With c = N/(N + 1) it is (-1)^k sqrt[C(m + d, d) C(k + d, d)] c^m F(-m, -k; d + 1; -1/N) / (N + 1)^(k + d + 1). The
+    sum for this Meixner polynomial cancels badly. Its recurrence is stable in the lower of m and k.
     """
-    kets = np.arange(max(first - second, 0), cutoff + min(first - second, 0))
-    log_factorial = np.concatenate([[0.0], np.cumsum(np.log(np.arange(1, cutoff + 1)))])
-    norm = (log_factorial[kets] + log_factorial[kets - first + second]) / 2
-    norm += (log_factorial[first] + log_factorial[second]) / 2
-    values = np.zeros(len(kets), dtype=complex)
-    for p in range(min(first, second) + 1):
-        thermal = kets - first + p
-        valid = thermal >= 0
-        size = norm[valid] - log_factorial[thermal[valid]] - log_factorial[[p, first - p, second - p]].sum()
-        values[valid] += (-1) ** p * np.exp(size) * (n / (n + 1)) ** thermal[valid] / (n + 1) ** (first + second - p)
-    return kets, values / (n + 1)
+    d, x, k = np.arange(depth)[:, None], np.arange(levels), np.arange(depth)
+    table = np.zeros((depth + 1, depth, levels), dtype=complex)  # c^k F as [k, d, x], with zeros at k = -1
+    table[0] = 1
+    with np.errstate(over="ignore", invalid="ignore"):  # only where x < k, which is not used
+        for j in range(depth - 1):
+            weight = j * (n + 1) + (j + d + 1) * n - x
+            table[j + 1] = (weight * table[j] - j * n * table[j - 1]) / ((n + 1) * (j + d + 1))
+    lower, higher = np.minimum.outer(x, k), np.maximum.outer(x, k)
+    polynomials = table[lower, :, higher].transpose(2, 0, 1) * (n / (n + 1)) ** (x[:, None] - lower)
+    log_factorials = np.append(0, np.cumsum(np.log(np.arange(1, levels + depth))))
+    roots = np.exp((log_factorials[x + d] - log_factorials[x] - log_factorials[d]) / 2)
+    factors = roots[:, :depth] * (-(scale**2) / (n + 1)) ** k * (scale / (n + 1)) ** d / (n + 1)
+    return polynomials * roots[..., None] * factors[:, None]

@@ -59,7 +59,9 @@ def as_one_hierarchy(parts: Sequence[Site]) -> list[Site]:
     """All open blocks in one site, where weak combinations of levels are never kept."""
     blocks = _concentrated_by_component([block for part in parts for block in open_blocks(part)])
     others = [part for part in parts if not open_blocks(part)]
-    return [*others, Ladders.open(blocks)] if blocks else others
+    if blocks:
+        others.insert(next(i for i, part in enumerate(parts) if open_blocks(part)), Ladders.open(blocks))
+    return others
 
 
 def cancel_across_sites(parts: Sequence[Site], norms: Array) -> bool:

@@ -1,6 +1,6 @@
 """A site of ladders."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,15 +8,21 @@ import numpy as np
 import scipy.linalg
 
 from pmtn.network import mps
+from pmtn.network.diagonals import Diagonals
+from pmtn.network.gates import Gate
 from pmtn.network.site import Budget, Examination, Matrices, ModeKey, Probe, Site
 from pmtn.network.sparse import sparse
+from pmtn.network.superoperators import Couplings
 from pmtn.network.truncation import Truncation
 from pmtn.sites.ladders import growth
 from pmtn.sites.ladders.basis import Basis, counters_of, levels_up_to
 from pmtn.sites.ladders.blocks import Block
 from pmtn.sites.ladders.damping_basis import to_fock
+from pmtn.sites.ladders.product_gate import product_gate
 from pmtn.support.errors import NeedsPseudomodesError
 from pmtn.support.types import Array, Sparse
+
+_SMALL_MODE = 60  # states, up to which one matrix for both ladders is faster
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +89,13 @@ class Ladders(Site):
         lower = self._amplitudes(channel)[0]
         return self.basis.linear(lower / self.level_weight, np.zeros(len(lower)))
 
+    def gate(self, couplings: Couplings, dt: float, tol: float) -> Gate:
+        block, *others = self.blocks
+        is_one_mode = not others and block.size == 2 and len(block.channels) == 1 and block.occupations is not None
+        if is_one_mode and self.is_open and self.dimension > _SMALL_MODE:
+            return product_gate(block, self.basis.occupations, couplings, dt)
+        return super().gate(couplings, dt, tol)
+
     def holding_initial_state(self, budget: Budget) -> "Ladders":
         return replace(self, basis=growth.holding_initial_state(self.basis, budget)) if self.is_open else self
 
@@ -139,16 +152,18 @@ class Ladders(Site):
                 yield (block.component, block.modes[m]), n, block, slice(first + 2 * m, first + 2 * m + 2)
             first += block.size
 
-    def fock_tensors(self, tensor: Array) -> dict[ModeKey, Array]:
+    def fock_tensors(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> dict[ModeKey, Diagonals]:
         if any(block.occupations is None for block in self.blocks):
             raise NeedsPseudomodesError
         # Splitting cuts what is small in Fock space, where high levels count for more.
         gains = np.repeat([block.fock_gain for block in self.blocks], [block.size for block in self.blocks])
         weighted = tensor * np.prod(gains**self.basis.occupations, axis=1)[:, None]
-        ladders = mps.from_occupations(weighted, self.basis.occupations, Truncation(1e-12))
+        parts = zip(
+            self._pseudomodes(), mps.from_occupations(weighted, self.basis.occupations, Truncation(1e-12)), strict=True
+        )
         return {
-            mode: to_fock(np.tensordot(ladders[own.start], ladders[own.start + 1], 1), n, block.scale / block.fock_gain)
-            for mode, n, block, own in self._pseudomodes()
+            mode: to_fock(part, n, block.scale / block.fock_gain, cutoffs.get(mode))
+            for (mode, n, block, _), part in parts
         }
 
     def mode_state(self, mode: ModeKey, vector: Array) -> Array:
@@ -157,9 +172,22 @@ class Ladders(Site):
         others_empty = own.sum(axis=1) == self.basis.occupations.sum(axis=1)
         levels = np.zeros(own.max(axis=0) + 1, dtype=complex)
         levels[own[others_empty, 0], own[others_empty, 1]] = vector[others_empty]
-        return to_fock(levels[None, :, :, None], n, block.scale)[0, :, :, 0]
+        return to_fock(levels[None, :, :, None], n, block.scale, None).dense()[0, :, :, 0]
 
-    def exported(self, tensor: Array) -> list[Array]:
+    def exported(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> list[Array]:
         if any(block.occupations is None for block in self.blocks):
             return [tensor]
-        return [part.reshape(len(part), -1, part.shape[3]) for part in self.fock_tensors(tensor).values()]
+        tensors = self.fock_tensors(tensor, cutoffs).items()
+        parts = [mps.resized(part.dense(), [cutoffs.get(mode, part.levels)] * 2) for mode, part in tensors]
+        return [part.reshape(len(part), -1, part.shape[3]) for part in parts]
+
+    def fillings(self, amplitudes: Array, vector: Array) -> Iterator[tuple[ModeKey, Array, complex]]:
+        """For each pseudomode: the amplitude in each level of its ladders, and its <b†b>.
+
+        `vector` is the site's with all else traced out.
+        """
+        for mode, n, block, ladders in self._pseudomodes():
+            own = self.basis.occupations[:, ladders]
+            weights = [np.bincount(levels, amplitudes**2, own.max() + 3) for levels in own.T]
+            both = self.basis.lookup.find(self.basis.lookup.steps[ladders].sum(keepdims=True))[0]
+            yield mode, np.prod(weights, axis=0) ** 0.25, n + (block.scale**2 * vector[both] if both >= 0 else 0)

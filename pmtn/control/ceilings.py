@@ -1,0 +1,108 @@
+"""How a run holds pseudomodes with large cutoffs: as little of them as carries weight."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmtn.baths.components import Component
+from pmtn.baths.modes.ceilings import Ceilings, Form, equivalent_dissipatons, is_stationary
+from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
+from pmtn.baths.stage import carried
+from pmtn.control.run import Run
+from pmtn.control.settings import Scales
+from pmtn.methods.choices import Exact, TensorMethod
+from pmtn.sites.fock import SMALL_CUTOFF
+from pmtn.sites.pseudomodes import coupling_norm, suits_fock_space
+from pmtn.support.types import Array
+
+# These trade speed alone; see examples/benchmarks/large_cutoffs.py.
+SMALL_MODEL = 6000  # states of all modes together, which are held whole
+_HOT = 3.0  # an occupation, beyond which the damping basis is smaller than Fock space
+_GENEROUS = 1.4  # times the levels that a mode needs to start with: a cutoff that is worth growing towards
+
+# What the cutoffs that are left out may do to the state, over tol and over a given svd_tol; and for Exact().
+_SHARE_OF_TOL, _TIMES_SVD_TOL, _EXACTLY = 0.5, 100.0, 1e-9
+
+
+def _levels_at_start(mode: Pseudomode, tol: float) -> float:
+    n = abs(mode.n if mode.occupation is None else mode.occupation) + abs(mode.displacement) ** 2
+    return math.log(tol) / math.log(n / (n + 1)) if n else 1.0
+
+
+def _given_modes(run: Run) -> Iterator[tuple[int, Component, Pseudomodes]]:
+    for number, component in enumerate(run.model.components):
+        if isinstance(component.environment, Pseudomodes):
+            yield number, component, component.environment
+
+
+def _is_large(run: Run) -> bool:
+    levels = [mode.cutoff or _levels_at_start(mode, run.tol) + 3 for _, _, modes in _given_modes(run) for mode in modes]
+    return max(levels, default=0) > SMALL_CUTOFF and 2 * np.log(levels).sum() > math.log(SMALL_MODEL)
+
+
+def _allowed_effect(run: Run) -> float:
+    """For each bath."""
+    method, allowed = run.method, _SHARE_OF_TOL * run.tol
+    if isinstance(method, Exact):
+        allowed = min(allowed, _EXACTLY)
+    if isinstance(method, TensorMethod) and method.svd_tol is not None:
+        allowed = min(allowed, _TIMES_SVD_TOL * method.svd_tol)
+    return allowed / len(list(_given_modes(run)))
+
+
+def may_stand_in(run: Run) -> bool:
+    """Only if the modes can be made later, whatever becomes of the user's functions."""
+    has_state = run.plan.kind == "evolve"
+    return run.stands_in and not run.pseudomodes and not (has_state and (run.model.drives or run.plan.settles))
+
+
+def _suit_ladders(component: Component, modes: Pseudomodes, scales: Scales) -> bool:
+    is_plain = component.is_real and not complex(component.weight).imag and is_stationary(modes)
+    norm = coupling_norm(component, scales.norms)
+    return is_plain and not any(suits_fock_space(m, np.sqrt(component.weight * m.lam2) * norm) for m in modes)
+
+
+def thermal_tail(filling: complex, cutoff: int | None) -> float:
+    return 0.0 if cutoff is None else min(abs(filling / (filling + 1)), 1.0) ** cutoff
+
+
+def worth_scouting(run: Run, scales: Scales) -> list[int]:
+    """The components that would be held without some cutoffs, should those turn out not to bind."""
+    if run.plan.initial is not None or not _is_large(run):
+        return []
+    found = []
+    for number, component, modes in _given_modes(run):
+        may_fit = [thermal_tail(mode.n, mode.cutoff) <= _allowed_effect(run) and mode.cutoff != 1 for mode in modes]
+        has_hot = any(fits and mode.cutoff and abs(mode.n) > _HOT for fits, mode in zip(may_fit, modes, strict=True))
+        can_stand_in = all(may_fit) and may_stand_in(run) and equivalent_dissipatons(modes) is not None
+        if (has_hot or can_stand_in) and _suit_ladders(component, modes, scales):
+            found.append(number)
+    return found
+
+
+def with_forms(modes: Pseudomodes, forms: list[Form], beyond: Array, effect: float) -> Ceilings:
+    return Ceilings(modes, forms=forms, beyond=beyond, effect=effect, hopping=modes.hopping, **carried(modes))
+
+
+def with_ceilings(run: Run, number: int, modes: Pseudomodes) -> Pseudomodes:
+    """The modes of the component `number` in the forms that suit the run, once it has been scouted."""
+    if run.scouted is None or not isinstance(run.model.components[number].environment, Pseudomodes):
+        return modes
+    if not _is_large(run):
+        return modes
+    unknown = np.full(len(modes), math.inf)
+    (beyond, effects), allowed = run.scouted.get(number, (unknown, unknown)), _allowed_effect(run)
+    if effects.sum() <= allowed and may_stand_in(run) and equivalent_dissipatons(modes) is not None:
+        return with_forms(modes, ["stand-in"] * len(modes), beyond, float(effects.sum()))
+    lifted = np.array([mode.cutoff is not None and abs(mode.n) > _HOT for mode in modes], dtype=bool)
+    lifted &= effects <= allowed / max(lifted.sum(), 1)
+    forms: list[Form] = [
+        "ladders" if is_lifted else "growing" if _is_generous(mode, run.tol) else "given"
+        for mode, is_lifted in zip(modes, lifted, strict=True)
+    ]
+    return with_forms(modes, forms, np.where(lifted, beyond, 0), float(effects[lifted].sum()))
+
+
+def _is_generous(mode: Pseudomode, tol: float) -> bool:
+    return (mode.cutoff or 0) > max(SMALL_CUTOFF, _GENEROUS * _levels_at_start(mode, tol / 10))

@@ -1,0 +1,73 @@
+"""Many modes as one block that keeps only its leading directions. Tensors have the legs (left, ket, bra, right)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmtn.network import mps
+from pmtn.support import checks
+from pmtn.support.types import Array
+
+_CANDIDATES = 4  # product states per direction that is kept
+_FEW_STATES = 200
+_NEGLIGIBLE = 1e-15  # of a Gram matrix's largest eigenvalue
+
+
+def left_canonical(tensors: Sequence[Array]) -> list[Array]:
+    flat = mps.left_canonical([tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in tensors])
+    return [t.reshape(len(t), *old.shape[1:3], -1) for t, old in zip(flat, tensors, strict=True)]
+
+
+def _leading(gram: Array, rank: int) -> tuple[Array, bool]:
+    """Up to `rank` leading eigenvectors, and whether they are all that matter."""
+    values, vectors = np.linalg.eigh(gram)
+    needed = max(int(np.count_nonzero(values > _NEGLIGIBLE * values[-1])), 1)
+    return vectors[:, -min(rank, needed) :], needed <= rank
+
+
+def _merged(tensor: Array, block: Array, most: int) -> tuple[Array, bool]:
+    """A mode and the block beyond it as one, on the `most` product states that weigh most; and whether that is all."""
+    bond, size, _, right = tensor.shape
+    if size * max(block.shape[1:]) <= most:
+        merged = np.tensordot(tensor, block, 1).transpose(0, 1, 3, 2, 4)
+        return merged.reshape(bond, size * block.shape[1], -1), True
+    places = []
+    for own, beyond in ((tensor, block), (tensor.swapaxes(1, 2), block.swapaxes(1, 2))):  # kets, then bras
+        rows, others = own.transpose(1, 0, 2, 3).reshape(size, -1, right), beyond.transpose(1, 0, 2)
+        grams = rows.transpose(0, 2, 1) @ rows.conj(), others @ others.conj().transpose(0, 2, 1)
+        places.append((grams[0].reshape(size, -1) @ grams[1].reshape(len(others), -1).T).real)
+    if places[0].shape == places[1].shape:  # one choice for both sides, which eigenvalues need
+        places = [places[0] + places[1]] * 2
+    (i, m), (j, n) = (np.unravel_index(np.argsort(-weights.ravel())[:most], weights.shape) for weights in places)
+    merged = np.zeros((bond, len(i), len(j)), dtype=complex)
+    for r in range(right):
+        merged += tensor[..., r][:, i[:, None], j] * block[r][m[:, None], n]
+    return merged, False
+
+
+def condensed(tensors: Sequence[Array], rank: int, shared: bool) -> tuple[Array, bool]:
+    """The end of a chain as one block with the legs (bond, ket, bra), and whether it is exact.
+
+    The chain is left-canonical, so a block's own Gram matrices carry the weight of the rest.
+    """
+    block, exact = np.ones((1, 1, 1)), True  # (bond, ket, bra)
+    for tensor in reversed(tensors):
+        most = max(_CANDIDATES * rank, _FEW_STATES)
+        side = min(most, tensor.shape[1] * max(block.shape[1:]))
+        checks.fits_in_memory("the modes' block", 64 * len(tensor) * side**2, "lower the cutoffs")
+        block, whole = _merged(tensor, block, most)
+        exact &= whole
+        if max(block.shape[1:]) > rank:
+            kets = block.transpose(1, 0, 2).reshape(block.shape[1], -1)
+            bras = block.reshape(-1, block.shape[2])
+            ket_gram, bra_gram = kets @ kets.conj().T, bras.conj().T @ bras
+            if shared:  # eigenvalues need one subspace for both sides
+                ket_basis, complete = bra_basis, _ = _leading(ket_gram + bra_gram, rank)
+            else:
+                (ket_basis, ket_complete), (bra_basis, complete) = (
+                    _leading(ket_gram, rank),
+                    _leading(bra_gram, rank),
+                )
+                complete &= ket_complete
+            block, exact = ket_basis.conj().T @ block @ bra_basis, exact and complete
+    return block, exact
