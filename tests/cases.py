@@ -142,3 +142,11 @@ def emitter():
     peaks = 4.8e-5 * (0.85**k + 0.3) * (omega / centres) / ((omega - centres) ** 2 + 0.0016)
     table = pmtn.SpectralDensity.from_table(omega, np.exp(-((omega / 5) ** 8)) * peaks.sum(axis=0), temperature=0)
     return pmtn.Model(np.diag([2.2, 0]), [pmtn.Bath.excitation_conserving(sigma_minus, table)])
+
+
+def undamped():
+    """Three levels in meV, with two vibrations at room temperature."""
+    hamiltonian = np.array([[1941.303, 300, 0], [300, 1940.542, 50], [0, 50, 819.228]])
+    lines = [(149.616, 16.199), (1384.39, 828.223)]
+    modes = pmtn.Pseudomodes([pmtn.Pseudomode(w, 0, 1 / np.expm1(w / 25.852), lam**2) for w, lam in lines])
+    return pmtn.Model(hamiltonian, [pmtn.Bath(np.diag([1, 0.41067, -0.55583]), modes)])

@@ -4,6 +4,7 @@ from functools import reduce
 
 import numpy as np
 from scipy.integrate import quad, solve_ivp
+from scipy.sparse import csr_array
 
 
 def random_hermitian(seed, levels):
@@ -28,11 +29,17 @@ class DenseModel:
         self.hamiltonian, self.lindblad, self.hopping = hamiltonian, lindblad, hopping
         self.modes = [(q, mode) for q, modes in baths for mode in modes]
         self.dims = [len(at(hamiltonian, 0.0)), *(mode.cutoff for _, mode in self.modes)]
-        self.lowering = [self.embed(np.diag(np.sqrt(np.arange(1, c)), 1), i) for i, c in enumerate(self.dims)][1:]
+        self.lowering = [
+            self._stored(self.embed(np.diag(np.sqrt(np.arange(1, c)), 1), i)) for i, c in enumerate(self.dims)
+        ][1:]
         self.fields = [np.sqrt(mode.lam2) * (b + b.T) for (_, mode), b in zip(self.modes, self.lowering, strict=True)]
 
     def embed(self, operator, place=0):
         return reduce(np.kron, [operator if i == place else np.eye(d) for i, d in enumerate(self.dims)])
+
+    @staticmethod
+    def _stored(operator):
+        return csr_array(operator) if len(operator) > 100 else operator
 
     @staticmethod
     def _dissipate(a, rho):
@@ -42,13 +49,16 @@ class DenseModel:
     def free(self, n, rho):
         mode, b = self.modes[n][1], self.lowering[n]
         damping = (mode.n + 1) * self._dissipate(b, rho) + mode.n * self._dissipate(b.T, rho)
-        return -1j * mode.omega * (b.T @ b @ rho - rho @ b.T @ b) + mode.gamma * damping
+        return -1j * mode.omega * (b.T @ b @ rho - rho @ (b.T @ b)) + mode.gamma * damping
 
     def slope(self, t, rho):
-        h = self.embed(at(self.hamiltonian, t))
-        h = h + sum(self.embed(at(q, t)) @ x for (q, _), x in zip(self.modes, self.fields, strict=True))
+        def sparse(operator):
+            return self._stored(self.embed(at(operator, t)))
+
+        h = sparse(self.hamiltonian)
+        h = h + sum(sparse(q) @ x for (q, _), x in zip(self.modes, self.fields, strict=True))
         h = h + sum(g * self.lowering[m].T @ self.lowering[k] for m, k, g in self.hopping)
-        extra = sum(at(rate, t) * self._dissipate(self.embed(a), rho) for rate, a in self.lindblad)
+        extra = sum(at(rate, t) * self._dissipate(sparse(a), rho) for rate, a in self.lindblad)
         return -1j * (h @ rho - rho @ h) + extra + sum(self.free(n, rho) for n in range(len(self.modes)))
 
     def initial(self, rho0):

@@ -10,7 +10,7 @@ from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array
 
 ROUND_OFF = 1e-14
-_GRAM_LIMIT = 3e-7  # a Gram matrix resolves singular values only down to the root of the precision
+_GRAM_LIMIT = 2e-7  # a Gram matrix resolves singular values only down to the root of the precision
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:

@@ -10,7 +10,8 @@ from pmtn.support.types import Array
 
 _CANDIDATES = 4  # product states per direction that is kept
 _FEW_STATES = 200
-_NEGLIGIBLE = 1e-15  # of a Gram matrix's largest eigenvalue
+_ROUND_OFF = 3e-8  # an amplitude that a Gram matrix no longer resolves
+_FEW_DIRECTIONS = 8  # are kept without a look
 
 
 def left_canonical(tensors: Sequence[Array]) -> list[Array]:
@@ -18,11 +19,14 @@ def left_canonical(tensors: Sequence[Array]) -> list[Array]:
     return [t.reshape(len(t), *old.shape[1:3], -1) for t, old in zip(flat, tensors, strict=True)]
 
 
-def _leading(gram: Array, rank: int) -> tuple[Array, bool]:
-    """Up to `rank` leading eigenvectors, and whether they are all that matter."""
+def _leading(gram: Array, rank: int, faintest: float) -> tuple[Array, bool]:
+    """Up to `rank` leading eigenvectors, down to the relative amplitude `faintest`, and whether they are all."""
     values, vectors = np.linalg.eigh(gram)
-    needed = max(int(np.count_nonzero(values > _NEGLIGIBLE * values[-1])), 1)
-    return vectors[:, -min(rank, needed) :], needed <= rank
+    present, needed = (
+        np.count_nonzero(values > size**2 * values[-1]) for size in (_ROUND_OFF, max(faintest, _ROUND_OFF))
+    )
+    kept = max(min(rank, int(needed)), 1)
+    return vectors[:, -kept:], bool(present <= kept)
 
 
 def _merged(tensor: Array, block: Array, most: int) -> tuple[Array, bool]:
@@ -45,10 +49,11 @@ def _merged(tensor: Array, block: Array, most: int) -> tuple[Array, bool]:
     return merged, False
 
 
-def condensed(tensors: Sequence[Array], rank: int, shared: bool) -> tuple[Array, bool]:
+def condensed(tensors: Sequence[Array], rank: int, faintest: float, shared: bool) -> tuple[Array, bool]:
     """The end of a chain as one block with the legs (bond, ket, bra), and whether it is exact.
 
-    The chain is left-canonical, so a block's own Gram matrices carry the weight of the rest.
+    The chain is left-canonical, so a block's own Gram matrices carry the weight of the rest. Directions below
+    `faintest` are mostly the noise of truncated bonds, which would add up in a trace norm.
     """
     block, exact = np.ones((1, 1, 1)), True  # (bond, ket, bra)
     for tensor in reversed(tensors):
@@ -57,16 +62,16 @@ def condensed(tensors: Sequence[Array], rank: int, shared: bool) -> tuple[Array,
         checks.fits_in_memory("the modes' block", 64 * len(tensor) * side**2, "lower the cutoffs")
         block, whole = _merged(tensor, block, most)
         exact &= whole
-        if max(block.shape[1:]) > rank:
+        if max(block.shape[1:]) > _FEW_DIRECTIONS:
             kets = block.transpose(1, 0, 2).reshape(block.shape[1], -1)
             bras = block.reshape(-1, block.shape[2])
             ket_gram, bra_gram = kets @ kets.conj().T, bras.conj().T @ bras
             if shared:  # eigenvalues need one subspace for both sides
-                ket_basis, complete = bra_basis, _ = _leading(ket_gram + bra_gram, rank)
+                ket_basis, complete = bra_basis, _ = _leading(ket_gram + bra_gram, rank, faintest)
             else:
                 (ket_basis, ket_complete), (bra_basis, complete) = (
-                    _leading(ket_gram, rank),
-                    _leading(bra_gram, rank),
+                    _leading(ket_gram, rank, faintest),
+                    _leading(bra_gram, rank, faintest),
                 )
                 complete &= ket_complete
             block, exact = ket_basis.conj().T @ block @ bra_basis, exact and complete

@@ -19,6 +19,7 @@ from pmtn.support.types import Array
 Tensors = Sequence[Array | Diagonals]
 
 _FIRST_RANK = 8
+_FAINTER = 4.0  # the directions that each round takes in
 _LARGEST_MATRIX = 2048
 
 
@@ -26,13 +27,14 @@ def _settled(name: str, parts: Tensors, measure: Callable[[Array], complex], sha
     tensors = left_canonical(list(map(as_dense, parts)))
     dimension, modes = tensors[0].shape[1], math.prod(tensor.shape[1] for tensor in tensors[1:])
     rank, previous, change = modes if modes <= 4 * _FIRST_RANK else _FIRST_RANK, None, np.inf
+    faintest = 0.0 if rank == modes else _FAINTER * tol
     while True:
-        block, exact = condensed(tensors[1:], rank, shared)
+        block, exact = condensed(tensors[1:], rank, faintest, shared)
         value = measure(np.tensordot(tensors[0][0], block, 1).transpose(0, 2, 1, 3))
         change = np.inf if previous is None else abs(value - previous)
         if exact or change <= tol:
             return value
-        previous, rank = value, rank * 3 // 2 + 2
+        previous, rank, faintest = value, rank * 3 // 2 + 2, faintest / _FAINTER
         if rank * dimension > _LARGEST_MATRIX and np.isfinite(change):
             warn_accuracy(f"the {name} did not settle: its last change was {change:.1e}, and tol is {tol:.1e}")
             return value

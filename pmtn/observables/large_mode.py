@@ -29,7 +29,7 @@ def large_mode_trace_norm(name: str, tensors: Sequence[Array | Diagonals], tol: 
         return None
     mode = tensors[large[0]]
     mode = mode if isinstance(mode, Diagonals) else Diagonals.of(mode)
-    front, block = _mode_and_rest([*tensors[: large[0]], mode, *tensors[large[0] + 1 :]], large[0])
+    front, block = _mode_and_rest([*tensors[: large[0]], mode, *tensors[large[0] + 1 :]], large[0], tol)
     # What is left out of the band, of the levels and of the other modes changes the norm by less than its own size.
     weights = np.linalg.norm(front, axis=2)
     by_offset = weights.sum(axis=1)
@@ -53,7 +53,7 @@ def _kept(weights: Array, allowed: float) -> int:
     return max(int(np.count_nonzero(np.cumsum(weights[::-1]) > allowed)), 1)
 
 
-def _mode_and_rest(tensors: Sequence[Array | Diagonals], place: int) -> tuple[Array, Array]:
+def _mode_and_rest(tensors: Sequence[Array | Diagonals], place: int, tol: float) -> tuple[Array, Array]:
     """The Schmidt decomposition between the mode at `place` and all else, with its weights on both sides.
 
     The legs are (diagonal, level, Schmidt) and (Schmidt, system ket, modes ket, system bra, modes bra).
@@ -71,7 +71,9 @@ def _mode_and_rest(tensors: Sequence[Array | Diagonals], place: int) -> tuple[Ar
     flat = mps.reordered(flat, [-1 if i == place else i for i in range(len(flat))], Truncation())
     first, *flat = mps.left_canonical(flat)
     system, *modes = (t.reshape(len(t), *old.shape[1:3], -1) for t, old in zip(flat, others, strict=True))
-    rest = np.tensordot(system, condensed(modes, _MOST_DIRECTIONS, shared=False)[0], 1).transpose(0, 1, 3, 2, 4)
+    rest = np.tensordot(system, condensed(modes, _MOST_DIRECTIONS, tol / 4, shared=False)[0], 1).transpose(
+        0, 1, 3, 2, 4
+    )
     mixing, schmidt = Truncation(_NEGLIGIBLE).split(rest.reshape(len(rest), -1))
     front = basis @ (first[0] @ mixing * np.linalg.norm(schmidt, axis=1))
     return front.reshape(offsets, levels, -1), schmidt.reshape(-1, *rest.shape[1:])

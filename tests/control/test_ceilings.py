@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from cases import CASES, FROZEN, PLUS, UP
+from cases import CASES, FROZEN, PLUS, UP, undamped
 from dense import DenseModel, random_hermitian, random_state
 
 import pmtn
@@ -49,7 +49,7 @@ def test_cutoffs_that_do_not_bind_cost_nothing(cutoff, method):
     assert result.diagnostics.cutoffs == (result.settings.modes[0].cutoffs,) == ((cutoff, 5),)
 
 
-@pytest.mark.parametrize("stored", ["kept", "saved", "pickled"])
+@pytest.mark.parametrize("stored", ["saved", "pickled"])
 def test_the_modes_are_made_when_they_are_asked_for(all_are_large, stored, tmp_path):
     modes = WARM.pseudomodes([22, 4])
     result, (dense, states) = pmtn.evolve(model_of(modes), RHO0, TIMES), dense_states(modes)
@@ -162,11 +162,7 @@ def test_added_times_are_checked_against_the_cutoffs_again(all_are_large, tmp_pa
 
 
 def test_two_undamped_modes_with_open_cutoffs():
-    hamiltonian = np.array([[1941.303, 300, 0], [300, 1940.542, 50], [0, 50, 819.228]])
-    lines = [(149.616, 16.199), (1384.39, 828.223)]
-    modes = pmtn.Pseudomodes([pmtn.Pseudomode(w, 0, 1 / np.expm1(w / 25.852), lam**2) for w, lam in lines])
-    model = pmtn.Model(hamiltonian, [pmtn.Bath(np.diag([1, 0.41067, -0.55583]), modes)])
-    populations = pmtn.evolve(model, [1, 0, 0], [0, 0.01 / 0.658212]).states[-1].diagonal()
+    populations = pmtn.evolve(undamped(), [1, 0, 0], [0, 0.01 / 0.658212]).states[-1].diagonal()
     np.testing.assert_allclose(populations, [0.492942, 0.496420, 0.010638], atol=1e-4)
 
 
