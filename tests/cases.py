@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import pmtn
-from pmtn.operators import projector, sigma_minus, sigma_x, sigma_y, sigma_z
+from pmtn.operators import destroy, projector, sigma_minus, sigma_x, sigma_y, sigma_z
 
 UP = np.array([1.0, 0.0])
 PLUS = np.array([1.0, 1.0]) / np.sqrt(2)
@@ -150,3 +150,21 @@ def undamped():
     lines = [(149.616, 16.199), (1384.39, 828.223)]
     modes = pmtn.Pseudomodes([pmtn.Pseudomode(w, 0, 1 / np.expm1(w / 25.852), lam**2) for w, lam in lines])
     return pmtn.Model(hamiltonian, [pmtn.Bath(np.diag([1, 0.41067, -0.55583]), modes)])
+
+
+def ring(sites):
+    """An exciton on a ring in 1/cm, with a bath on each site."""
+    hopping = np.roll(np.eye(sites), 1, axis=0) + np.roll(np.eye(sites), -1, axis=0)
+    environment = pmtn.DrudeLorentz(100, 106, temperature=208)
+    baths = [pmtn.Bath(projector(sites, i), environment) for i in range(sites)]
+    return pmtn.Model(np.diag(100.0 * (np.arange(sites) % 2)) - 300 * hopping, baths)
+
+
+def fmo_at_room_temperature():
+    return CASES["fmo"].model(lambda _: pmtn.DrudeLorentz(35, 31.96, temperature=208.47))
+
+
+def oscillator(levels, environment=None):
+    b = destroy(levels)
+    x = (b + b.T) / np.sqrt(2)
+    return pmtn.Model(b.T @ b + 0.2 * x @ x, [pmtn.Bath(x, environment or pmtn.DrudeLorentz(0.2, 2, temperature=1.5))])

@@ -18,11 +18,12 @@ from pmtn.control import reducing
 from pmtn.control.ceilings import with_ceilings
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
-from pmtn.control.settings import REFINEMENT, Scales, Settings
+from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT, Scales, Settings
 from pmtn.methods.choices import TEBD, Exact, Method
 from pmtn.methods.exact import LARGEST_DENSE
 from pmtn.model.fingerprint import bath_signatures
 from pmtn.sites.embedding import Embedding
+from pmtn.sites.ladders.scattered import Scattered
 from pmtn.sites.layout import Layout
 
 # Which method is faster, from examples/benchmarks/reference_cases.py. They do not affect the accuracy.
@@ -34,12 +35,18 @@ _FEWEST_STEPS, _STEPS_PER_RADIAN = 20, 5  # of a chain, at the usual precision
 _USUAL_PRECISION = 2e-6
 _STEP_GROWTH = 0.4  # the power of the precision with which they multiply, as fast modes lower their order
 _MOST_MEASURED = 1000  # outputs; where there are more, most are interpolated
+FEWEST_SCATTERED, _FEW_LEVELS, _STIFF_HIERARCHY = 6, 12, 1e4  # for keeping single elements
 
 # From the leak to the error, fitted by examples/benchmarks/calibration.py. A higher leak saves levels and costs passes.
 _LEAK_PER_ERROR = 0.04  # of a single ladder, at the typical error
 _TYPICAL_ERROR = 2e-4
 _WIDEST = 6  # ladders, beyond which no more cancellation is seen
 _MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the ways to leave
+# For single elements, by examples/benchmarks/element_calibration.py. The first pass: its leak at the error 1, the
+# powers with which that falls with the error and grows beyond a few baths, and the most at which it says anything.
+_ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS, _LARGEST_ELEMENT_LEAK = 470.0, 1.7, 4, 5, 0.13
+_PASS_POWER = 1.25  # with which it falls from there
+_BATHS_FELT = 3  # at any one place and time, in a system that has many
 
 
 def allowed_leak(rates: Sequence[tuple[float, float]], levels: int, horizon: float, error: float) -> float:
@@ -57,6 +64,24 @@ def allowed_leak(rates: Sequence[tuple[float, float]], levels: int, horizon: flo
     return float(_LEAK_PER_ERROR * ways * depth_factor * error)
 
 
+def _leak_of_elements(run: Run, precision: float) -> float:
+    """The same for single elements, whose feeds are known and not estimated."""
+    first, baths = min(FIRST_PRECISION * run.tol, COARSEST), max(len(run.model.components) / _FEW_BATHS, 1)
+    roughest = min(_ELEMENT_LEAK * baths**_BATH_POWER * first**_ERROR_POWER, _LARGEST_ELEMENT_LEAK)
+    return roughest * (precision / first) ** _PASS_POWER
+
+
+def _baths_felt(run: Run) -> int:
+    """One that couples to a single level, or to one site of many, acts only while the system is there."""
+    channels, count = run.schedule.snapshots[0].channels, len(run.model.components)
+    are_local = run.model.is_lattice or all(np.count_nonzero(q) <= len(q) / _FEW_BATHS for q in channels)
+    return min(count, _BATHS_FELT) if are_local else count
+
+
+def _together(run: Run, errors: Sequence[float]) -> float:
+    return math.hypot(*sorted(errors, reverse=True)[: _baths_felt(run)])
+
+
 def _target(run: Run, component: Component, scales: Scales, precision: float) -> Target:
     commuting, anticommuting = (max(scales.norms[2 * c + side] for c in component.channels) for side in (0, 1))
     strength = commuting * max(commuting, anticommuting / 2) * len(component.channels) ** 2
@@ -64,7 +89,7 @@ def _target(run: Run, component: Component, scales: Scales, precision: float) ->
         horizon=scales.horizon * (2 if component.anomalous else 1),  # that part depends on t + t'
         frequency=scales.frequency,
         strength=float(strength * abs(component.weight) * component.noise_gain),
-        tol=precision / math.sqrt(len(run.model.components)),
+        tol=precision / math.sqrt(_baths_felt(run)),
         pseudomodes=run.pseudomodes,
         terminator=not component.anomalous,
         settles=run.plan.settles,
@@ -105,7 +130,7 @@ def _choose_modes(
                 modes = reduced(modes, terms, scope, target.tol, error, before)
         all_modes.append(modes)
         errors.append(error)
-    return tuple(all_modes), math.hypot(*errors)
+    return tuple(all_modes), _together(run, errors)
 
 
 def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
@@ -115,7 +140,17 @@ def error_of_modes(run: Run, modes: tuple[Modes, ...], scales: Scales) -> float:
         + reducing.inherited_error(run, component, part, scales)
         for component, part in zip(run.model.components, modes, strict=True)
     ]
-    return math.hypot(*errors)
+    return _together(run, errors)
+
+
+def _is_worth_scattering(run: Run, layout: Layout, scales: Scales) -> bool:
+    if run.plan.initial is not None:
+        return isinstance(run.plan.initial.joint, Scattered)
+    levels = run.model.levels(run.plan.span[0])
+    if levels < FEWEST_SCATTERED or not layout.is_plain_hierarchy:
+        return False
+    # A few levels have faster ways with fast modes and with steady states.
+    return levels > _FEW_LEVELS or not (run.plan.settles or layout.fastest_rate * scales.horizon > _STIFF_HIERARCHY)
 
 
 def _fastest_method(run: Run, layout: Layout, scales: Scales, precision: float) -> Method:
@@ -144,6 +179,7 @@ def new_pass(
     *,
     modes_of: Settings | None = None,
     coarser: Settings | None = None,
+    may_scatter: bool = True,
 ) -> Pass:
     """With the given `method` and the modes of other settings, if any. It will be compared with `coarser`."""
     initial = run.plan.initial
@@ -155,7 +191,10 @@ def new_pass(
         modes = initial.embedding.modes
         error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial.provenance.age))
     layout = Layout(Embedding.of(run.model.components, modes), scales.norms)
-    representation = representation_of(method or _fastest_method(run, layout, scales, precision))
+    scatters = may_scatter and method in (None, Exact()) and _is_worth_scattering(run, layout, scales)
+    representation = representation_of(
+        Exact() if scatters else method or _fastest_method(run, layout, scales, precision)
+    )
     steps = representation.step_settings(
         precision, scales, all_else_is_fixed=not (error or layout.is_open or layout.is_dense)
     )
@@ -164,17 +203,18 @@ def new_pass(
         modes=modes,
         precision=precision,
         expansion_error=error,
-        level_tol=allowed_leak(
-            layout.open_level_rates(), run.model.levels(run.plan.span[0]), scales.horizon, precision
-        ),
+        level_tol=_leak_of_elements(run, precision)
+        if scatters
+        else allowed_leak(layout.open_level_rates(), run.model.levels(run.plan.span[0]), scales.horizon, precision),
         step_tol=steps.step_tol,
         step_phase=steps.step_phase,
         scales=scales,
         asked=run.method,
         pseudomodes=run.pseudomodes,
         baths=bath_signatures(run.model.components),
+        scatters=scatters,
     )
-    return Pass(settings, trial, known_layout=layout)
+    return Pass(settings, trial, known_layout=None if scatters else layout)
 
 
 def leaves_anything_open(run: Run, work: Pass) -> bool:

@@ -1,5 +1,6 @@
 """The warnings of a finished run: estimates above `tol`, and indicators for what the user fixed."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -117,7 +118,10 @@ def _cost_of_fixed_levels(work: Pass, limit: float) -> float:
     scales = work.settings.scales
     rates = [pair for site in work.reached.joint.sites for pair in site.level_rates(scales.norms)]
     allowed = allowed_leak(rates, work.records["states"].shape[1], scales.horizon, limit)
-    return work.reached.indicators.fixed_leak / allowed * limit / 2
+    # A thermal state has the norm 1 in its damping basis, and the leak is calibrated for that in Fock space.
+    pairs = (zip(modes, modes.forms, strict=True) for modes in work.settings.modes if isinstance(modes, Ceilings))
+    purity = math.prod(1 / abs(2 * mode.n + 1) for own in pairs for mode, form in own if form == "ladders")
+    return purity * work.reached.indicators.fixed_leak / allowed * limit / 2
 
 
 def _unphysical_states(run: Run, limit: float) -> Iterator[str]:

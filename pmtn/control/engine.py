@@ -11,7 +11,7 @@ import numpy as np
 from pmtn.control.representations import Representation, representation_of
 from pmtn.control.run import Cursor, Indicators
 from pmtn.control.settings import Settings
-from pmtn.methods.stepper import Flow, Step, Stride
+from pmtn.methods.stepper import Flow, Step, Stepper, Stride
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.schedule import Piece, Schedule
 from pmtn.network import superoperators
@@ -49,6 +49,9 @@ class Findings:
     fixed_leak: float = 0.0
     open_leak: float = 0.0
 
+    def enlarged(self, joint: Joint) -> Joint:
+        return joint.on_larger_sites(self.larger)
+
 
 class Engine:
     """With `may_switch`, an `Exact` pass that grows large raises `Outgrown`.
@@ -74,11 +77,14 @@ class Engine:
         self._layout, self._may_switch, self._size_worth_reducing = layout, may_switch, size_worth_reducing
         self._excitations, self._resolves_modes = excitations, resolves_modes
         self._size = schedule.snapshots[0].hamiltonian.size
-        self._stepper = self.representation.stepper(settings, layout, self._size)
         self._terms_at = lru_cache(maxsize=16)(lambda t: layout.embedding.terms(model.at(t)))
         self._fastest_rate = max([1 / settings.scales.horizon, *(modes.frequency_scale for modes in settings.modes)])
-        size = 16 * self._size**2 * (8 + len(settings.scales.norms))
-        checks.fits_in_memory("the system's superoperators", size, "the system must have fewer levels")
+        self._stepper = self._new_stepper()
+
+    def _new_stepper(self) -> Stepper[Joint]:
+        size = 16 * self._size**2 * (8 + len(self.settings.scales.norms))
+        checks.fits_in_memory("the system's superoperators", size, "leave the method and the cutoffs open")
+        return self.representation.stepper(self.settings, self._layout, self._size)
 
     def terms(self, t: float, piece: Piece | None = None) -> Terms:
         """At `t` itself or, given a piece, as that piece sees it."""
@@ -98,6 +104,9 @@ class Engine:
 
     def adopted(self, joint: Joint) -> Joint:
         return self.representation.adopted(joint, self._size)
+
+    def acted(self, joint: Joint, left: Array, right: Array) -> Joint:
+        return joint.acted(superoperators.superoperator([(1, left, right)], self.embedding.is_sparse))
 
     def truncation(self, joint: Joint) -> Truncation:
         return self.representation.truncation(joint, self._size)
@@ -147,7 +156,7 @@ class Engine:
                 found = self.examine([step.state, *within])
             if found.excess <= max(_TOLERATED_SHARE * self.settings.scales.horizon / dt, _TOLERATED_EXCESS):
                 break
-            joint = joint.on_larger_sites(found.larger)
+            joint = found.enlarged(joint)
         indicators = Indicators(
             steps=before.steps + 1,
             shortest_step=min(before.shortest_step, dt),
@@ -158,7 +167,7 @@ class Engine:
             fixed_leak=before.fixed_leak + found.fixed_leak * dt * every,
             open_leak=before.open_leak + found.open_leak * dt,
         )
-        joint = step.state.on_larger_sites(found.larger)
+        joint = found.enlarged(step.state)
         return step, flow, replace(cursor, time=step.end, joint=joint, proposal=step.proposal, indicators=indicators)
 
     def examine(self, samples: Sequence[Joint]) -> Findings:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.pseudomodes import Pseudomodes
-from pmtn.control.reducing import reductions_of
+from pmtn.control.reducing import is_long, reductions_of
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Observation, Pass, Run
 from pmtn.model.fingerprint import environment_signature
@@ -19,8 +19,9 @@ from pmtn.observables.quantities import Quantity, distance
 # saves passes and lets errors through; see examples/benchmarks/calibration.py.
 _FIRST_SHARE = 1 / 3  # until a third pass shows the rate of convergence
 _SMALLEST_SHARE = 0.2
+_SHARE_MARGIN = 1.5  # over what it would be if errors followed the precision
 _SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
-_FASTEST_FALL = 5.0  # of the differences between reductions, for the same reason
+_FASTEST_FALL, _FALL_IN_LONG_RUNS = 5.0, 2.0  # of the differences between reductions, for the same reason
 _COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy")
 
 
@@ -41,7 +42,9 @@ def _contraction(differences: list[float]) -> float:
 def _share(run: Run, previous: Pass) -> float:
     if run.plan.initial is None and reductions_of(run.latest):
         return 1.0  # their errors are ragged, and now and then the finer one is no better
-    return _contraction([*run.differences, difference(run.latest, previous)])
+    refinement = previous.settings.precision / run.latest.settings.precision
+    least = min(_SHARE_MARGIN / max(refinement - 1, 1), 1.0)
+    return max(_contraction([*run.differences, difference(run.latest, previous)]), least)
 
 
 def share_modes(a: Pass, b: Pass) -> bool:
@@ -78,7 +81,7 @@ def estimate_errors(run: Run) -> None:
     audited = difference(work, run.audit) if run.audit else 0.0
     plausible = _SMALLEST_ESTIMATE * work.settings.precision
     if run.differences and run.plan.initial is None and reductions_of(work):
-        plausible = max(plausible, run.differences[-1] / _FASTEST_FALL)
+        plausible = max(plausible, run.differences[-1] / (_FALL_IN_LONG_RUNS if is_long(work) else _FASTEST_FALL))
     run.error_estimate = max(share * change, audited, plausible) + unseen
     run.record_errors = {"heat_current": 0.0}
     if run.plan.kind == "evolve":

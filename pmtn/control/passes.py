@@ -25,19 +25,18 @@ from pmtn.control.reducing import (
 from pmtn.control.representations import Outgrown, representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.scales import scales_of, settling_time
+from pmtn.control.scattering import ScatteredEngine
 from pmtn.control.scouting import scouted
-from pmtn.control.settings import REFINEMENT, Scales, Settings
+from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT, Scales, Settings
 from pmtn.control.threads import BlasThreads
 from pmtn.control.time_loop import TimeLoop
 from pmtn.methods.choices import TEBD, Exact, Method
 from pmtn.support.errors import InstabilityError, NeedsPseudomodesError
 from pmtn.support.progress import Progress
 
-# Set with examples/benchmarks/calibration.py, so that two passes usually do.
-FIRST_PRECISION = 2.0  # times tol: more makes the first pass cheaper, and a third one likelier
-COARSEST = 1e-2  # below which a pass is too rough to compare with
 _HORIZON_GROWTH = 0.3  # the power of the precision with which a steady state's horizon grows
 
+_LAST_REFINEMENT = 3.0  # where little is missing, and a whole decade would cost tens of times more
 _MOST_PASSES = 7
 _MOST_PASSES_FOR_OBSERVERS = 4
 _FINEST = 1e-13
@@ -229,7 +228,7 @@ class Control:
             may_switch = run.method is None and run.plan.initial is None and work is run.current
             self._threads.suit(work)
             self._task = task_of(run, work)
-            engine = Engine(
+            engine = (ScatteredEngine if work.settings.scatters else Engine)(
                 run.model,
                 run.schedule,
                 work.settings,
@@ -284,9 +283,9 @@ class Control:
         if run.repeat:
             finer = Pass(run.repeat, trial=False)
         else:
-            finer = self._new_pass(
-                work.settings.precision / REFINEMENT, self._method(), trial=False, coarser=work.settings
-            )
+            is_costly = work.settings.scatters or run.model.is_lattice
+            factor = _LAST_REFINEMENT if is_costly and run.error_estimate < _LAST_REFINEMENT * run.tol else REFINEMENT
+            finer = self._new_pass(work.settings.precision / factor, self._method(), trial=False, coarser=work.settings)
         if run.previous is not None:
             run.differences.append(estimates.difference(work, run.previous))
         run.previous, run.current, run.audit, run.twin = _as_trial(work), finer, None, None
@@ -318,7 +317,7 @@ class Control:
         if run.error_estimate <= run.tol:
             # Currents converge later than the state, and get one more pass for it.
             lags = run.heat_current_error > estimates.record_tolerance(run, "heat_current")
-            return len(changes) < 2 and (lags or may_agree_by_accident(run, work))
+            return len(changes) < 2 and ((lags and not self._has_an_answer) or may_agree_by_accident(run, work))
         if run.audit is not None and estimates.difference(work, run.audit) > run.tol:
             return False
         if self._is_out_of_proportion(previous):

@@ -76,10 +76,12 @@ def reductions_of(work: Pass) -> list[Reduction]:
     return [modes for modes in work.settings.modes if isinstance(modes, Reduction)]
 
 
+def is_long(work: Pass) -> bool:
+    return work.settings.scales.frequency * work.settings.scales.horizon > _RADIANS_TO_DOUBT
+
+
 def may_agree_by_accident(run: Run, work: Pass) -> bool:
-    scales = work.settings.scales
-    is_long = run.plan.initial is None and scales.frequency * scales.horizon > _RADIANS_TO_DOUBT
-    return is_long and any(modes.precision > _ROUGH for modes in reductions_of(work))
+    return run.plan.initial is None and is_long(work) and any(m.precision > _ROUGH for m in reductions_of(work))
 
 
 def size_worth_reducing(run: Run, work: Pass) -> float:

@@ -181,8 +181,8 @@ class MatrixProduct(Representation[Chain]):
         return joint.as_chain()
 
     def truncation(self, joint: Joint, system_size: int) -> Truncation:
-        entries = _COPIES_OF_A_CHAIN * (system_size + sum(site.dimension for site in joint.sites))
-        room = max(math.isqrt(int(checks.memory_limit() / 16 / entries)), system_size)
+        growth = math.sqrt(checks.memory_limit() / 16 / _COPIES_OF_A_CHAIN / joint.size)  # of all bonds alike
+        room = max(int(growth * max(joint.bonds, default=1)), system_size)
         return Truncation(self._method.svd_tol or 0.0, min(self._method.max_bond or room, room))
 
     def stepper(self, settings: Settings, layout: Layout, system_size: int) -> Stepper[Chain]:

@@ -93,7 +93,7 @@ class Pass:
 
     def layout(self, model: Dynamics) -> Layout:
         if self.known_layout is None:
-            embedding = Embedding.of(model.components, self.settings.modes)
+            embedding = Embedding.of(model.components, self.settings.modes, self.settings.scatters)
             self.known_layout = Layout(embedding, self.settings.scales.norms)
         return self.known_layout
 

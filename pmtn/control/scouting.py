@@ -101,7 +101,9 @@ def scout(
         else modes
         for number, modes in enumerate(settings.modes)
     )
-    work = new_pass(rough, scales, _PRECISION, method, trial=True, modes_of=replace(settings, modes=modes))
+    work = new_pass(
+        rough, scales, _PRECISION, method, trial=True, modes_of=replace(settings, modes=modes), may_scatter=False
+    )
     if isinstance(work.settings.method, TEBD):
         work.settings = replace(work.settings, method=TEBD(svd_tol=_SVD_TOL))
     layout = work.layout(run.model)

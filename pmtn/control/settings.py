@@ -1,6 +1,7 @@
 """What the solver chose."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from pmtn.methods.choices import Method, TensorMethod
 from pmtn.model.fingerprint import Signatures
 from pmtn.support.types import Array
 
+# Set with examples/benchmarks/calibration.py, so that two passes usually do.
+FIRST_PRECISION = 2.0  # times tol: more makes the first pass cheaper, and a third one likelier
+COARSEST = 1e-2  # below which a pass is too rough to compare with
 REFINEMENT = 10.0  # of the precision from pass to pass: less would let two passes agree by accident
 
 
@@ -48,6 +52,8 @@ class Settings:
         The threshold for adding levels, and the two for shortening steps.
     asked, pseudomodes
         The method as the user gave it, and whether an observer needed pseudomodes.
+    scatters
+        Whether `Exact` keeps single elements of the hierarchy.
     """
 
     method: Method
@@ -61,13 +67,16 @@ class Settings:
     asked: Method | None
     pseudomodes: bool
     baths: Signatures
+    scatters: bool = False
 
     def __repr__(self) -> str:
         method, name = self.method, type(self.method).__name__
         if isinstance(method, TensorMethod):
             step = "adaptive steps" if method.dt is None else f"dt {method.dt:g}"
             name += f", {step}, svd_tol {method.svd_tol:.1e}"
-        modes = " + ".join(map(_described, self.modes)) or "no modes"
+        name += " on single elements" * self.scatters
+        counted = [(len(list(same)), text) for text, same in groupby(map(_described, self.modes))]
+        modes = " + ".join(text if count == 1 else f"{count} times {text}" for count, text in counted) or "no modes"
         return f"Settings({name}; {modes}; precision {self.precision:.1e})"
 
 

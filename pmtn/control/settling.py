@@ -18,6 +18,7 @@ from pmtn.observables.embedded import populations
 from pmtn.support.types import Array
 
 _LARGEST_FACTORIZATION = 6000
+_LARGEST_SEARCH = 2500  # entries of the system, up to which a symmetry is looked for
 # These trade speed alone, since passes are compared.
 _STRETCHES = 40  # in the horizon
 _MOST_STRETCHES = 20  # in a cycle: more remove more slow modes, from a worse conditioned system
@@ -39,7 +40,7 @@ def settled_state(engine: Engine, start: float, period: float | None, tick: Call
     joint, error = _settle(engine, first, start, period, tick)
     # Without a symmetry, only a state that nothing leaves can hold on to the past; and a state that has
     # not moved may only be too slow.
-    if not 0.01 < populations(_reduced(joint))[0] * dimension < 0.99:
+    if dimension**2 > _LARGEST_SEARCH or not 0.01 < populations(_reduced(joint))[0] * dimension < 0.99:
         ket = np.exp(np.arange(dimension) * (0.7j - 1.5 / dimension))
         other = engine.product_state(np.outer(ket, ket.conj()) / np.vdot(ket, ket))
         second, second_error = _settle(engine, other, start, period, tick)
@@ -70,21 +71,23 @@ def _conserves_something(engine: Engine) -> bool:
     ]
     for now in engine.schedule.snapshots:
         jumps = [side for rate, a in now.lindblad if rate for side in (a, a.conj().T)]
-        damped |= bool(jumps) or any(superoperators.commutator(now.channels[c]).any() for c in acting)
+        damped |= bool(jumps) or any(np.ptp(np.linalg.eigvalsh(now.channels[c])) for c in acting)
         for operator in [now.hamiltonian, *(now.channels[c] for c in acting), *jumps]:
-            commutator = superoperators.commutator(operator)
-            if commutator.any():
-                gram = gram + commutator.conj().T @ commutator / np.abs(commutator).max() ** 2
+            commutator = superoperators.sparse_superoperator(superoperators.commutator_sides(operator))
+            if commutator.nnz:
+                gram = gram + commutator.conj().T @ commutator / np.abs(commutator.data).max() ** 2
     size = engine.schedule.snapshots[0].hamiltonian.size
-    return size > 1 and (not damped or np.linalg.eigvalsh(gram)[1] < 1e-13 * size)
+    if not damped or size == 1:
+        return size > 1
+    return size <= _LARGEST_SEARCH and np.linalg.eigvalsh(scipy.sparse.csr_array(gram).toarray())[1] < 1e-13 * size
 
 
 def _settle(
     engine: Engine, joint: Joint, start: float, period: float | None, tick: Callable[[], None]
 ) -> tuple[Joint, float]:
     product = joint
-    while period is None and not product.bonds and product.size <= _LARGEST_FACTORIZATION:
-        settled, error = _after_a_very_long_time(engine, product.as_dense())
+    while period is None and isinstance(product, Dense) and product.size <= _LARGEST_FACTORIZATION:
+        settled, error = _after_a_very_long_time(engine, product)
         larger = engine.examine([settled]).larger
         if not larger:
             return engine.adopted(settled), error

@@ -11,7 +11,6 @@ from pmtn.control.plan import Branch
 from pmtn.control.recorder import Output, Recorder
 from pmtn.control.run import Cursor, Indicators, Pass, Run
 from pmtn.control.settling import settled_state
-from pmtn.network import superoperators
 from pmtn.support.types import Array
 
 _OUTPUTS_PER_STEP = 32  # slow observers must not hold up a checkpoint for long
@@ -54,7 +53,7 @@ class TimeLoop:
         joint = work.trunk if branch.start is None else self._engine.product_state(branch.start)
         assert joint is not None
         if branch.action is not None:
-            joint = joint.acted(superoperators.in_hermitian_basis(superoperators.sandwich(*branch.action)))
+            joint = self._engine.acted(joint, *branch.action)
         scales = self._engine.settings.scales
         window = _FIRST_WINDOW / (scales.frequency + 10 / scales.horizon)
         cursor = replace(self._engine.cursor(branch.times[0], joint, indicators), window=window)

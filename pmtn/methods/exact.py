@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from pmtn.methods.stepper import Flow, Step, Stride, next_end
+from pmtn.methods.stepper import Flow, Form, Step, Stride, next_end
 from pmtn.network.joint import Dense
 from pmtn.network.krylov import LARGEST_BASIS, Propagator
 from pmtn.network.liouvillian import SystemTerms
@@ -27,37 +28,53 @@ class ExactStepper:
         self._generator: WholeGenerator | None = None
 
     def step(self, state: Dense, flow: Flow, stride: Stride) -> Step[Dense]:
-        t, stop, proposal = stride.start, stride.stop, stride.proposal
         if self._generator is None or self._generator.sites != state.sites:
-            self._generator = WholeGenerator(state.sites, flow.terms(t))
+            self._generator = WholeGenerator(state.sites, flow.terms(stride.start))
         generator, shape = self._generator, state.tensor.shape
-        vector = state.tensor.reshape(-1, shape[-1])
-        tol = self._tol / max(state.norm(), 1.0)
-
-        def wrap(result: Array) -> Dense:
-            return Dense(state.sites, result.reshape(shape))
-
-        if not flow.piece.constant:
-            end = next_end(t, stride.target, min(proposal, flow.piece.longest_step(t)))
-            return _runge_kutta(lambda s, y: generator(flow.terms(s), y), vector, t, end, proposal, tol, wrap)
-        terms, end = flow.terms(t), min(stop, t + proposal)
-        propagator = _stiff_propagator(generator, terms, vector, end - t, tol)
-        if propagator is None:
-            first_check = 6 if end == stop or stride.count < 2 else LARGEST_BASIS - 5
-            propagator = Propagator(lambda y: generator(terms, y), vector, end - t, tol * (end - t), first_check)
-        length = propagator.reach
-        if length < end - t:
-            end, proposal = t + length, 1.5 * length
-        elif end < stop:
-            proposal = (1.5 if propagator.size == LARGEST_BASIS else 3) * length
-        return Step(
-            end,
-            wrap(propagator.at(length)),
-            proposal,
-            nodes=lambda s: [((t + s) / 2, s - t, wrap(propagator.mean(s - t)))],
-            at=lambda s: wrap(propagator.at(s - t)),
-            error=self._tol * length,
+        return vector_step(
+            generator,
+            state.tensor.reshape(-1, shape[-1]),
+            lambda result: Dense(state.sites, result.reshape(shape)),
+            flow,
+            stride,
+            self._tol,
+            partial(_stiff_propagator, generator),
         )
+
+
+def vector_step(
+    generator: Callable[[SystemTerms, Array], Array],
+    vector: Array,
+    wrap: Callable[[Array], Form],
+    flow: Flow,
+    stride: Stride,
+    allowed: float,
+    faster: Callable[[SystemTerms, Array, float, float], Propagator | None] = lambda *_: None,
+) -> Step[Form]:
+    """With the error `allowed` per unit time. `faster` may offer a propagator for a length and a tolerance."""
+    t, stop, proposal = stride.start, stride.stop, stride.proposal
+    tol = allowed / max(float(np.linalg.norm(vector)), 1.0)
+    if not flow.piece.constant:
+        end = next_end(t, stride.target, min(proposal, flow.piece.longest_step(t)))
+        return _runge_kutta(lambda s, y: generator(flow.terms(s), y), vector, t, end, proposal, tol, wrap)
+    terms, end = flow.terms(t), min(stop, t + proposal)
+    propagator = faster(terms, vector, end - t, tol)
+    if propagator is None:
+        first_check = 6 if end == stop or stride.count < 2 else LARGEST_BASIS - 5
+        propagator = Propagator(lambda y: generator(terms, y), vector, end - t, tol * (end - t), first_check)
+    length = propagator.reach
+    if length < end - t:
+        end, proposal = t + length, 1.5 * length
+    elif end < stop:
+        proposal = (1.5 if propagator.size == LARGEST_BASIS else 3) * length
+    return Step(
+        end,
+        wrap(propagator.at(length)),
+        proposal,
+        nodes=lambda s: [((t + s) / 2, s - t, wrap(propagator.mean(s - t)))],
+        at=lambda s: wrap(propagator.at(s - t)),
+        error=allowed * length,
+    )
 
 
 def _stiff_propagator(
@@ -82,8 +99,8 @@ def _runge_kutta(
     end: float,
     proposal: float,
     tol: float,
-    wrap: Callable[[Array], Dense],
-) -> Step[Dense]:
+    wrap: Callable[[Array], Form],
+) -> Step[Form]:
     """One accepted step of Dormand and Prince's pair, whose stages also integrate the currents."""
     from scipy.integrate import DOP853 as scheme
 

@@ -31,6 +31,8 @@ class Snapshot:
 class Dynamics:
     """`source` is the user's object, and `system` a copy of it that later assignments do not reach."""
 
+    is_lattice = False
+
     def __init__(self, source: OpenSystem) -> None:
         self.source, self.system = source, frozen(source)
         self.baths, self.lindblad = self.system.baths, self.system.lindblad

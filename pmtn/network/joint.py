@@ -35,6 +35,11 @@ class Joint(ABC):
         """The number of entries held."""
 
     @cached_property
+    def whole_sites(self) -> tuple[Site, ...]:
+        """With all levels that it holds."""
+        return self.sites
+
+    @cached_property
     def moments(self) -> Array:
         """As rows: the system's vector with all sites traced out, then with each probe in place of its site's trace."""
         return self._moments()

@@ -1,7 +1,8 @@
 """The system's superoperators, in a basis of Hermitian matrices."""
 
-from collections.abc import Iterable
-from functools import cache, cached_property
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property, reduce
+from operator import add
 
 import numpy as np
 import scipy.sparse
@@ -55,14 +56,42 @@ def commutator(operator: Array) -> Array:
     return -1j * (sandwich(operator, one) - sandwich(one, operator))
 
 
-def anticommutator(operator: Array) -> Array:
-    one = np.eye(len(operator))
-    return sandwich(operator, one) + sandwich(one, operator)
+Sides = Sequence[tuple[complex, Array | None, Array | None]]  # (weight, left, right) of sum weight left rho right
 
 
-def dissipator(operator: Array) -> Array:
-    adjoint = operator.conj().T
-    return sandwich(operator, adjoint) - anticommutator(adjoint @ operator) / 2
+def commutator_sides(operator: Array) -> Sides:
+    return [(-1j, operator, None), (1j, None, operator)]
+
+
+def anticommutator_sides(operator: Array) -> Sides:
+    return [(1, operator, None), (1, None, operator)]
+
+
+def dissipator_sides(operator: Array) -> Sides:
+    rates = operator.conj().T @ operator
+    return [(1, operator, operator.conj().T), (-0.5, rates, None), (-0.5, None, rates)]
+
+
+def _with_identities(sides: Sides) -> list[tuple[complex, Array, Array]]:
+    one = np.eye(len(next(side for side in sides[0][1:] if side is not None)))
+    return [(weight, one if left is None else left, one if right is None else right) for weight, left, right in sides]
+
+
+def superoperator(sides: Sides, is_sparse: bool = False) -> Array | Sparse:
+    """In the Hermitian basis."""
+    if is_sparse:
+        return sparse_superoperator(sides)
+    return in_hermitian_basis(reduce(add, (w * sandwich(left, right) for w, left, right in _with_identities(sides))))
+
+
+def sparse_superoperator(sides: Sides) -> Sparse:
+    filled, sparse = _with_identities(sides), scipy.sparse.csr_array
+    basis = sparse(hermitian_basis(len(filled[0][1])))
+    whole = reduce(add, (w * scipy.sparse.kron(sparse(left), sparse(right.T), "csr") for w, left, right in filled))
+    whole = sparse(basis.conj().T @ whole @ basis)
+    whole.data[np.abs(whole.data) < 1e-15 * np.abs(whole.data).max(initial=0)] = 0
+    whole.eliminate_zeros()
+    return sparse((real_if_possible(whole.data), whole.indices, whole.indptr), shape=whole.shape)
 
 
 class Couplings:
@@ -72,13 +101,17 @@ class Couplings:
     these two terms is (X_l + X_r)/2 and (X_l - X_r)/2i.
     """
 
-    def __init__(self, operators: Iterable[Array]) -> None:
-        self.operators = tuple(operators)
+    def __init__(self, operators: Iterable[Array], is_sparse: bool = False) -> None:
+        self.operators, self.is_sparse = tuple(operators), is_sparse
         self._eigenbases: dict[int, tuple[Array, Array]] = {}
 
     @cached_property
     def terms(self) -> list[Array]:
-        return [in_hermitian_basis(side(q)) for q in self.operators for side in (commutator, anticommutator)]
+        return [
+            superoperator(sides(q), self.is_sparse)
+            for q in self.operators
+            for sides in (commutator_sides, anticommutator_sides)
+        ]
 
     @cached_property
     def norms(self) -> Array:

@@ -98,7 +98,9 @@ class Meter:
         if terms.fast_fields:
             slope = terms.free @ vector + sum(s @ field for s, field in zip(commutators, slow, strict=True))
             moving = (
-                self._embedding.fast_fields(Couplings(change.channels)) if change and np.any(change.channels) else {}
+                self._embedding.fast_fields(Couplings(change.channels, self._embedding.is_sparse))
+                if change and np.any(change.channels)
+                else {}
             )
             for c, field in terms.fast_fields.items():
                 stored = field @ slope + (moving[c] @ vector if moving else 0)

@@ -1,7 +1,8 @@
 """The Markovian embedding: a model's baths as their chosen modes, and the system's side of the generator."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Terms(SystemTerms):
 class _Interaction:
     couplings: Couplings
     fast_fields: dict[int, Array]
-    terminator: Array | float
+    terminator: Array | None
 
 
 @dataclass
@@ -43,20 +44,21 @@ class _Recent:
     channels: tuple[Array, ...] = ()
     interaction: _Interaction | None = None
     jumps: tuple[Array, ...] = ()
-    dissipators: Array | None = None
+    dissipators: list[Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    """The modes and the terminator of each of a model's `components`."""
+    """The modes and the terminator of each of a model's `components`; and whether superoperators are sparse."""
 
     components: tuple[Component, ...]
     modes: tuple[Modes, ...]
     terminators: tuple[complex, ...]
+    is_sparse: bool = False
 
     @classmethod
-    def of(cls, components: tuple[Component, ...], modes: tuple[Modes, ...]) -> "Embedding":
-        return cls(components, modes, tuple(part.terminator for part in modes))
+    def of(cls, components: tuple[Component, ...], modes: tuple[Modes, ...], is_sparse: bool = False) -> "Embedding":
+        return cls(components, modes, tuple(part.terminator for part in modes), is_sparse)
 
     def before_any_transient(self) -> "Embedding":
         """Without the terminators that the solver added: the fast terms they stand for have not built up yet."""
@@ -96,7 +98,7 @@ class Embedding:
                         entry.real * couplings.terms[2 * other] + entry.imag * couplings.terms[2 * other + 1]
                         for other, entry in zip(component.channels, row, strict=True)
                     ]
-                    fields[channel] = np.sum(parts, axis=0)
+                    fields[channel] = reduce(add, parts)
         return fields
 
     @cached_property
@@ -105,19 +107,18 @@ class Embedding:
 
     def terms(self, snapshot: Snapshot) -> Terms:
         interaction, lindblad = self._interaction(snapshot.channels), self._lindblad(snapshot)
-        free = (
-            superoperators.in_hermitian_basis(superoperators.commutator(snapshot.hamiltonian)) + interaction.terminator
-        )
-        if lindblad is not None:
-            free = free + lindblad
+        free = superoperators.superoperator(superoperators.commutator_sides(snapshot.hamiltonian), self.is_sparse)
+        for part in (interaction.terminator, lindblad):
+            free = free if part is None else free + part
         return Terms(free, interaction.couplings, snapshot, lindblad, interaction.fast_fields)
 
     def _interaction(self, channels: tuple[Array, ...]) -> _Interaction:
         recent = self._recent
         if recent.interaction is None or not (recent.channels is channels or np.array_equal(recent.channels, channels)):
-            couplings = Couplings(channels)
+            couplings = Couplings(channels, self.is_sparse)
             fields = self.fast_fields(couplings)
-            terminator = sum(couplings.terms[2 * channel] @ field for channel, field in fields.items())
+            parts = [couplings.terms[2 * channel] @ field for channel, field in fields.items()]
+            terminator = reduce(add, parts) if parts else None
             recent.channels, recent.interaction = channels, _Interaction(couplings, fields, terminator)
         return recent.interaction
 
@@ -126,6 +127,7 @@ class Embedding:
             return None
         recent, (rates, jumps) = self._recent, zip(*snapshot.lindblad, strict=True)
         if recent.dissipators is None or list(map(id, recent.jumps)) != list(map(id, jumps)):
-            dissipators = [superoperators.in_hermitian_basis(superoperators.dissipator(a)) for a in jumps]
-            recent.jumps, recent.dissipators = jumps, np.array(dissipators)
-        return superoperators.real_if_possible(np.tensordot(rates, recent.dissipators, 1))
+            sides = map(superoperators.dissipator_sides, jumps)
+            recent.jumps, recent.dissipators = jumps, [superoperators.superoperator(s, self.is_sparse) for s in sides]
+        weights = superoperators.real_if_possible(np.array(rates))
+        return reduce(add, (rate * dissipator for rate, dissipator in zip(weights, recent.dissipators, strict=True)))

@@ -41,6 +41,13 @@ class Layout:
         return any(part.is_open for part in self.parts)
 
     @property
+    def is_plain_hierarchy(self) -> bool:
+        """Whether all modes are dissipatons with open cutoffs that start empty."""
+        blocks = [grouping.open_blocks(part) for part in self.parts]
+        is_plain = all(block.occupations is None and not block.starts_excited for own in blocks for block in own)
+        return bool(blocks) and all(blocks) and is_plain
+
+    @property
     def is_dense(self) -> bool:
         return any(part.is_dense for part in self.parts)
 

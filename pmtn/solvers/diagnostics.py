@@ -79,7 +79,7 @@ class Diagnostics:
             lowest_eigenvalue=complaints.lowest_eigenvalue(states),
             settings=work.settings,
             cutoffs=_cutoffs(run),
-            site_dimensions=tuple(site.dimension for site in work.reached.joint.sites),
+            site_dimensions=tuple(site.dimension for site in work.reached.joint.whole_sites),
             steps=indicators.steps,
             shortest_step=indicators.shortest_step,
             longest_step=indicators.longest_step,
@@ -116,7 +116,7 @@ class Diagnostics:
 
 def _cutoffs(run: Run) -> tuple[tuple[int, ...], ...]:
     levels = [[1] * len(modes) for modes in run.latest.settings.modes]
-    for site in run.latest.reached.joint.sites:
+    for site in run.latest.reached.joint.whole_sites:
         for (component, mode), count in site.levels_kept():
             levels[component][mode] = max(levels[component][mode], count)
     for (component, mode), cutoff in Embedding.of(run.model.components, run.latest.settings.modes).cutoffs.items():

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pmtn.control.run import Pass, Run
+from pmtn.network.joint import Dense
 from pmtn.network.superoperators import hermitian_basis
 from pmtn.storage import tree
 from pmtn.storage.files import OwnedFile
@@ -54,8 +55,8 @@ def _named_arrays(run: Run) -> dict[str, Array]:
     joint = work.cursor.joint
     if joint.bonds:
         named |= {f"mps/{i}": tensor for i, tensor in enumerate(joint.as_chain().tensors)}
-    else:
-        named["vector"] = joint.as_dense().tensor
+    elif isinstance(joint, Dense):
+        named["vector"] = joint.tensor
     if isinstance(basis := hermitian_basis(work.records["states"].shape[1]), np.ndarray):
         named["system_basis"] = basis
     operators: dict[str, object] = {"model/hamiltonian": run.model.system.hamiltonian}

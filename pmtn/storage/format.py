@@ -41,6 +41,7 @@ from pmtn.sites.embedding import Embedding
 from pmtn.sites.fock import Fock
 from pmtn.sites.ladders.basis import Basis
 from pmtn.sites.ladders.blocks import Block
+from pmtn.sites.ladders.scattered import Pattern, Scattered
 from pmtn.sites.ladders.site import Ladders
 from pmtn.sites.reduced import Reduced
 from pmtn.storage import adapters
@@ -123,7 +124,9 @@ _SITES = [
 _STATES = [
     Record("Chain", Chain, same("sites tensors")),
     Record("Dense", Dense, same("sites tensor")),
-    Record("Embedding", Embedding, same("components modes terminators")),
+    Record("Pattern", Pattern, same("occupations states columns system_size")),
+    Record("Scattered", Scattered, same("sites pattern values")),
+    Record("Embedding", Embedding, same("components modes terminators", sparse="is_sparse")),
     Record("Comparison", Comparison, same("state share same_modes")),
     Record("Provenance", Provenance, same("tol error_estimate age frequency dims comparisons ancestor")),
     Record("EmbeddedState", EmbeddedState, same("time joint embedding now change bath_count hermitian provenance")),
@@ -138,7 +141,8 @@ _RUNS = [
     Record(
         "Settings",
         Settings,
-        same("method modes precision expansion_error level_tol step_tol step_phase scales asked pseudomodes baths"),
+        same("method modes precision expansion_error level_tol step_tol step_phase scales asked pseudomodes baths")
+        | same("scatters"),
     ),
     Record("Branch", Branch, same("times start action keep")),
     Record("Plan", Plan, same("kind branches initial settles period readout selection")),

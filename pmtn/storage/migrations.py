@@ -120,6 +120,8 @@ _FROM_1: dict[str, Migration] = {
 
 _FROM_2: dict[str, Migration] = {
     "Fock": _renamed("Fock", {"ceilings": None}),
+    "Embedding": _renamed("Embedding", {"sparse": False}),
+    "Settings": _renamed("Settings", {"scatters": False}),
     "Run": _renamed("Run", {"stands_in": False}),
 }
 

@@ -14,10 +14,9 @@ import scipy.sparse
 
 from pmtn.control.choosing import new_pass
 from pmtn.control.engine import Engine
-from pmtn.control.passes import COARSEST, FIRST_PRECISION
 from pmtn.control.plan import Branch, Plan
 from pmtn.control.run import Pass, Run
-from pmtn.control.settings import REFINEMENT, Settings
+from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT, Settings
 from pmtn.control.settling import settled_state
 from pmtn.control.spectra.request import Answer, Request
 from pmtn.control.threads import BlasThreads
@@ -57,7 +56,14 @@ def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | N
     task = Task("spectrum", "loosen tol, or ask for fewer frequencies")
     with Progress(progress, task) as shown, BlasThreads():
         for number in range(_MOST_PASSES):
-            work = new_pass(run, replace(request.scales, horizon=horizon * 2**number), precision, Exact(), trial=False)
+            work = new_pass(
+                run,
+                replace(request.scales, horizon=horizon * 2**number),
+                precision,
+                Exact(),
+                trial=False,
+                may_scatter=False,
+            )
             harmonics = 0 if request.period is None else int(_FIRST_HARMONICS * 1.5**number)
             try:
                 finer, lifetime = _Resolvent(request, work, harmonics, is_first=not number).converged(lifetime)

@@ -15,7 +15,7 @@ from pmtn.support.types import Array, Sparse
 
 
 @cache
-def _multipliers(count: int) -> Array:
+def multipliers(count: int) -> Array:
     return np.random.default_rng(0).integers(2**62, size=count)
 
 
@@ -23,7 +23,7 @@ class Lookup:
     """Finds rows of small integers by a 64-bit hash that is linear, so that neighbours cost one addition."""
 
     def __init__(self, rows: Array) -> None:
-        self.steps = _multipliers(rows.shape[1])
+        self.steps = multipliers(rows.shape[1])
         self.keys = rows @ self.steps
         self._order = np.argsort(self.keys)
         self._sorted = self.keys[self._order]

@@ -86,7 +86,7 @@ class Boundary:
         return kept_levels
 
 
-def _with_levels(basis: Basis, added: Array) -> Basis:
+def with_levels(basis: Basis, added: Array) -> Basis:
     """`basis` with the rows `added`, in their order, and then all that lie below them."""
     kept_levels = np.concatenate([basis.kept_levels, added])
     while len(added):
@@ -114,7 +114,7 @@ def grown(basis: Basis, boundary: Boundary, level_amplitudes: Array, budget: Bud
         if not len(chosen):
             break
         known = np.concatenate([level_amplitudes, boundary.amplitudes(level_amplitudes)[chosen]])
-        basis = _with_levels(basis, boundary.missing_levels(chosen))
+        basis = with_levels(basis, boundary.missing_levels(chosen))
         level_amplitudes = np.pad(known, (0, len(basis.kept_levels) - len(known)))
     return basis
 
@@ -130,10 +130,10 @@ def holding_initial_state(basis: Basis, budget: Budget) -> Basis:
         reach = np.concatenate([steps, (steps[:, None] + steps).reshape(-1, steps.shape[1])])
         candidates = np.unique((basis.kept_levels[:, None] + reach).reshape(-1, steps.shape[1]), axis=0)
         lookup = Lookup(basis.kept_levels)
-        trial = _with_levels(basis, candidates[lookup.find(candidates @ lookup.steps) < 0])
+        trial = with_levels(basis, candidates[lookup.find(candidates @ lookup.steps) < 0])
         needed = trial.level_amplitudes(trial.initial()) > smallest
         needed[: len(basis.kept_levels)] = False
         if not needed.any():
             break
-        basis = _with_levels(basis, trial.kept_levels[needed])
+        basis = with_levels(basis, trial.kept_levels[needed])
     return basis

@@ -1,0 +1,114 @@
+"""The generator of a hierarchy as a table: where it takes each entry of the system, and which levels change."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from pmtn.network.liouvillian import SystemTerms
+from pmtn.network.superoperators import Couplings, real_if_possible
+from pmtn.sites.ladders.blocks import Block
+from pmtn.support.types import Array, Sparse
+
+_ROUND_OFF = 1e-14
+
+
+class Transitions:
+    """Each kind has an amplitude, shifts the system's column, and raises and lowers a ladder or none (-1).
+
+    The first kind is the decay of a state, the next ones move a level between ladders, and the others act on the
+    system. For each column there are its `partners`, the other part of the same coherence, and the `rates` at which the
+    system's own motion leaves it.
+    """
+
+    def __init__(self, blocks: Sequence[Block], terms: SystemTerms) -> None:
+        self._blocks, self._size = blocks, terms.free.shape[0]
+        decay = scipy.linalg.block_diag(*(block.decay.real for block in blocks))
+        self._decay, self._ladders = decay.diagonal(), len(decay)
+        self._moves = scipy.sparse.csc_array(decay - np.diag(self._decay))
+        levels = math.isqrt(self._size)
+        coherences = np.arange(levels, self._size, dtype=np.int32)
+        self.partners = np.append(np.arange(levels, dtype=np.int32), np.roll(coherences, len(coherences) // 2))
+        self.rates = np.sqrt(np.asarray((abs(terms.free) ** 2).sum(axis=0)))
+        self._keys = np.zeros(0, dtype=np.int64)
+        self._terms: SystemTerms | None = None
+        self._coupled: tuple[Couplings, Array, Array] | None = None
+        self.cover(terms)
+
+    def _entries(self, matrix: Array | Sparse, change: int) -> tuple[Array, Array]:
+        """Keys that sort by the column, and values. `change` is 1 + ladder to raise, its negative to lower, or 0."""
+        entries = scipy.sparse.coo_array(matrix)
+        kept = np.abs(entries.data) > _ROUND_OFF * np.abs(entries.data).max(initial=0)
+        slots = entries.col[kept].astype(np.int64) * (2 * self._ladders + 1) + change + self._ladders
+        return slots * self._size + entries.row[kept], entries.data[kept]
+
+    def _coupling_entries(self, couplings: Couplings) -> tuple[Array, Array]:
+        if self._coupled is None or self._coupled[0] is not couplings:
+            parts, number = [], 0
+            for block in self._blocks:
+                commutators, anticommutators = ([couplings.terms[2 * c + i] for c in block.channels] for i in (0, 1))
+                for lower, left, right in zip(block.lower.T, block.left.T, block.right.T, strict=True):
+                    weights, number = real_if_possible(np.append((left + right) / 2, (left - right) / 2j)), number + 1
+                    up = sum(w * term for w, term in zip(weights, commutators + anticommutators, strict=True))
+                    down = sum(w * term for w, term in zip(lower, commutators, strict=True))
+                    parts += [self._entries(up, number), self._entries(down, -number)]
+            keys, values = map(np.concatenate, zip(*parts, strict=True))
+            self._coupled = couplings, keys, values
+        return self._coupled[1:]
+
+    def cover(self, terms: SystemTerms) -> bool:
+        """Take the amplitudes of `terms`. False if that took new kinds, which are numbered anew."""
+        if terms is self._terms:
+            return True
+        parts = self._entries(terms.free, 0), self._coupling_entries(terms.couplings)
+        keys, values = map(np.concatenate, zip(*parts, strict=True))
+        places = np.searchsorted(self._keys, keys)
+        is_covered = self._terms is not None and bool((np.append(self._keys, -1)[places] == keys).all())
+        if not is_covered:
+            self._number(np.union1d(self._keys, keys))
+            places = np.searchsorted(self._keys, keys)
+        on_system = np.zeros(len(self._keys), dtype=values.dtype)
+        on_system[places] = values
+        self._terms, self.amplitudes = terms, np.concatenate([[-1], -self._moves.data, on_system])
+        return is_covered
+
+    def _number(self, keys: Array) -> None:
+        slots, rows = np.divmod(keys, self._size)
+        columns, changes = np.divmod(slots, 2 * self._ladders + 1)
+        changes, moves = changes - self._ladders, self._moves.tocoo()
+        self._keys, self._starts = keys, 1 + moves.nnz + np.searchsorted(columns, np.arange(self._size + 1))
+        self.raised = np.concatenate([[-1], moves.row, np.maximum(changes, 0) - 1]).astype(np.int16)
+        self.lowered = np.concatenate([[-1], moves.col, np.maximum(-changes, 0) - 1]).astype(np.int16)
+        self.shift = np.append(np.zeros(1 + moves.nnz), rows - columns).astype(np.int32)
+
+    def from_elements(self, occupations: Array, states: Array, columns: Array) -> tuple[Array, Array, Array]:
+        """All that lead away from the elements: the number of the element, the kind, and its amplitude's factor."""
+        # The kinds that act on the ladders alone are the same for all elements of one state.
+        filled_states, filled = np.nonzero(occupations)
+        which, moves = _ranges(self._moves.indptr[filled], self._moves.indptr[filled + 1])
+        owners = np.append(np.arange(len(occupations)), filled_states[which])
+        order = np.argsort(owners, kind="stable")
+        own_kinds = np.append(np.zeros(len(occupations), dtype=np.int32), 1 + moves)[order]
+        own_starts = np.searchsorted(owners[order], np.arange(len(occupations) + 1))
+        table = np.append(np.arange(len(self.shift), dtype=np.int32), own_kinds.astype(np.int32))
+        own_starts += len(self.shift)
+        firsts = np.column_stack([own_starts[states], self._starts[columns]]).ravel()
+        lasts = np.column_stack([own_starts[states + 1], self._starts[columns + 1]]).ravel()
+        which, places = _ranges(firsts, lasts)
+        sources, kinds = which >> 1, table[places]
+        rows = (states * (self._ladders + 1))[sources]
+        up, down = (np.pad(occupations + more, ((0, 0), (1, 0)), constant_values=1).ravel() for more in (1, 0))
+        squares = up[rows + (self.raised + 1)[kinds]].astype(np.int32) * down[rows + (self.lowered + 1)[kinds]]
+        possible = np.flatnonzero(squares)
+        sources, kinds, factors = sources[possible], kinds[possible], np.sqrt(squares[possible])
+        factors[kinds == 0] = (occupations @ self._decay)[states]
+        return sources, kinds, factors
+
+
+def _ranges(firsts: Array, lasts: Array) -> tuple[Array, Array]:
+    """The numbers in all ranges one after the other, and before that the range of each."""
+    counts = lasts - firsts
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (lasts - np.cumsum(counts))[which]
