@@ -20,6 +20,7 @@ from pmtn.baths import (
 from pmtn.baths.physical.lines import DiscreteModes
 from pmtn.methods.choices import TDVP, TEBD, Exact
 from pmtn.model.drive import Drive
+from pmtn.model.lattice.lattice import Lattice
 from pmtn.model.system import MasterEquation
 from pmtn.observables.state import State
 from pmtn.solvers.bath import Bath
@@ -49,6 +50,7 @@ __all__ = [
     "Exact",
     "Exponents",
     "InstabilityError",
+    "Lattice",
     "MasterEquation",
     "Model",
     "Ohmic",

@@ -168,3 +168,12 @@ def oscillator(levels, environment=None):
     b = destroy(levels)
     x = (b + b.T) / np.sqrt(2)
     return pmtn.Model(b.T @ b + 0.2 * x @ x, [pmtn.Bath(x, environment or pmtn.DrudeLorentz(0.2, 2, temperature=1.5))])
+
+
+def xx_chain(count, environment=None):
+    """Its lattice, its model with a bath on each spin, and the state with the first spin up."""
+    sites, environment = pmtn.Lattice([2] * count), environment or pmtn.Ohmic(0.2, 4, temperature=0.5)
+    hamiltonian = sum(sites.on(i, sigma_z) / 2 for i in range(count))
+    hamiltonian += sum(sites.on(i, s) @ sites.on(i + 1, s) / 4 for i in range(count - 1) for s in (sigma_x, sigma_y))
+    baths = [pmtn.Bath(sites.on(i, sigma_z / 2), environment) for i in range(count)]
+    return sites, pmtn.Model(hamiltonian, baths), sites.product([UP] + [UP[::-1]] * (count - 1))

@@ -11,6 +11,7 @@ import resource
 import subprocess
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -38,14 +39,21 @@ def cell(run):
     return "out of time" if run is None else f"{run['cpu']:.3g} s, {run['error']:.0e}"
 
 
+@contextmanager
+def first_release():
+    """A folder that holds its package."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "pmtn"], cwd=HERE.parents[1])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
 def beside_peers(environments):
     print("| case, at tol 1e-3 | pmtn | first release | ratio | OQuPy |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "pmtn"], cwd=HERE.parents[1])
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    with first_release() as old:
         for name, ladder in OQUPY_LADDERS.items():
             now = measure(name, "pmtn", {"tol": 1e-3}, None, environments, 1)
-            first = measure(name, "pmtn", {"tol": 1e-3}, None, environments, 1, LONGEST_OLD_RUN, Path(old))
+            first = measure(name, "pmtn", {"tol": 1e-3}, None, environments, 1, LONGEST_OLD_RUN, old)
             runs = [
                 measure(name, "oqupy", {"dt": dt, "epsrel": epsrel}, 1e-6, environments, 1, LONGEST_PEER_RUN)
                 for dt, epsrel in ladder

@@ -69,7 +69,7 @@ def thermal_tail(filling: complex, cutoff: int | None) -> float:
 
 def worth_scouting(run: Run, scales: Scales) -> list[int]:
     """The components that would be held without some cutoffs, should those turn out not to bind."""
-    if run.plan.initial is not None or not _is_large(run):
+    if run.plan.initial is not None or run.model.is_lattice or not _is_large(run):
         return []
     found = []
     for number, component, modes in _given_modes(run):

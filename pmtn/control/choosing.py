@@ -46,6 +46,7 @@ _MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the way
 # powers with which that falls with the error and grows beyond a few baths, and the most at which it says anything.
 _ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS, _LARGEST_ELEMENT_LEAK = 470.0, 1.7, 4, 5, 0.13
 _PASS_POWER = 1.25  # with which it falls from there
+_FINER_ON_A_LATTICE = 3.0  # where the states of a bath cost little beside the bonds
 _BATHS_FELT = 3  # at any one place and time, in a system that has many
 
 
@@ -89,7 +90,7 @@ def _target(run: Run, component: Component, scales: Scales, precision: float) ->
         horizon=scales.horizon * (2 if component.anomalous else 1),  # that part depends on t + t'
         frequency=scales.frequency,
         strength=float(strength * abs(component.weight) * component.noise_gain),
-        tol=precision / math.sqrt(_baths_felt(run)),
+        tol=precision / math.sqrt(_baths_felt(run)) / (_FINER_ON_A_LATTICE if run.model.is_lattice else 1),
         pseudomodes=run.pseudomodes,
         terminator=not component.anomalous,
         settles=run.plan.settles,
@@ -154,6 +155,8 @@ def _is_worth_scattering(run: Run, layout: Layout, scales: Scales) -> bool:
 
 
 def _fastest_method(run: Run, layout: Layout, scales: Scales, precision: float) -> Method:
+    if run.model.is_lattice:
+        return TEBD()
     if run.plan.initial is not None:
         return TEBD() if run.plan.initial.joint.bonds else Exact()
     if layout.is_dense and len(layout.parts) > _MOST_BESIDE_A_REDUCTION + 1:
@@ -193,7 +196,7 @@ def new_pass(
     layout = Layout(Embedding.of(run.model.components, modes), scales.norms)
     scatters = may_scatter and method in (None, Exact()) and _is_worth_scattering(run, layout, scales)
     representation = representation_of(
-        Exact() if scatters else method or _fastest_method(run, layout, scales, precision)
+        Exact() if scatters else method or _fastest_method(run, layout, scales, precision), run.model.is_lattice
     )
     steps = representation.step_settings(
         precision, scales, all_else_is_fixed=not (error or layout.is_open or layout.is_dense)

@@ -21,17 +21,19 @@ _UNPHYSICAL = -0.25  # an eigenvalue; a cut Matsubara series has small negative 
 
 
 def trace_drift(run: Run, work: Pass) -> Array:
-    traces, offsets = np.trace(work.column("states"), axis1=1, axis2=2), run.plan.offsets
+    """A lattice's states are divided by the trace, which is recorded."""
+    traces = work.column("trace") if "trace" in work.records else np.trace(work.column("states"), axis1=1, axis2=2)
+    offsets = run.plan.offsets
     first_of_branch = np.repeat(offsets[:-1], np.diff(offsets))[: work.filled]
     return np.abs(traces - traces[first_of_branch])
 
 
 def hermiticity_defect(states: Array) -> Array:
-    return np.abs(states - states.conj().transpose(0, 2, 1)).max(axis=(1, 2), initial=0) / 2
+    return np.abs(states - states.conj().swapaxes(-1, -2)).max(axis=tuple(range(1, states.ndim)), initial=0) / 2
 
 
 def lowest_eigenvalue(states: Array) -> Array:
-    return populations(states)[:, 0]
+    return populations(states).min(axis=tuple(range(1, states.ndim - 1)))
 
 
 def complaints(run: Run) -> list[str]:
@@ -117,7 +119,7 @@ def _outgrown_cutoffs(run: Run, limit: float) -> Iterator[str]:
 def _cost_of_fixed_levels(work: Pass, limit: float) -> float:
     scales = work.settings.scales
     rates = [pair for site in work.reached.joint.sites for pair in site.level_rates(scales.norms)]
-    allowed = allowed_leak(rates, work.records["states"].shape[1], scales.horizon, limit)
+    allowed = allowed_leak(rates, max(work.records["states"].shape[-1], 2), scales.horizon, limit)
     # A thermal state has the norm 1 in its damping basis, and the leak is calibrated for that in Fock space.
     pairs = (zip(modes, modes.forms, strict=True) for modes in work.settings.modes if isinstance(modes, Ceilings))
     purity = math.prod(1 / abs(2 * mode.n + 1) for own in pairs for mode, form in own if form == "ladders")
@@ -125,7 +127,7 @@ def _cost_of_fixed_levels(work: Pass, limit: float) -> float:
 
 
 def _unphysical_states(run: Run, limit: float) -> Iterator[str]:
-    if (drift := trace_drift(run, run.latest).max()) > limit:
+    if not run.model.is_lattice and (drift := trace_drift(run, run.latest).max()) > limit:
         yield f"the trace drifted by {drift:.1e}; lower svd_tol or raise max_bond"
     if run.hermitian and run.plan.kind == "evolve":
         states = run.latest.column("states")

@@ -20,6 +20,7 @@ from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.fingerprint import bath_signatures, first_difference
 from pmtn.observables.embedded import EmbeddedState
+from pmtn.observables.quantities import padded
 from pmtn.observables.state import Observer, State
 from pmtn.support.errors import NeedsPseudomodesError, collected_warnings, warn_accuracy
 from pmtn.support.inputs import common_dims
@@ -30,9 +31,9 @@ _REMADE_SHARE = 0.4
 
 
 def require_same_baths(model: Dynamics, state: EmbeddedState, t: float) -> None:
+    common_dims("rho0 and the model", [state.provenance.dims, model.dims])
     if model.levels(t) != len(state.now.hamiltonian):
         raise ValueError(f"rho0 must have the model's number of levels, got {len(state.now.hamiltonian)}")
-    common_dims("rho0 and the model", [state.provenance.dims, model.dims])
     if differing := first_difference(bath_signatures(model.components), bath_signatures(state.embedding.components)):
         raise ValueError(f"rho0 must come from a run with the same baths, but {differing} differs")
 
@@ -123,7 +124,9 @@ def renew_initial_state(run: Run, progress: bool | None) -> None:
 def check_replay(run: Run, state: EmbeddedState) -> None:
     """Warn if a run from the beginning has missed `state`: a drive can change between the times that are compared."""
     if run.plan.initial is None:
-        gap = np.abs(run.latest.column("states")[run.plan.offsets[-2]] - state.reduced()).max()
+        sites = range(len(state.provenance.dims or ()))
+        expected = padded([state.site_state([i]) for i in sites]) if state.is_lattice else state.reduced()
+        gap = np.abs(run.latest.column("states")[run.plan.offsets[-2]] - expected).max()
         if gap > 5 * (max(state.provenance.error_estimate, state.provenance.tol) + run.error_estimate):
             warn_accuracy(
                 f"the run was made again from its beginning, and is {gap:.1e} from rho0 at the first time: the model "

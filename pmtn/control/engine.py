@@ -13,6 +13,8 @@ from pmtn.control.run import Cursor, Indicators
 from pmtn.control.settings import Settings
 from pmtn.methods.stepper import Flow, Step, Stepper, Stride
 from pmtn.model.dynamics import Dynamics
+from pmtn.model.lattice.lattice import Operator, dense
+from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.schedule import Piece, Schedule
 from pmtn.network import superoperators
 from pmtn.network.joint import Joint
@@ -73,13 +75,16 @@ class Engine:
     ) -> None:
         self.model, self.schedule, self.settings, self.embedding = model, schedule, settings, layout.embedding
         # It is handed only the states that it has made itself.
-        self.representation = cast(Representation[Joint], representation_of(settings.method))
+        self.representation = cast(Representation[Joint], representation_of(settings.method, model.is_lattice))
         self._layout, self._may_switch, self._size_worth_reducing = layout, may_switch, size_worth_reducing
         self._excitations, self._resolves_modes = excitations, resolves_modes
         self._size = schedule.snapshots[0].hamiltonian.size
-        self._terms_at = lru_cache(maxsize=16)(lambda t: layout.embedding.terms(model.at(t)))
+        self._terms_at = lru_cache(maxsize=16)(self._new_terms)
         self._fastest_rate = max([1 / settings.scales.horizon, *(modes.frequency_scale for modes in settings.modes)])
         self._stepper = self._new_stepper()
+
+    def _new_terms(self, t: float) -> Terms:
+        return self.embedding.terms(self.model.at(t))
 
     def _new_stepper(self) -> Stepper[Joint]:
         size = 16 * self._size**2 * (8 + len(self.settings.scales.norms))
@@ -99,14 +104,15 @@ class Engine:
         budget = self._budget(sites)
         return [site.holding_initial_state(budget) for site in sites]
 
-    def product_state(self, matrix: Array) -> Joint:
+    def product_state(self, matrix: Array | LatticeDensity) -> Joint:
+        assert isinstance(matrix, np.ndarray)
         return self.representation.product(superoperators.to_vector(matrix), self.first_sites(), self._may_switch)
 
     def adopted(self, joint: Joint) -> Joint:
         return self.representation.adopted(joint, self._size)
 
-    def acted(self, joint: Joint, left: Array, right: Array) -> Joint:
-        return joint.acted(superoperators.superoperator([(1, left, right)], self.embedding.is_sparse))
+    def acted(self, joint: Joint, left: Operator, right: Operator) -> Joint:
+        return joint.acted(superoperators.superoperator([(1, dense(left), dense(right))], self.embedding.is_sparse))
 
     def truncation(self, joint: Joint) -> Truncation:
         return self.representation.truncation(joint, self._size)
@@ -172,7 +178,7 @@ class Engine:
 
     def examine(self, samples: Sequence[Joint]) -> Findings:
         sites, found = samples[0].sites, Findings()
-        amplitudes, budget = [sample.amplitudes() for sample in samples], self._budget(sites)
+        amplitudes, budget = list(map(self._amplitudes, samples)), self._budget(sites)
         for i, site in enumerate(sites):
             leak, excess, larger = site.examine([sample[i] for sample in amplitudes], budget)
             if larger is None:
@@ -182,6 +188,9 @@ class Engine:
             else:
                 found.open_leak += leak
         return found
+
+    def _amplitudes(self, joint: Joint) -> list[Array]:
+        return joint.amplitudes()
 
     def _has_room(self, sites: Sequence[Site], larger: Site) -> bool:
         return self.representation.has_room(sites, larger, self._size, self._layout, self._may_switch)

@@ -12,8 +12,10 @@ from pmtn.control.reducing import is_long, reductions_of
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Observation, Pass, Run
 from pmtn.model.fingerprint import environment_signature
+from pmtn.model.system import lattice_operators
 from pmtn.observables.meter import thermodynamic_unit
 from pmtn.observables.quantities import Quantity, distance
+from pmtn.observables.subsystems import partial_trace
 
 # The error of a pass as a share of its difference from the one before: 1/9 if errors followed the precision. Less
 # saves passes and lets errors through; see examples/benchmarks/calibration.py.
@@ -76,7 +78,7 @@ def estimate_errors(run: Run) -> None:
         run.record_errors = {"heat_current": math.inf if work.trial else 0.0}
         run.observer_errors = dict.fromkeys(run.observers, run.error_estimate)
         return
-    change = difference(work, run.previous)
+    change = max(difference(work, run.previous), _difference_on_sites(run, work, run.previous))
     share = _share(run, run.previous)
     audited = difference(work, run.audit) if run.audit else 0.0
     plausible = _SMALLEST_ESTIMATE * work.settings.precision
@@ -92,6 +94,15 @@ def estimate_errors(run: Run) -> None:
             errors = run.record_errors
             errors["integrals"] = max(errors.get("integrals", 0.0), errors["interaction_energy"])
         run.observer_errors = _observer_errors(run, work)
+
+
+def _difference_on_sites(run: Run, a: Pass, b: Pass) -> float:
+    """For a lattice that runs as one site, since its `tol` is that of each site's state."""
+    dims, shared = run.model.dims, min(a.filled, b.filled)
+    if run.model.is_lattice or not dims or not shared or not any(lattice_operators(run.model.system, run.plan.span[0])):
+        return 0.0
+    change = a.records["states"][:shared] - b.records["states"][:shared]
+    return max(float(np.abs(partial_trace(change, dims, [site])).max()) for site in range(len(dims)))
 
 
 def _unseen_error(run: Run, work: Pass) -> float:

@@ -22,7 +22,7 @@ def most_excitations(run: Run, work: Pass) -> float:
     if not exchanging or not all(isinstance(modes, Dissipatons) for modes in exchanging):
         return math.inf
     is_fed = model.drives or plan.initial is not None or plan.settles or any(b.action for b in plan.branches)
-    if is_fed or len(now.hamiltonian) > _MOST_LEVELS:
+    if is_fed or model.is_lattice or len(now.hamiltonian) > _MOST_LEVELS:
         return math.inf
     lowerings: list[Array] = []
     conserving = [now.hamiltonian]

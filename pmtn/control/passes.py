@@ -15,10 +15,12 @@ from pmtn.control.choosing import error_of_modes, leaves_anything_open, new_pass
 from pmtn.control.complaints import complaints
 from pmtn.control.engine import Engine, WorthReducing
 from pmtn.control.excitations import most_excitations
+from pmtn.control.lattice.engine import LatticeEngine, OutOfRoom
 from pmtn.control.reducing import (
     gains_by_reducing,
     is_reduced,
     may_agree_by_accident,
+    reduces_at_once,
     reductions_of,
     size_worth_reducing,
 )
@@ -47,6 +49,7 @@ _CAUTIOUS = 2e-8
 _LARGEST_GROWTH = 100.0
 _LONG_WORK = 3e8  # steps times entries of the state: some minutes
 _WORK_TO_JUDGE_BY = _LONG_WORK / 30  # before it, the short steps of the transient mislead
+_ENDS_EARLY = "the result ends at t ="
 
 
 class _TooLong(Exception):
@@ -69,7 +72,8 @@ class Control:
         serve: Scales | None = None,
     ) -> None:
         self._run, self._save, self._must_reduce, self._has_an_answer = run, save, must_reduce, False
-        if must_reduce or (run.repeat and any(isinstance(modes, Reduction) for modes in run.repeat.modes)):
+        is_repeated = run.repeat and any(isinstance(modes, Reduction) for modes in run.repeat.modes)
+        if must_reduce or is_repeated or (run.repeat is None and reduces_at_once(run)):
             run.reduces = True
         self._progress, self._task, self._threads = Progress(progress, PREPARING), PREPARING, BlasThreads()
         start, end = run.plan.span
@@ -113,7 +117,8 @@ class Control:
         """For an estimate above `tol` that neither the expansion nor the user's own limits explain."""
         run, work = self._run, self._run.latest
         others = max(2 * work.settings.expansion_error, work.settling_error, work.reached.indicators.open_leak)
-        return bool(reductions_of(work)) and run.audit is None and others < run.tol / 2
+        suspects = [modes for modes in reductions_of(work) if modes.is_largest or not run.model.is_lattice]
+        return bool(suspects) and run.audit is None and others < run.tol / 2
 
     def _make_passes(self, is_new: bool) -> None:
         run = self._run
@@ -228,7 +233,8 @@ class Control:
             may_switch = run.method is None and run.plan.initial is None and work is run.current
             self._threads.suit(work)
             self._task = task_of(run, work)
-            engine = (ScatteredEngine if work.settings.scatters else Engine)(
+            kind = LatticeEngine if run.model.is_lattice else ScatteredEngine if work.settings.scatters else Engine
+            engine = kind(
                 run.model,
                 run.schedule,
                 work.settings,
@@ -237,8 +243,22 @@ class Control:
                 size_worth_reducing(run, work),
                 most_excitations(run, work),
             )
-            TimeLoop(run, work, engine, self._tick).finish()
+            if isinstance(engine, LatticeEngine) and run.plan.kind == "evolve" and not run.plan.settles:
+                engine.may_end_after = run.plan.branches[-1].times[0] if work is run.current else math.inf
+            try:
+                TimeLoop(run, work, engine, self._tick).finish()
+            except OutOfRoom:
+                self._end_early(work)
         work.known_layout = None  # its matrices are no longer needed
+
+    def _end_early(self, work: Pass) -> None:
+        run, (*earlier, last) = self._run, self._run.plan.branches
+        times = last.times[: work.filled - run.plan.offsets[-2]]
+        run.plan = replace(run.plan, branches=(*earlier, replace(last, times=times)))
+        run.warnings = [warning for warning in run.warnings if not warning.startswith(_ENDS_EARLY)] + [
+            f"{_ENDS_EARLY} {times[-1]:g}, the last time that can be trusted: the entanglement has outgrown the memory "
+            f"at the bond dimension {max(work.reached.joint.bonds)}. Loosen tol, or raise PMTN_MEMORY_GB"
+        ]
 
     def _tick(self, work: Pass) -> None:
         now = time.perf_counter()

@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from pmtn.model.lattice.lattice import Operator
+from pmtn.model.lattice.states import LatticeDensity
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.support.types import Array
 
@@ -19,8 +21,8 @@ class Branch:
     """
 
     times: Array
-    start: Array | None = None
-    action: tuple[Array, Array] | None = None
+    start: Array | LatticeDensity | None = None
+    action: tuple[Operator, Operator] | None = None
     keep: bool = True
 
 
@@ -38,7 +40,7 @@ class Plan:
     initial: EmbeddedState | None = None
     settles: bool = False
     period: float | None = None
-    readout: Array | None = None
+    readout: Operator | None = None
     selection: Array | None = None
 
     @property

@@ -10,6 +10,7 @@ from pmtn.control.engine import Engine
 from pmtn.control.plan import Branch
 from pmtn.control.run import Indicators, Observation, Pass, Run
 from pmtn.methods.stepper import Flow, Step
+from pmtn.model.dynamics import Snapshot
 from pmtn.model.schedule import rate_of_change
 from pmtn.network import superoperators
 from pmtn.network.joint import Joint
@@ -17,8 +18,9 @@ from pmtn.observables.embedded import EmbeddedState, Provenance
 from pmtn.observables.meter import Meter
 from pmtn.observables.quantities import Quantity, kept_value
 from pmtn.observables.state import Observer, State
+from pmtn.sites.embedding import Embedding, Terms
 from pmtn.support.errors import InstabilityError, NeedsPseudomodesError, collected_warnings
-from pmtn.support.types import Array
+from pmtn.support.types import Array, Dims
 
 # An element of the reduced state. A poor expansion is run as asked for longer than an unstable cutoff.
 _BLOWN_UP, _BLOWN_UP_AT_FIXED_CUTOFFS = 1e3, 3.0
@@ -64,46 +66,60 @@ class Recorder:
         model, total = self._run.model, np.zeros(len(self._run.model.baths) + 1, dtype=complex)
         for t, weight, joint in step.nodes(until):
             terms = self._engine.terms(t, flow.piece)
-            moving = terms.fast_fields and model.has_driven_coupling
-            change = rate_of_change(model, flow.piece, t, 0.0) if moving else None
-            reading = self._meter_for(joint).read(joint.moments, terms, change)
-            total += weight * np.append(reading.heat_current, reading.lindblad_power)
+            moving = model.has_driven_coupling and any(self._engine.embedding.terminators)
+            total += weight * self._flows(joint, terms, rate_of_change(model, flow.piece, t, 0.0) if moving else None)
         return total
 
+    def _flows(self, joint: Joint, terms: Terms, change: Snapshot | None) -> Array:
+        reading = self._meter_for(joint).read(joint.moments, terms, change)
+        return np.append(reading.heat_current, reading.lindblad_power)
+
     def measure(self, branch: Branch, t: float, joint: Joint, integrals: Array, indicators: Indicators) -> Output:
-        run, engine, meter = self._run, self._engine, self._meter_for(joint)
-        moments = joint.moments
-        reduced = superoperators.to_matrices(moments[0])
+        run, meter, moments = self._run, self._meter_for(joint), joint.moments
+        row = self._common_row(t, joint, superoperators.to_matrices(moments[0]), meter.top_levels(moments), indicators)
+        if not self._thermodynamics:
+            return Output(row)
+        embedding, terms, change = self._operators(branch, t)
+        if embedding is not self._engine.embedding:
+            terms = embedding.terms(terms.snapshot)
+        row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
+        baths, provenance = len(run.model.baths), self._provenance(t, run.model.dims)
+        return Output(
+            row, EmbeddedState(float(t), joint, embedding, terms.snapshot, change, baths, run.hermitian, provenance)
+        )
+
+    def _common_row(
+        self, t: float, joint: Joint, states: Array, top_levels: tuple[Array, Array], indicators: Indicators
+    ) -> dict[str, Array]:
         limit = _BLOWN_UP if all(site.is_open for site in joint.sites) else _BLOWN_UP_AT_FIXED_CUTOFFS
-        if not np.abs(reduced).max() < (limit if self._is_bounded else np.inf):
+        if not np.abs(states).max() < (limit if self._is_bounded else np.inf):
             raise InstabilityError(
-                f"the reduced state reached {np.abs(reduced).max():.1e} at t = {t:g}. Truncated modes can be "
+                f"the reduced state reached {np.abs(states).max():.1e} at t = {t:g}. Truncated modes can be "
                 "unstable: leave the cutoffs open, or give the physical bath in place of its expansion"
             )
-        top, beyond = meter.top_levels(moments)
-        row = {
-            "states": reduced,
+        return {
+            "states": states,
             "bond_dimension": np.array(max(joint.bonds, default=0)),
             "discarded_weight": np.array(indicators.discarded),
             "norm": np.array(joint.norm()),
-            "top_level_weight": top,
-            "missing_weight": beyond,
+            "top_level_weight": top_levels[0],
+            "missing_weight": top_levels[1],
         }
-        if not self._thermodynamics:
-            return Output(row)
-        piece = engine.schedule.piece_at(t)
-        embedding, terms = engine.embedding, engine.terms(t, piece if piece.inside(t) == t else None)
-        if branch.start is not None and t == branch.times[0]:
-            embedding = embedding.before_any_transient()
-            terms = embedding.terms(terms.snapshot)
-        change = rate_of_change(run.model, piece, t, engine.settings.scales.horizon)
-        row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
-        age = t - run.plan.branches[0].times[0] + (run.plan.initial.provenance.age if run.plan.initial else 0)
-        provenance = Provenance(run.tol, math.nan, age, dims=run.model.dims, frequency=engine.settings.scales.frequency)
-        state = EmbeddedState(
-            float(t), joint, embedding, terms.snapshot, change, len(run.model.baths), run.hermitian, provenance
+
+    def _operators(self, branch: Branch, t: float) -> tuple[Embedding, Terms, Snapshot | None]:
+        """The embedding that holds at `t`, the engine's terms, and their rate of change."""
+        engine, piece = self._engine, self._engine.schedule.piece_at(t)
+        is_first = branch.start is not None and t == branch.times[0]
+        return (
+            engine.embedding.before_any_transient() if is_first else engine.embedding,
+            engine.terms(t, piece if piece.inside(t) == t else None),
+            rate_of_change(self._run.model, piece, t, engine.settings.scales.horizon),
         )
-        return Output(row, state)
+
+    def _provenance(self, t: float, dims: Dims) -> Provenance:
+        plan = self._run.plan
+        age = t - plan.branches[0].times[0] + (plan.initial.provenance.age if plan.initial else 0)
+        return Provenance(self._run.tol, math.nan, age, dims=dims, frequency=self._engine.settings.scales.frequency)
 
     def next_observed(self, row: int) -> int:
         """The first output from `row` on at which the observers are called."""

@@ -33,9 +33,17 @@ _TRIAL_SHARE = 0.25  # a trial's hierarchy over that of the next pass
 _ROUGH, _RADIANS_TO_DOUBT = 2.1e-4, 50.0
 
 
+def _eigenvalues(run: Run, component: Component) -> tuple[float, ...]:
+    return distinct_eigenvalues(run.schedule.snapshots[0].channels[component.channels[0]])
+
+
 def scope_of(run: Run, component: Component, scales: Scales) -> Scope:
-    coupling = run.schedule.snapshots[0].channels[component.channels[0]]
-    return Scope(distinct_eigenvalues(coupling), scales.frequency, scales.horizon)
+    return Scope(_eigenvalues(run, component), scales.frequency, scales.horizon)
+
+
+def reduces_at_once(run: Run) -> bool:
+    """In a lattice every state of a bath is paid for with the bonds, and equal baths share the cost of reducing."""
+    return run.model.is_lattice and run.reduces is None and run.plan.initial is None and run.tol >= _FINEST_TOL
 
 
 def can_reduce(run: Run, component: Component, modes: Modes) -> bool:
@@ -45,6 +53,7 @@ def can_reduce(run: Run, component: Component, modes: Modes) -> bool:
         and not isinstance(component.environment, Dissipatons | Pseudomodes)
         and _is_plain(run, component)
         and bool(modes.amplitudes.any())
+        and not (run.model.is_lattice and len(_eigenvalues(run, component)) > _MOST_EIGENVALUES)
     )
 
 
@@ -57,13 +66,12 @@ def terms_to_reduce(modes: Dissipatons, scope: Scope, precision: float, coarser:
 
 
 def _is_plain(run: Run, component: Component) -> bool:
-    coupling = run.schedule.snapshots[0].channels[component.channels[0]]
     return (
         component.is_real
         and component.weight == component.noise_gain == 1
         and not component.anomalous
         and not any(isinstance(q, Drive) for q in run.model.baths[component.bath].couplings)
-        and len(distinct_eigenvalues(coupling)) > 1
+        and len(_eigenvalues(run, component)) > 1
     )
 
 

@@ -11,6 +11,8 @@ from pmtn.control.run import Indicators
 from pmtn.control.settings import Scales, Settings
 from pmtn.methods.choices import TDVP, TEBD, Exact, Method
 from pmtn.methods.exact import ExactStepper
+from pmtn.methods.lattice.tdvp import LatticeTDVP
+from pmtn.methods.lattice.tebd import LatticeTEBD
 from pmtn.methods.step_control import Extrapolated, FixedSteps, Kernel
 from pmtn.methods.stepper import Form, Stepper
 from pmtn.methods.tdvp import TDVPKernel
@@ -30,6 +32,7 @@ _STEP_POWER = 0.75  # an extrapolated step errs by about the power 4/3 of the di
 _STEP_PHASE = 20.0  # radians per step, times the fourth root of the precision
 _RADIANS_PER_ERROR = 20.0  # in a longer run the errors of single steps add up
 _PLAIN_STEPS = 10.0  # what steps without extrapolation may cost; their errors mostly cancel
+_LATTICE_SINGULAR_VALUES, _LATTICE_STEP = 0.08, 1.0  # the latter over that of one site; by lattice_calibration.py
 # What the indicators of a user's own settings overstate the error by; from the same calibration.
 _STEP_INDICATOR = 4.0
 _TRUNCATION_INDICATOR = 20.0
@@ -231,7 +234,20 @@ class MatrixProduct(Representation[Chain]):
         return replace(used, max_bond=max(2 * largest_bond // 3, 1))
 
 
-def representation_of(method: Method) -> Representation[Dense] | Representation[Chain]:
+class LatticeChain(MatrixProduct):
+    """Only its sites' states must be accurate, and the norm of the whole is a harsh measure for those."""
+
+    def step_settings(self, precision: float, scales: Scales, all_else_is_fixed: bool) -> StepSettings:
+        steps = super().step_settings(precision, scales, all_else_is_fixed)
+        method = self._method
+        if method.svd_tol is None:
+            method = replace(method, svd_tol=_LATTICE_SINGULAR_VALUES * precision)
+        return StepSettings(method, _LATTICE_STEP * steps.step_tol, steps.step_phase)
+
+
+def representation_of(method: Method, is_lattice: bool = False) -> Representation[Dense] | Representation[Chain]:
     if isinstance(method, Exact):
         return WholeVector()
+    if is_lattice:
+        return LatticeChain(method, LatticeTEBD if isinstance(method, TEBD) else LatticeTDVP)
     return MatrixProduct(method, TEBDKernel if isinstance(method, TEBD) else TDVPKernel)

@@ -140,6 +140,8 @@ class Run:
         How far each pass was from the one before, and by what factor it missed what observers asked for.
     error_estimate, record_errors, observer_errors
         Of the states, of the thermodynamic records and of the observers' values.
+    pairs
+        On a lattice, the pairs of sites whose states are recorded.
     growth_to_tol
         How many times the last pass's work reaching `tol` would take, if that was given up.
     """
@@ -169,6 +171,7 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     seconds: float = 0.0
     blow_ups: int = 0
+    pairs: tuple[tuple[int, ...], ...] | None = None
     known_schedule: Schedule | None = None
     scouted: dict[int, tuple[Array, Array]] | None = None
 

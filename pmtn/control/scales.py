@@ -23,8 +23,8 @@ def _only_dephases(schedule: Schedule) -> bool:
 
 def scales_of(model: Dynamics, schedule: Schedule, horizon: float) -> Scales:
     """A `horizon` of 0 is replaced by the model's shortest time."""
-    splitting = 0.0 if _only_dephases(schedule) else schedule.splitting
-    damping = max(sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in now.lindblad) for now in schedule.snapshots)
+    splitting = 0.0 if not model.is_lattice and _only_dephases(schedule) else schedule.splitting
+    damping = max(now.damping for now in schedule.snapshots)
     frequency = float(splitting + schedule.frequency + damping)
     norms = np.max([Couplings(now.channels).norms for now in schedule.snapshots], axis=0)
     if not horizon:

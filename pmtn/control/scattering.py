@@ -4,9 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from pmtn.control.engine import Engine, Findings
 from pmtn.methods.exact import vector_step
 from pmtn.methods.stepper import Flow, Step, Stepper, Stride
+from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network import superoperators
 from pmtn.network.joint import Joint
 from pmtn.sites.ladders.scattered import Pattern, Scattered
@@ -35,7 +38,8 @@ class ScatteredEngine(Engine):
     def _new_stepper(self) -> Stepper[Joint]:
         return self
 
-    def product_state(self, matrix: Array) -> Joint:
+    def product_state(self, matrix: Array | LatticeDensity) -> Joint:
+        assert isinstance(matrix, np.ndarray)
         return Scattered.product(superoperators.to_vector(matrix), self._layout.for_whole_vector())
 
     def adopted(self, joint: Joint) -> Joint:

@@ -1,14 +1,16 @@
 """The joint steady state, or limit cycle, without waiting for the slowest relaxation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
 
 from pmtn.control.engine import Engine
+from pmtn.control.lattice.engine import LatticeEngine
 from pmtn.control.run import Indicators
+from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network import superoperators
 from pmtn.network.joint import Dense, Joint
 from pmtn.network.resolvent import Factors
@@ -34,24 +36,33 @@ _NOT_UNIQUE = (
 def settled_state(engine: Engine, start: float, period: float | None, tick: Callable[[], None]) -> tuple[Joint, float]:
     """The state that returns to itself at the time `start`, and an estimate of how far from that it is."""
     dimension = len(engine.schedule.snapshots[0].hamiltonian)
-    if _conserves_something(engine):
+    ket = np.exp(np.arange(dimension) * (0.7j - 1.5 / dimension))
+    starts: Sequence[Array | LatticeDensity] = (
+        np.eye(dimension) / dimension,
+        np.outer(ket, ket.conj()) / np.vdot(ket, ket),
+    )
+    if isinstance(engine, LatticeEngine):
+        starts = engine.two_starts()
+    elif _conserves_something(engine):
         raise ValueError(_NOT_UNIQUE.format("an operator commutes with the Hamiltonian and all couplings"))
-    first = engine.product_state(np.eye(dimension) / dimension)
-    joint, error = _settle(engine, first, start, period, tick)
+    joint, error = _settle(engine, engine.product_state(starts[0]), start, period, tick)
     # Without a symmetry, only a state that nothing leaves can hold on to the past; and a state that has
     # not moved may only be too slow.
-    if dimension**2 > _LARGEST_SEARCH or not 0.01 < populations(_reduced(joint))[0] * dimension < 0.99:
-        ket = np.exp(np.arange(dimension) * (0.7j - 1.5 / dimension))
-        other = engine.product_state(np.outer(ket, ket.conj()) / np.vdot(ket, ket))
-        second, second_error = _settle(engine, other, start, period, tick)
-        gap = np.abs(_reduced(joint) - _reduced(second)).max()
-        if gap > max(30 * (engine.settings.precision + error + second_error), 1e-3):
+    is_searched = dimension**2 <= _LARGEST_SEARCH and not engine.model.is_lattice
+    if not (is_searched and 0.01 < populations(_reduced(joint))[0] * dimension < 0.99):
+        second, second_error = _settle(engine, engine.product_state(starts[1]), start, period, tick)
+        if (gap := _distance(joint, second)) > max(30 * (engine.settings.precision + error + second_error), 1e-3):
             raise ValueError(_NOT_UNIQUE.format(f"two initial states end {gap:.2g} apart, or relax too slowly to tell"))
     return joint, error
 
 
 def _reduced(joint: Joint) -> Array:
     return superoperators.to_matrices(joint.moments[0])
+
+
+def _distance(a: Joint, b: Joint) -> float:
+    """Between the system's states."""
+    return float(np.abs(a.system_entries / _trace(a) - b.system_entries / _trace(b)).max())
 
 
 def _trace(joint: Joint) -> complex:
@@ -109,7 +120,7 @@ def _after_a_very_long_time(engine: Engine, state: Dense) -> tuple[Dense, float]
     while changes[-1] > engine.settings.precision / _IMPLICIT_STEPS and len(changes) < _IMPLICIT_STEPS:
         later = Dense(state.sites, solve(state.tensor.ravel()).reshape(state.tensor.shape))
         later = Dense(state.sites, later.tensor / _trace(later))
-        changes.append(float(np.abs(_reduced(later) - _reduced(state)).max()))
+        changes.append(_distance(later, state))
         state = later
     return state, changes[-1] / (1 - min(changes[-1] / changes[-2], 0.999))
 
@@ -122,10 +133,9 @@ def _extrapolated(
     Each cycle removes as many slow modes as it has stretches. One that gains little doubles the stretch.
     """
     settings = engine.settings
-    dimension = len(engine.schedule.snapshots[0].hamiltonian)
     stretch = period or settings.scales.horizon / _STRETCHES
     count, repeats = (
-        min(dimension**2 + 4, _MOST_STRETCHES),
+        min(len(joint.system_entries) + 4, _MOST_STRETCHES),
         max(round(settings.scales.horizon / _STRETCHES / stretch), 1),
     )
     cursor, change = engine.cursor(start, joint, Indicators()), np.inf
@@ -142,7 +152,7 @@ def _extrapolated(
                 return cursor.joint, settings.precision / 30
         states = [state.on_larger_sites(dict(enumerate(cursor.joint.sites))) for state in states]
         best = _stillest_mixture(states, engine.truncation(cursor.joint))
-        previous, change = change, float(np.abs(_reduced(best) - _reduced(joint)).max())
+        previous, change = change, _distance(best, joint)
         joint, cursor = best, replace(cursor, joint=best)
         if change < settings.precision / 3:
             break
@@ -152,7 +162,7 @@ def _extrapolated(
 
 def _has_arrived(states: list[Joint], tol: float) -> bool:
     """Whether three successive states show fast geometric convergence to within `tol`."""
-    first, second = np.abs(np.diff([_reduced(state) for state in states], axis=0)).max(axis=(1, 2))
+    first, second = map(_distance, states[:-1], states[1:])
     return bool(second < 1e-3 * tol and second <= first / 2)
 
 

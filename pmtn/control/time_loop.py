@@ -7,6 +7,7 @@ import numpy as np
 
 from pmtn.control import interpolation
 from pmtn.control.engine import Engine
+from pmtn.control.lattice.recorder import LatticeRecorder
 from pmtn.control.plan import Branch
 from pmtn.control.recorder import Output, Recorder
 from pmtn.control.run import Cursor, Indicators, Pass, Run
@@ -26,7 +27,7 @@ class TimeLoop:
     def __init__(self, run: Run, work: Pass, engine: Engine, tick: Callable[[Pass], None]) -> None:
         self._run, self._pass, self._engine, self._tick = run, work, engine, tick
         self._offsets = run.plan.offsets
-        self._recorder = Recorder(run, work, engine)
+        self._recorder = (LatticeRecorder if run.model.is_lattice else Recorder)(run, work, engine)
         self._stencil = engine.representation.stencil
 
     def finish(self) -> None:
@@ -123,7 +124,9 @@ class TimeLoop:
         settings = self._engine.settings
         error = self._engine.representation.interpolation_error(settings)
         frequency = settings.scales.frequency + 1 / settings.scales.horizon
-        allowed = {"states": error}
+        allowed: dict[str, float] = {
+            name: error for name in ("states", "pair_states", "whole_state") if name in rows[0]
+        }
         for name, power in self._recorder.powers_of_frequency.items():
             allowed[name] = (
                 _THERMODYNAMIC_SLACK

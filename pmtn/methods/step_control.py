@@ -70,7 +70,7 @@ class FixedSteps:
             return step
         half, spare = (end - t) / 2, self.truncation(state)
         halved = self.kernel(self.kernel(state, flow, t, half, spare), flow, t + half, half, spare)
-        error = float(np.abs(step.state.moments[0] - halved.moments[0]).max())
+        error = float(np.abs(step.state.system_entries - halved.system_entries).max())
         return replace(step, error=error * (1 if count < 2 else _PROBE_EVERY))
 
 

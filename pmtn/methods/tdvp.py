@@ -18,10 +18,10 @@ from pmtn.network import mps
 from pmtn.network.joint import Chain
 from pmtn.network.krylov import exponential
 from pmtn.network.site import Site
-from pmtn.network.truncation import Truncation, svd
+from pmtn.network.truncation import Truncation, leading_directions
 from pmtn.support.types import Array
 
-_LARGEST_DECAY = 12.0  # of rate * step: bonds evolve backwards, which amplifies errors by exp(half of it)
+LARGEST_DECAY = 12.0  # of rate * step: bonds evolve backwards, which amplifies errors by exp(half of it)
 _EXPANSION_ROUNDS = 2
 
 
@@ -101,7 +101,7 @@ class TDVPKernel:
         self._locals = {site: self._locals.get(site) or _Local(site) for site in chain.sites}
         sites = list(self._locals.values())
         decay = max(site.decay for site in sites)
-        count = max(math.ceil(dt * decay / _LARGEST_DECAY), 1)
+        count = max(math.ceil(dt * decay / LARGEST_DECAY), 1)
         h = dt / count
         tol = max(min(truncation.tol, 1e-6) / 10 * math.exp(-h * decay / 2), 1e-14)
         system, first, *others = chain.tensors
@@ -115,28 +115,39 @@ class TDVPKernel:
         return Chain.of(chain.sites, mps.compressed([np.eye(size)[None], *tensors], truncation))
 
 
+def widened(
+    before: Array, centre: Array, images_of: Callable[[Array], Array], truncation: Truncation
+) -> tuple[Array, Array]:
+    """With the weight moved from `centre` to `before`, and the bond between them widened by its images."""
+    matrix, shape = centre.reshape(len(centre), -1), centre.shape[1:]
+    basis = np.ascontiguousarray(truncation.split(matrix.T)[0].T)
+    smallest, rows = 0.1 * max(truncation.tol, 1e-13) * np.linalg.norm(matrix), centre
+    most = min(2 * len(basis) + 8, matrix.shape[1])
+    for _ in range(_EXPANSION_ROUNDS):
+        if len(basis) == most:
+            break
+        images = images_of(rows).reshape(-1, matrix.shape[1])
+        weights, directions = leading_directions(images - images @ basis.conj().T @ basis, most - len(basis))
+        count = min(int(np.count_nonzero(weights > smallest)), most - len(basis))
+        if count <= 0:
+            break
+        rows = (weights[:count, None] * directions[:count]).reshape(-1, *shape)
+        basis = np.linalg.qr(np.concatenate([basis, directions[:count]]).T)[0].T
+    return mps.absorb_right(before, matrix @ basis.conj().T), basis.reshape(-1, *shape)
+
+
+def _weighted_images(site: _Local, right: Array, reach: Array, rows: Array) -> Array:
+    return reach[:, None] * site.with_right(rows, right).reshape(len(reach), -1)
+
+
 def _expand(
     tensors: list[Array], sites: Sequence[_Local], reach: Array, truncation: Truncation
 ) -> tuple[list[Array], list[Array]]:
     """Add to each right basis the directions that the step will excite; also gives the right environments."""
     tensors, rights = mps.left_canonical(tensors), [np.zeros((len(reach), 1, 1))]
     for i in range(len(tensors) - 1, 0, -1):
-        centre = tensors[i]
-        matrix, shape = centre.reshape(len(centre), -1), centre.shape[1:]
-        basis = np.ascontiguousarray(truncation.split(matrix.T)[0].T)
-        smallest, rows = 0.1 * max(truncation.tol, 1e-13) * np.linalg.norm(matrix), centre
-        most = min(2 * len(basis) + 8, matrix.shape[1])
-        for _ in range(_EXPANSION_ROUNDS):
-            images = reach[:, None] * sites[i].with_right(rows, rights[-1]).reshape(len(reach), -1)
-            images = images.reshape(-1, matrix.shape[1])
-            _, weights, directions = svd(images - images @ basis.conj().T @ basis)
-            count = min(int(np.count_nonzero(weights > smallest)), most - len(basis))
-            if count <= 0:
-                break
-            rows = (weights[:count, None] * directions[:count]).reshape(-1, *shape)
-            basis = np.linalg.qr(np.concatenate([basis, directions[:count]]).T)[0].T
-        tensors[i] = basis.reshape(-1, *shape)
-        tensors[i - 1] = mps.absorb_right(tensors[i - 1], matrix @ basis.conj().T)
+        images = partial(_weighted_images, sites[i], rights[-1], reach)
+        tensors[i - 1], tensors[i] = widened(tensors[i - 1], tensors[i], images, truncation)
         rights.append(_extend_right(rights[-1], sites[i], tensors[i]))
     return tensors, rights[::-1]
 

@@ -31,7 +31,7 @@ class TEBDKernel:
     order = 2
 
     def __init__(self) -> None:
-        self._gates: dict[tuple[Couplings, float], dict[Site, Gate]] = {}
+        self._gates = GateCache()
         self._system: dict[tuple[object, float], Array] = {}
 
     def __call__(self, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> Chain:
@@ -39,7 +39,7 @@ class TEBDKernel:
         tensors = list(chain.tensors)
         for half, sites in enumerate((chain.sites, chain.sites[::-1])):
             start = t + half * dt / 2
-            gates = self._gates_for(sites, flow.terms(start + dt / 4).couplings, dt / 2, truncation.tol)
+            gates = self._gates(sites, flow.terms(start + dt / 4).couplings, dt / 2, truncation.tol)
             before, after = (self._alone(flow, start + quarter * dt / 4, dt / 4) for quarter in (0, 1))
             tensors = sweep(tensors, before, gates, after, truncation)
         return Chain.of(chain.sites, tensors)
@@ -52,7 +52,14 @@ class TEBDKernel:
         _remember(self._system, (terms, dt), propagator)
         return propagator
 
-    def _gates_for(self, sites: Sequence[Site], couplings: Couplings, dt: float, tol: float) -> list[Gate]:
+
+class GateCache:
+    """The gates of the last few lengths of step."""
+
+    def __init__(self) -> None:
+        self._gates: dict[tuple[Couplings, float], dict[Site, Gate]] = {}
+
+    def __call__(self, sites: Sequence[Site], couplings: Couplings, dt: float, tol: float) -> list[Gate]:
         known = self._gates.pop((couplings, dt), {})
         gates = {site: known.get(site) or site.gate(couplings, dt, max(tol / 100, 1e-14)) for site in sites}
         _remember(self._gates, (couplings, dt), gates)
@@ -68,11 +75,14 @@ def _remember(cache: dict[Key, Value], key: Key, value: Value) -> None:
 def sweep(
     tensors: list[Array], before: Array, gates: Sequence[Gate], after: Array, truncation: Truncation
 ) -> list[Array]:
-    """Move the system from the first place to the last, through each site's gate, and mirror the chain.
+    """`through_gates`, with `before` and `after` on the system alone, and the chain mirrored."""
+    *passed, system = through_gates([before @ tensors[0], *tensors[1:]], gates, truncation)
+    return mps.mirrored([*passed, after @ system])
 
-    `before` and `after` act on the system alone.
-    """
-    system, passed = before @ tensors[0], []
+
+def through_gates(tensors: Sequence[Array], gates: Sequence[Gate], truncation: Truncation) -> list[Array]:
+    """Move the system, which carries the weight, from the first place to the last through each site's gate."""
+    system, passed = tensors[0], []
     for tensor, gate in zip(tensors[1:], gates, strict=True):
         (left, size, _), (_, dimension, right) = system.shape, tensor.shape
         theta = system.reshape(left * size, -1) @ tensor.reshape(-1, dimension * right)
@@ -80,4 +90,4 @@ def sweep(
         isometry, rest = truncation.split(theta.reshape(left * dimension, size * right))
         passed.append(isometry.reshape(left, dimension, -1))
         system = rest.reshape(-1, size, right)
-    return mps.mirrored([*passed, after @ system])
+    return [*passed, system]

@@ -1,6 +1,7 @@
 """An environment with the operator through which it acts."""
 
 from collections.abc import Iterable, Sequence
+from operator import add, sub
 from typing import Self
 
 import numpy as np
@@ -10,9 +11,11 @@ from pmtn.baths.from_qutip import EnvironmentLike, as_environment
 from pmtn.baths.physical.environment import Environment
 from pmtn.baths.stage import Stage
 from pmtn.model.drive import Drive, as_drive
-from pmtn.support.inputs import as_hermitian, as_operator, common_dims, is_qobj, qutip_classes, subsystem_dims
+from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator
+from pmtn.model.lattice.operators import LatticeOperator
+from pmtn.support.inputs import common_dims, is_qobj, qutip_classes, subsystem_dims
 from pmtn.support.parameters import Adjustable, Parameter
-from pmtn.support.types import Array, Dims, DrivenOperatorLike, OperatorLike, QutipEnvironment
+from pmtn.support.types import Dims, DrivenOperatorLike, OperatorLike, QutipEnvironment
 
 COUPLING_ADVICE = "; for a coupling like sigma_+ b + sigma_- b†, use Bath.excitation_conserving"
 
@@ -34,11 +37,11 @@ class CoupledEnvironment(Adjustable):
         self.coupling = coupling
 
     @property
-    def couplings(self) -> tuple[Array | Drive, ...]:
+    def couplings(self) -> tuple[Operator | Drive, ...]:
         return self._couplings
 
     @property
-    def coupling(self) -> Array | Drive | tuple[Array | Drive, ...]:
+    def coupling(self) -> Operator | Drive | tuple[Operator | Drive, ...]:
         return self._couplings if isinstance(self.environment, CorrelationMatrix) else self._couplings[0]
 
     @coupling.setter
@@ -48,8 +51,8 @@ class CoupledEnvironment(Adjustable):
             if not (isinstance(coupling, list | tuple) and len(coupling) == self.environment.size):
                 raise ValueError(f"coupling must be a list of {self.environment.size} operators, got {coupling!r}")
             given = coupling
-        self._couplings: tuple[Array | Drive, ...] = tuple(
-            as_drive("coupling", q) or as_hermitian("coupling", q, advice=COUPLING_ADVICE) for q in given
+        self._couplings: tuple[Operator | Drive, ...] = tuple(
+            as_drive("coupling", q) or any_hermitian("coupling", q, advice=COUPLING_ADVICE) for q in given
         )
         self.dims = common_dims("the couplings", map(subsystem_dims, given))
 
@@ -62,7 +65,8 @@ class CoupledEnvironment(Adjustable):
         A thermal `environment` with a spectral density supplies both <B(t) B†(0)> and <B†(t) B(0)>.
         Any other is <B(t) B†(0)> itself, and `absorption`, if given, is <B†(t) B(0)>.
         """
-        operator = as_operator("lowering", lowering)
+        operator = any_operator("lowering", lowering)
+        raising = operator.dag() if isinstance(operator, LatticeOperator) else operator.conj().T
         emitted = as_environment("environment", environment)
         absorbed = None if absorption is None else as_environment("absorption", absorption)
         beta = None if absorbed is None or absorbed.beta == emitted.beta else emitted.beta
@@ -71,7 +75,7 @@ class CoupledEnvironment(Adjustable):
         # L† B + L B† = Q1 X1 + Q2 X2, with the quadratures X1 = (B + B†)/2 and X2 = i (B - B†)/2.
         weights = np.array([[1, -1j], [1j, 1]]) / 4
         terms = [(weights, emitted)] if absorbed is None else [(weights, emitted), (weights.T, absorbed)]
-        quadratures = [operator + operator.conj().T, 1j * (operator - operator.conj().T)]
+        quadratures = [add(operator, raising), 1j * sub(operator, raising)]
         bath = cls(quadratures, CorrelationMatrix(terms, beta=beta))
         bath.dims = subsystem_dims(lowering)
         return bath

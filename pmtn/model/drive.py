@@ -2,14 +2,17 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from operator import add
 from typing import TypeGuard, cast
 
 import numpy as np
 
+from pmtn.model.lattice.lattice import Operator, any_operator
+from pmtn.model.lattice.operators import LatticeOperator
 from pmtn.support import checks
 from pmtn.support.inputs import (
     TIME_DEPENDENT_LIOUVILLIAN,
-    as_operator,
     common_dims,
     is_function,
     is_qobj,
@@ -73,11 +76,17 @@ def as_drive(name: str, value: object) -> Drive | None:
 
 def is_list_form(value: object) -> TypeGuard[Sequence[object]]:
     """Whether `value` is like [H0, [H1, f]] rather than the rows of a matrix."""
-    return isinstance(value, list | tuple) and any(is_qobj(term) or has_coefficient(term) for term in value)
+    return isinstance(value, list | tuple) and any(_is_object(term) or has_coefficient(term) for term in value)
+
+
+def _is_object(operator: object) -> bool:
+    return is_qobj(operator) or isinstance(operator, LatticeOperator)
 
 
 def has_coefficient(term: object) -> TypeGuard[Sequence[object]]:
-    return isinstance(term, list | tuple) and len(term) == 2 and (is_qobj(term[0]) or getattr(term[0], "ndim", 0) == 2)
+    return (
+        isinstance(term, list | tuple) and len(term) == 2 and (_is_object(term[0]) or getattr(term[0], "ndim", 0) == 2)
+    )
 
 
 class _ListForm(Adjustable):
@@ -86,9 +95,10 @@ class _ListForm(Adjustable):
     def __init__(self, name: str, terms: Sequence[object]) -> None:
         operators, coefficients = zip(*(term if has_coefficient(term) else (term, 1.0) for term in terms), strict=True)
         dims = common_dims(f"the terms of {name}", map(subsystem_dims, operators))
-        levels = len(as_operator(f"{name}[0]", operators[0]))
+        first = any_operator(f"{name}[0]", operators[0])
+        levels = None if isinstance(first, LatticeOperator) else len(first)
         self.dims = None if dims is None else [list(dims)] * 2
-        self._operators = tuple(as_operator(f"{name}[{i}]", operator, levels) for i, operator in enumerate(operators))
+        self._operators = tuple(any_operator(f"{name}[{i}]", operator, levels) for i, operator in enumerate(operators))
         self._coefficients = tuple(
             as_coefficient(f"the coefficient of {name}[{i}]", f) for i, f in enumerate(coefficients)
         )
@@ -97,9 +107,9 @@ class _ListForm(Adjustable):
     def breakpoints(self) -> Array:
         return np.concatenate([[], *(f.breakpoints for f in self._coefficients if isinstance(f, Drive))])
 
-    def __call__(self, t: float) -> Array:
+    def __call__(self, t: float) -> Operator:
         values = (cast(complex, f(t)) if callable(f) else f for f in self._coefficients)
-        return np.sum([value * operator for value, operator in zip(values, self._operators, strict=True)], axis=0)
+        return reduce(add, (value * operator for value, operator in zip(values, self._operators, strict=True)))
 
 
 def as_coefficient(name: str, value: object) -> complex | Drive:

@@ -1,5 +1,6 @@
 """A model as it was when a run began, with its operators at any time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from pmtn.baths.components import Component, components_of
 from pmtn.model.bath import COUPLING_ADVICE
 from pmtn.model.drive import Drive
+from pmtn.model.lattice.from_quimb import density_from_quimb
+from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator, dense
+from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.system import OpenSystem, checked_hamiltonian, drives_of, known_dimension
 from pmtn.support import checks
-from pmtn.support.inputs import as_density_matrix, as_hermitian, as_operator
+from pmtn.support.inputs import as_density_matrix
 from pmtn.support.parameters import frozen
 from pmtn.support.types import Array
 
@@ -27,6 +31,25 @@ class Snapshot:
         """The Hamiltonian's highest transition frequency."""
         return float(np.ptp(np.linalg.eigvalsh(self.hamiltonian)))
 
+    @property
+    def damping(self) -> float:
+        """The fastest rate of the Lindblad terms together."""
+        return float(sum(abs(rate) * np.linalg.norm(a, 2) ** 2 for rate, a in self.lindblad))
+
+    def projections(self, probe: Array) -> list[complex]:
+        """A number for the Hamiltonian and for each channel, which changes whenever that does."""
+        return [complex(probe @ operator.ravel()) for operator in (self.hamiltonian, *self.channels)]
+
+    def jump_projections(self, probe: Array) -> list[complex]:
+        return [complex(probe @ operator.ravel()) for _, operator in self.lindblad]
+
+    @classmethod
+    def combination(cls, weights: Array, snapshots: Sequence["Snapshot"]) -> "Snapshot":
+        """Of their Hamiltonians and channels, for `weights` that add up to 0."""
+        operators = np.array([[now.hamiltonian, *now.channels] for now in snapshots])
+        hamiltonian, *channels = np.tensordot(weights, operators - operators[0], 1)
+        return cls(hamiltonian, tuple(channels), ())
+
 
 class Dynamics:
     """`source` is the user's object, and `system` a copy of it that later assignments do not reach."""
@@ -35,18 +58,30 @@ class Dynamics:
 
     def __init__(self, source: OpenSystem) -> None:
         self.source, self.system = source, frozen(source)
-        self.baths, self.lindblad = self.system.baths, self.system.lindblad
-        self._dimension, self.dims = known_dimension(self.system), self.system.dims
+        self.baths, self._dimension, self.dims = self.system.baths, known_dimension(self.system), self.system.dims
         self.components = _placed_components(self.system)
         self.drives = drives_of(self.system)
         self.has_driven_coupling = any(isinstance(q, Drive) for bath in self.baths for q in bath.couplings)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """The operators that are constant."""
+        hamiltonian = self.system.hamiltonian
+        self._hamiltonian = hamiltonian if isinstance(hamiltonian, Drive) else dense(hamiltonian)
+        self.lindblad = tuple((rate, dense(operator)) for rate, operator in self.system.lindblad)
         self._constant_channels = None if self.has_driven_coupling else self._channels_at(0.0, 0)
 
-    def _coupling_at(self, bath: int, value: Array | Drive, t: float, dimension: int) -> Array:
+    def _coupling_at(self, bath: int, value: Operator | Drive, t: float, dimension: int) -> Array:
         if not isinstance(value, Drive):
-            return value
+            return dense(value)
         name = f"the coupling of baths[{bath}] at t = {t:g}"
-        return as_hermitian(name, value(t), dimension, self.dims, advice=COUPLING_ADVICE)
+        return dense(any_hermitian(name, value(t), dimension, self.dims, advice=COUPLING_ADVICE))
+
+    def _rates_at(self, t: float) -> list[complex]:
+        return [
+            checks.complex_number(f"the rate of lindblad[{i}]", rate(t)) if callable(rate) else rate
+            for i, (rate, _) in enumerate(self.system.lindblad)
+        ]
 
     def _channels_at(self, t: float, dimension: int) -> tuple[Array, ...]:
         couplings = [
@@ -56,16 +91,13 @@ class Dynamics:
         return tuple(q for part in self.components for q in np.tensordot(part.mixing, couplings[part.bath], 1))
 
     def at(self, t: float) -> Snapshot:
-        hamiltonian, channels = self.system.hamiltonian, self._constant_channels
+        hamiltonian, channels = self._hamiltonian, self._constant_channels
         if isinstance(hamiltonian, Drive):
             name = f"hamiltonian at t = {t:g}"
-            hamiltonian = checked_hamiltonian(self.system, name, hamiltonian(t), self._dimension, self.dims)
+            hamiltonian = dense(checked_hamiltonian(self.system, name, hamiltonian(t), self._dimension, self.dims))
         if channels is None:
             channels = self._channels_at(t, len(hamiltonian))
-        lindblad = tuple(
-            (checks.complex_number(f"the rate of lindblad[{i}]", rate(t)) if callable(rate) else rate, operator)
-            for i, (rate, operator) in enumerate(self.lindblad)
-        )
+        lindblad = tuple(zip(self._rates_at(t), (operator for _, operator in self.lindblad), strict=True))
         return Snapshot(hamiltonian, channels, lindblad)
 
     def levels(self, t: float) -> int:
@@ -74,10 +106,22 @@ class Dynamics:
 
     def operator(self, name: str, value: object, t: float = 0.0) -> Array:
         """`value` as an operator on the system."""
-        return as_operator(name, value, self.levels(t), self.dims)
+        return dense(any_operator(name, value, self.levels(t), self.dims))
+
+    def any_operator(self, name: str, value: object, t: float = 0.0) -> Operator:
+        """The same in the form in which the run applies it."""
+        return self.operator(name, value, t)
+
+    def identity(self, t: float) -> Operator:
+        return np.eye(self.levels(t))
 
     def density_matrix(self, name: str, value: object, t: float) -> Array:
-        return as_density_matrix(name, value, self.levels(t), self.dims)
+        given = density_from_quimb(name, value, self.dims or (self.levels(t),))
+        return as_density_matrix(name, given or value, self.levels(t), self.dims)
+
+    def start(self, name: str, value: object, t: float) -> Array | LatticeDensity:
+        """`value` as the system's state at the beginning of a branch."""
+        return self.density_matrix(name, value, t)
 
 
 def _placed_components(system: OpenSystem) -> tuple[Component, ...]:

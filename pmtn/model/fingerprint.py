@@ -111,16 +111,16 @@ class Fingerprint:
         pulses = map(model.at, breakpoints[:-1] + OFF_GRID * np.diff(breakpoints))  # however short they are
 
         def projections(now: Snapshot) -> list[complex]:
-            return [probe @ a.ravel() for a in (now.hamiltonian, *now.channels)] + [rate for rate, _ in now.lindblad]
+            return now.projections(probe) + [rate for rate, _ in now.lindblad]
 
         sampled = np.array([projections(now) for now in snapshots])
         hamiltonian, couplings, rates = np.split(sampled, [1, 1 + len(snapshots[0].channels)], axis=1)
         operators = {
-            "the number of levels": np.array([size]),
+            "the number of levels": np.array(model.dims or () if model.is_lattice else [size]),
             "the hamiltonian": hamiltonian[:, 0],
             "a coupling": couplings,
             "a Lindblad rate": rates,
-            "a Lindblad operator": np.array([probe @ operator.ravel() for _, operator in model.lindblad]),
+            "a Lindblad operator": np.array(snapshots[0].jump_projections(probe)),
             "the breakpoints": breakpoints,
             _PULSES: np.array([projections(now) for now in pulses]),
         }

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from pmtn.model.drive import Drive, as_coefficient, as_drive, has_coefficient
+from pmtn.model.lattice.lattice import Operator, any_operator
 from pmtn.support import checks
 from pmtn.support.inputs import (
-    as_operator,
     common_dims,
     is_function,
     is_qobj,
@@ -18,7 +18,7 @@ from pmtn.support.inputs import (
 from pmtn.support.parameters import Adjustable
 from pmtn.support.types import Array, Dims, OperatorLike, QobjLike, RateLike
 
-LindbladTerm = tuple[complex | Drive, Array]
+LindbladTerm = tuple[complex | Drive, Operator]
 LindbladLike = Iterable[tuple[RateLike, OperatorLike] | OperatorLike] | OperatorLike
 
 _ROUND_OFF = 1e-11  # of a Liouvillian's largest element
@@ -37,7 +37,7 @@ def as_lindblad_terms(name: str, terms: object) -> tuple[tuple[LindbladTerm, ...
             continue
         rate, operator = _rate_and_operator(where, term)
         rate = as_drive(where, rate) or checks.complex_number(f"the rate of {where}", rate)
-        checked.append((rate, as_operator(f"the operator of {where}", operator)))
+        checked.append((rate, any_operator(f"the operator of {where}", operator)))
         all_dims.append(subsystem_dims(operator))
     return tuple(checked), common_dims(f"the terms of {name}", all_dims)
 

@@ -119,9 +119,8 @@ def rate_of_change(model: Dynamics, piece: Piece, t: float, time_scale: float) -
     first = min(max(t - 2 * spacing, piece.inside(piece.start)), piece.inside(piece.end) - 4 * spacing)
     times = first + spacing * np.arange(5)
     weights = np.linalg.solve(np.vander((times - t) / spacing, increasing=True).T, np.eye(5)[1]) / spacing
-    operators = np.array([[now.hamiltonian, *now.channels] for now in map(model.at, times)])
-    hamiltonian, *channels = np.tensordot(weights, operators - operators[0], 1)
-    return Snapshot(hamiltonian, tuple(channels), ())
+    snapshots = list(map(model.at, times))
+    return snapshots[0].combination(weights, snapshots)
 
 
 def _signal(model: Dynamics, dimension: int) -> Signal:
@@ -132,8 +131,7 @@ def _signal(model: Dynamics, dimension: int) -> Signal:
 
     def signal(t: float) -> Array:
         now = model.at(t)
-        operators = [np.vdot(probe, operator) for operator in (now.hamiltonian, *now.channels)]
-        return np.array(operators + [rate for rate, _ in now.lindblad])
+        return np.array(now.projections(probe.ravel()) + [rate for rate, _ in now.lindblad])
 
     return signal
 

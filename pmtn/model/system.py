@@ -1,16 +1,21 @@
 """A Hamiltonian, baths and Lindblad terms, as the user holds and changes them."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import groupby
 
 import numpy as np
 
 from pmtn.model.bath import BathLike, checked_baths
 from pmtn.model.drive import Drive, as_drive
+from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator, on_lattice
 from pmtn.model.lindblad import LindbladLike, LindbladTerm, as_lindblad_terms, split_liouvillian
-from pmtn.support.inputs import as_hermitian, as_operator, common_dims, is_qobj, is_superoperator, subsystem_dims
+from pmtn.support.inputs import as_operator, common_dims, is_qobj, is_superoperator, subsystem_dims
 from pmtn.support.parameters import Adjustable, Parameter
-from pmtn.support.types import Array, Dims, DrivenOperatorLike
+from pmtn.support.types import Dims, DrivenOperatorLike
+
+_ON_A_SITE = "put each matrix on its site with Lattice.on"
 
 
 class OpenSystem(Adjustable):
@@ -32,7 +37,7 @@ class OpenSystem(Adjustable):
         self._shape()
 
     @property
-    def hamiltonian(self) -> Array | Drive:
+    def hamiltonian(self) -> Operator | Drive:
         return self._hamiltonian
 
     @hamiltonian.setter
@@ -69,10 +74,15 @@ class OpenSystem(Adjustable):
     def __repr__(self) -> str:
         driven = "driven" if drives_of(self) else "not driven"
         name = "Model" if type(self) is OpenSystem else type(self).__name__  # as it comes from a file
-        lines = [f"{name}: {known_dimension(self) or '?'} levels, {driven}"]
+        levels, dims = self._shape()
+        size = f"{len(dims)} sites" if dims and any(lattice_operators(self, 0.0)) else f"{levels or '?'} levels"
+        lines = [f"{name}: {size}, {driven}"]
         if self.lindblad:
             lines[0] += f", {len(self.lindblad)} Lindblad terms"
-        return "\n".join(lines + [f"  bath {i}: {bath.environment!r}" for i, bath in enumerate(self.baths)])
+        for text, same in groupby(enumerate(self.baths), lambda pair: repr(pair[1].environment)):
+            first, *others = (i for i, _ in same)
+            lines.append(f"  baths {first} to {others[-1]}: {text}" if others else f"  bath {first}: {text}")
+        return "\n".join(lines)
 
 
 class MasterEquation(OpenSystem):
@@ -87,8 +97,8 @@ class MasterEquation(OpenSystem):
 
 def checked_hamiltonian(
     system: OpenSystem, name: str, value: object, dimension: int | None = None, dims: Dims = None
-) -> Array:
-    check = as_operator if isinstance(system, MasterEquation) else as_hermitian
+) -> Operator:
+    check = any_operator if isinstance(system, MasterEquation) else any_hermitian
     return check(name, value, dimension, dims)
 
 
@@ -96,6 +106,19 @@ def drives_of(system: OpenSystem) -> tuple[Drive, ...]:
     couplings = [q for bath in system.baths for q in bath.couplings]
     values = [system.hamiltonian, *couplings, *(rate for rate, _ in system.lindblad)]
     return tuple(value for value in values if isinstance(value, Drive))
+
+
+def lattice_operators(system: OpenSystem, t: float) -> list[bool]:
+    """For each operator that is known at the time `t`, whether it is one on a lattice."""
+    found = []
+    for operator in [
+        system.hamiltonian,
+        *(q for b in system.baths for q in b.couplings),
+        *(a for _, a in system.lindblad),
+    ]:
+        with suppress(Exception):  # a run checks its drives, and says more
+            found.append(on_lattice("", operator(t) if isinstance(operator, Drive) else operator) is not None)
+    return found
 
 
 def known_dimension(system: OpenSystem) -> int | None:
@@ -109,7 +132,7 @@ def _common_shape(system: OpenSystem, given_dims: list[Dims]) -> tuple[int | Non
     for i, bath in enumerate(system.baths):
         operators |= {f"coupling {j} of baths[{i}]": q for j, q in enumerate(bath.couplings)}
     operators |= {f"the operator of lindblad[{i}]": pair[1] for i, pair in enumerate(system.lindblad)}
-    dimension, all_dims = None, [*given_dims, *(bath.dims for bath in system.baths)]
+    dimension, advice, all_dims = None, "", [*given_dims, *(bath.dims for bath in system.baths)]
     for name, operator in operators.items():
         sample: object = operator
         if isinstance(operator, Drive):
@@ -117,7 +140,17 @@ def _common_shape(system: OpenSystem, given_dims: list[Dims]) -> tuple[int | Non
             with suppress(Exception):  # a drive need not be defined at 0; each run checks it again
                 sample = operator(0.0)
             all_dims += [subsystem_dims(operator.f), subsystem_dims(sample)]
+        if (whole := on_lattice(name, sample)) is not None:
+            all_dims.append(whole.dims)
+            if dimension not in (None, math.prod(whole.dims)):
+                raise ValueError(
+                    f"{name} is on a lattice of {math.prod(whole.dims)} levels, not {dimension}; {_ON_A_SITE}"
+                )
+            dimension, advice = math.prod(whole.dims), f"; {_ON_A_SITE}"
+            continue
         shape = np.shape(sample) if isinstance(sample, list) else getattr(sample, "shape", None)
         if shape is not None and not is_superoperator(sample):
+            if advice and tuple(shape) != (dimension, dimension):
+                raise ValueError(f"{name} must act on the whole lattice, got the shape {shape}{advice}")
             dimension = len(as_operator(name, np.zeros(shape), dimension))
     return dimension, common_dims("hamiltonian, baths and lindblad", all_dims)

@@ -24,7 +24,7 @@ _FUSED_PAIR = 128
 
 def general_gate(generator: Sparse, operators: dict[int, Sparse], couplings: Couplings, dt: float, tol: float) -> Gate:
     """exp(dt (L + sum over terms of S ⊗ O)), for a site with the `generator` L and the `operators` O."""
-    size, dimension = len(couplings.terms[0]), generator.shape[0]
+    size, dimension = len(couplings.terms[min(operators)]), generator.shape[0]
     if len(operators) == 2 and dimension <= _DENSE_SITE:
         return eigenbasis_gate(generator, operators, couplings, dt)
     if size * dimension > _DENSE_PAIR:

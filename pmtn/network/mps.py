@@ -114,3 +114,14 @@ def reordered(tensors: Sequence[Array], keys: Sequence[int], truncation: Truncat
             swapped = np.tensordot(result[i - 1], result[i], 1).transpose(0, 2, 1, 3)
             result[i - 1 : i + 1], keys[i - 1 : i + 1] = from_dense(swapped, truncation), (keys[i], keys[i - 1])
     return result
+
+
+def real_part(tensors: Sequence[Array]) -> list[Array]:
+    """That of the whole, in real tensors with twice the bonds."""
+    if not any(np.iscomplexobj(tensor) and tensor.imag.any() for tensor in tensors):
+        return [tensor.real for tensor in tensors]
+    doubled = [
+        np.concatenate([np.concatenate([a.real, a.imag], 2), np.concatenate([-a.imag, a.real], 2)]) for a in tensors
+    ]
+    doubled[0] = doubled[0][:1]
+    return [*doubled[:-1], doubled[-1][..., :1]]

@@ -1,7 +1,8 @@
 """The one place where bonds are cut."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +12,22 @@ from pmtn.support.types import Array
 
 ROUND_OFF = 1e-14
 _GRAM_LIMIT = 2e-7  # a Gram matrix resolves singular values only down to the root of the precision
+_SKETCH_MARGIN, _SPARE_VECTORS, _WORTH_A_SKETCH = 1.2, 6, 2.2
+
+
+@lru_cache(maxsize=8)
+def _random_vectors(length: int, count: int) -> Array:
+    return np.random.default_rng(0).normal(size=(length, count))
+
+
+def _leading_span(matrix: Array, count: int) -> Array:
+    """About that of its first left singular vectors, from fixed random ones and one power iteration."""
+    rounded = (1 << int(size - 1).bit_length() for size in (matrix.shape[1], count))
+    images = matrix @ _random_vectors(*rounded)[: matrix.shape[1], :count]
+    back = scipy.linalg.lu(
+        matrix.T @ scipy.linalg.lu(images, True, check_finite=False)[0].conj(), True, check_finite=False
+    )[0]
+    return scipy.linalg.qr(matrix @ back.conj(), mode="economic", check_finite=False)[0]
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -19,6 +36,13 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     except np.linalg.LinAlgError:
         _require_finite(matrix)
         return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def leading_directions(matrix: Array, count: int) -> tuple[Array, Array]:
+    """About its first singular values, at least `count` if it has them, and their right vectors as rows."""
+    if _WORTH_A_SKETCH * (count + _SPARE_VECTORS) < min(matrix.shape):
+        matrix = _leading_span(matrix, count + _SPARE_VECTORS).conj().T @ matrix
+    return svd(matrix)[1:]
 
 
 def _require_finite(matrix: Array) -> None:
@@ -39,8 +63,17 @@ class Truncation:
     discarded: float = 0.0
     capped: float = 0.0
 
-    def split(self, matrix: Array) -> tuple[Array, Array]:
-        """An isometry and a remainder whose product approximates `matrix`."""
+    def split(self, matrix: Array, expected: int = 0) -> tuple[Array, Array]:
+        """An isometry and a remainder whose product approximates `matrix`, whose rank may be `expected`."""
+        size = round(_SKETCH_MARGIN * expected) + 2 * _SPARE_VECTORS
+        while expected and _WORTH_A_SKETCH * size < min(matrix.shape):
+            span = _leading_span(matrix, size)
+            trial = replace(self)
+            isometry, rest = trial.split(span.conj().T @ matrix)
+            if len(rest) <= size - _SPARE_VECTORS:
+                self.discarded, self.capped = trial.discarded, trial.capped
+                return span @ isometry, rest
+            size = round(1.6 * size)
         if self.tol >= _GRAM_LIMIT and matrix.size >= 200:
             try:
                 return self._split_by_gram(matrix)

@@ -11,6 +11,8 @@ import numpy as np
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import Fingerprint
+from pmtn.model.lattice.lattice import Operator, any_operator, dense
+from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network.diagonals import Diagonals
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.site import ModeKey
@@ -19,15 +21,16 @@ from pmtn.observables import export
 from pmtn.observables.interaction import Field, vacuum_correlations, weighted_state
 from pmtn.observables.meter import Meter, Reading
 from pmtn.observables.quantities import distance
+from pmtn.observables.subsystems import known_dims, partial_trace
 from pmtn.sites.embedding import Embedding
 from pmtn.support.errors import CheckpointError, NeedsPseudomodesError, collected_warnings, warn_accuracy
-from pmtn.support.inputs import as_operator, is_hermitian
+from pmtn.support.inputs import is_hermitian
 from pmtn.support.types import Array, Dims
 
 
 def expectation(states: Array, operator: object, hermitian: bool, dims: Dims) -> Array:
     """tr[operator rho] for the last two axes; real if both are Hermitian by physics."""
-    matrix = as_operator("op", operator, states.shape[-1], dims)
+    matrix = dense(any_operator("op", operator, states.shape[-1], dims))
     values = np.einsum("ij,...ji->...", matrix, states)
     return values.real if hermitian and is_hermitian(matrix) else values
 
@@ -61,7 +64,7 @@ class Stretch:
 class Origin:
     """How to make a state again: the system's state when the baths were thermal, if they were, and the runs since."""
 
-    start: Array | None
+    start: Array | LatticeDensity | None
     stretches: tuple[Stretch, ...]
 
     @property
@@ -104,6 +107,8 @@ class EmbeddedState:
     hermitian: bool
     provenance: Provenance
 
+    is_lattice = False
+
     @cached_property
     def chain(self) -> Chain:
         return self.joint.as_chain()
@@ -130,6 +135,15 @@ class EmbeddedState:
     def reduced(self) -> Array:
         return to_matrices(self.joint.moments[0])
 
+    def trace(self) -> complex:
+        return np.trace(self.reduced())
+
+    def site_state(self, sites: Sequence[int]) -> Array:
+        return partial_trace(self.reduced(), known_dims(self.provenance.dims), sites)
+
+    def operator(self, value: object) -> Operator:
+        return dense(any_operator("op", value, len(self.now.hamiltonian), self.provenance.dims))
+
     def error_of(self, measure: Callable[["EmbeddedState"], object], value: object, of_modes: bool) -> float:
         """The estimated error of `value`, which is `measure(self)`; see `Quantity` for `of_modes`."""
         ancestor = self.provenance.ancestor
@@ -144,8 +158,10 @@ class EmbeddedState:
         coupling = max((float(np.linalg.norm(self.now.channels[c], 2)) for c in field), default=0.0)
         return max(noise / 3, self.frequency / 2 / (coupling or 1))
 
-    def interaction_term(self, operator: Array, fields: Sequence[Field]) -> complex:
+    def interaction_term(self, operator: Operator, fields: Sequence[Field]) -> complex:
         """tr[operator X ... X rho]."""
+        if not fields:
+            return cast(complex, expectation(self.reduced(), operator, self.hermitian, None)[()])
         fast_fields = self.embedding.terms(self.now).fast_fields
         vector = weighted_state(self.chain, fields, fast_fields, self._vacuum(fields))
         # The two quadratures of one component do not commute, so their product is not Hermitian.

@@ -67,13 +67,15 @@ def quimb_mps(tensors: list[Array]) -> "MatrixProductState":
     return MatrixProductState(_without_outer_bonds(tensors, 2), shape="lpr")
 
 
-def chain_mps(chain: Chain, cutoffs: Mapping[ModeKey, int]) -> "MatrixProductState":
+def chain_mps(chain: Chain, cutoffs: Mapping[ModeKey, int], is_lattice: bool) -> "MatrixProductState":
     """Where all modes have `cutoffs`, its sites are in their order."""
     tensors, firsts = [_system_tensor(chain)], [(-1, -1)]
     for site, tensor in zip(chain.sites, chain.tensors[1:], strict=True):
         parts = site.exported(tensor, cutoffs)
         tensors += [part.astype(complex) for part in parts]
         firsts += list(dict(site.levels_kept()))[: len(parts)]
+    if is_lattice:  # whose first tensor is just the norm
+        return quimb_mps([tensors[0].item() * tensors[1], *tensors[2:]])
     if len(firsts) == len(tensors) and all(mode in cutoffs for mode in firsts[1:]):
         tensors = mps.reordered(tensors, [sorted(firsts).index(mode) for mode in firsts], Truncation())
     return quimb_mps(tensors)

@@ -49,6 +49,10 @@ def thermodynamic_unit(name: str, size: float, frequency: float, norms: Array, a
     return max(size, frequency, *(weight * np.abs(c * t).max() for c, t in curves))
 
 
+def with_missing_weights(top: Array, below: Array) -> tuple[Array, Array]:
+    return top, top * np.minimum(top / np.maximum(below, 1e-300), 1)
+
+
 class Meter:
     def __init__(self, embedding: Embedding, sites: Sequence[Site], bath_count: int) -> None:
         self._embedding, slots = embedding, embedding.mode_slots
@@ -71,7 +75,7 @@ class Meter:
     def top_levels(self, moments: Array) -> tuple[Array, Array]:
         """For each Fock mode: the weight of its top level, and that extrapolated to the first missing one."""
         top, below = (np.linalg.norm(moments[self._tops + shift], axis=1) for shift in (0, 1))
-        return top, top * np.minimum(top / np.maximum(below, 1e-300), 1)
+        return with_missing_weights(top, below)
 
     def read(self, moments: Array, terms: Terms, change: Snapshot | None) -> Reading:
         """`change` holds the time derivatives of the operators, if they have any.

@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from pmtn.model.lattice.lattice import Sites, checked_sites, norm_of
 from pmtn.network import mps
 from pmtn.network.diagonals import as_dense
+from pmtn.network.superoperators import Couplings
 from pmtn.observables import entanglement, export
-from pmtn.observables.embedded import EmbeddedState, expectation
+from pmtn.observables.embedded import EmbeddedState
 from pmtn.observables.entanglement import Tensors
 from pmtn.observables.interaction import Field
 from pmtn.observables.meter import CURRENT_MARGIN, thermodynamic_unit
 from pmtn.observables.quantities import Quantity
+from pmtn.observables.subsystems import checked_blocks, known_dims, negativity_between
 from pmtn.support import checks
 from pmtn.support.errors import NeedsPseudomodesError, warn_accuracy
-from pmtn.support.inputs import as_operator
 from pmtn.support.types import Array, OperatorLike, Value
 
 if TYPE_CHECKING:
@@ -83,7 +85,19 @@ class State:
         return self._state.reduced()
 
     def trace(self) -> float:
-        return self._real(np.trace(self.reduced()))
+        return self._real(self._state.trace())
+
+    def site_state(self, sites: Sites) -> Array:
+        """The density matrix of one site of a lattice, or of several in the order given."""
+        chosen = checked_sites("sites", sites, len(known_dims(self._state.provenance.dims)))
+        return self._checked("state of sites", lambda state: state.site_state(chosen), self._state.provenance.tol)
+
+    def site_negativity(self, a: Sites, b: Sites) -> float:
+        """The negativity between two sites of a lattice, or two small blocks of them: a true entanglement."""
+        (sites, levels), tol = checked_blocks(a, b, known_dims(self._state.provenance.dims)), self._state.provenance.tol
+        return float(
+            self._checked("negativity of sites", lambda s: negativity_between(s.site_state(sites), levels), tol)
+        )
 
     def mode_state(self, bath: int, n: int) -> Array:
         """The reduced density matrix of pseudomode `n` of a bath. It need not be Hermitian or positive."""
@@ -103,11 +117,12 @@ class State:
         if not isinstance(baths, Iterable):
             raise TypeError(f"baths must be a sequence of bath numbers, got {baths!r}")
         state, fields = self._state, [self._field(entry) for entry in baths]
-        matrix = as_operator("op", op, len(state.now.hamiltonian), state.provenance.dims)
-        if not fields:
-            return cast(complex, expectation(state.reduced(), matrix, state.hermitian, None)[()])
-        allowed = state.provenance.tol * float(np.linalg.norm(matrix, 2)) * math.prod(map(state.unit_of, fields))
-        return self._checked("interaction term", lambda each: each.interaction_term(matrix, fields), allowed)
+        operator = state.operator(op)
+        if not fields and not state.is_lattice:
+            return state.interaction_term(operator, fields)
+        allowed = state.provenance.tol * norm_of(operator) * math.prod(map(state.unit_of, fields))
+        name = "interaction term" if fields else "expectation value"
+        return self._checked(name, lambda each: each.interaction_term(operator, fields), allowed)
 
     def _field(self, entry: object) -> Field:
         given, coupling = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, None)
@@ -128,7 +143,7 @@ class State:
         def measure(each: EmbeddedState) -> complex:
             return getattr(each.reading, name)[bath]
 
-        norms = state.embedding.terms(state.now).couplings.norms
+        norms = Couplings(state.now.channels).norms
         unit = thermodynamic_unit(name, abs(measure(state)), state.frequency, norms, state.embedding.modes)
         return self._real(self._checked(name.replace("_", " "), measure, margin * state.provenance.tol * unit))
 
@@ -169,18 +184,22 @@ class State:
     @property
     def bond_dimensions(self) -> tuple[int, ...]:
         """Along the chain, starting next to the system."""
-        return self._whole().chain.bonds
+        state = self._whole()
+        return state.chain.bonds[state.is_lattice :]
 
     @property
     def mps(self) -> "MatrixProductState":
-        """A quimb `MatrixProductState`: the system, then the sites, each vectorized row by row."""
+        """A quimb `MatrixProductState`: the system, then the sites, each vectorized row by row.
+
+        On a lattice each site of the system is followed by those of its baths.
+        """
         state = self._whole()
         cutoffs = state.embedding.cutoffs
         size = (
             16 * max(state.chain.bonds, default=1) * state.now.hamiltonian.size * max(cutoffs.values(), default=0) ** 2
         )
         checks.fits_in_memory(".mps", size, "lower the cutoffs, or use mode_state()")
-        return export.chain_mps(state.chain, cutoffs)
+        return export.chain_mps(state.chain, cutoffs, state.is_lattice)
 
     def to_dense(self) -> Array:
         """The joint density matrix: system first, then the pseudomodes in the user's order."""
@@ -203,8 +222,11 @@ class State:
 
     def __repr__(self) -> str:
         when = f"t = {self.time:g}" if math.isfinite(self.time) else "steady"
-        levels, modes = len(self._state.now.hamiltonian), self._state.embedding.mode_slots[-1]
-        return f"State({when}, {levels} levels, {modes} modes, trace {self.trace():.6g})"
+        state, modes = self._state, self._state.embedding.mode_slots[-1]
+        size = (
+            f"{len(state.provenance.dims or ())} sites" if state.is_lattice else f"{len(state.now.hamiltonian)} levels"
+        )
+        return f"State({when}, {size}, {modes} modes, trace {self.trace():.6g})"
 
 
 Observer = Callable[[State], object]

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from pmtn.baths.components import Component
 from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.reduction.balancing import Projection
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.network import gates
 from pmtn.network.site import Matrices, ModeKey, Probe, Site
@@ -15,14 +18,21 @@ from pmtn.network.superoperators import Couplings, real_if_possible
 from pmtn.sites.layout import sites_of
 from pmtn.support.types import Array, Sparse
 
+_AGAINST_THE_VACUUM = 2.0  # the smallest bonds at one error; see examples/benchmarks/many_sites.py
+
 
 @dataclass(frozen=True, eq=False)
 class Reduced(Site):
-    """The reduced terms of the model's `component`. It starts in its first state, which also holds the trace."""
+    """The reduced terms of the model's `component`. It starts in its first state, which also holds the trace.
+
+    The vector of a weighted site is in a basis whose norm is how strongly the system feels it. That changes no
+    result, but tells a truncation of bonds what matters.
+    """
 
     modes: Reduction
     component: int
     channel: int
+    is_weighted: bool = False
 
     is_dense = True
 
@@ -38,8 +48,20 @@ class Reduced(Site):
     def fastest_rate(self) -> float:
         return float(np.abs(self.modes.rates[self.modes.terms]).max())
 
+    @cached_property
+    def _projection(self) -> Projection:
+        given = self.modes.projection
+        if not self.is_weighted or given.felt is None:
+            return given
+        forward = scipy.linalg.block_diag(1, _AGAINST_THE_VACUUM * given.felt)
+        inverse = scipy.linalg.solve_triangular(forward, np.eye(len(forward)))
+        free, mean, difference, lowering = (
+            forward @ [given.free, given.mean, given.difference, given.lowering] @ inverse
+        )
+        return Projection(free, mean, difference, lowering, given.levels @ inverse)
+
     def _build(self) -> Matrices:
-        projection, sparse = self.modes.projection, scipy.sparse.csr_array
+        projection, sparse = self._projection, scipy.sparse.csr_array
         operators = {2 * self.channel: sparse(projection.mean), 2 * self.channel + 1: sparse(projection.difference)}
         flows = self.modes.rates[self.modes.terms, None] * projection.levels
         # In all they must be -X L of the reduced site itself, or its heat would not balance the energy.
@@ -55,7 +77,7 @@ class Reduced(Site):
         return gates.eigenbasis_gate(self.matrices.generator, self.matrices.operators, couplings, dt)
 
     def lowering(self, channel: int) -> Sparse:
-        return scipy.sparse.csr_array(self.modes.projection.lowering)
+        return scipy.sparse.csr_array(self._projection.lowering)
 
     def levels_kept(self) -> Iterator[tuple[ModeKey, int]]:
         return (((self.component, int(k)), self.dimension) for k in self.modes.terms)

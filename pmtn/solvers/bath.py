@@ -19,6 +19,8 @@ from pmtn.control.run import Run
 from pmtn.model.bath import CoupledEnvironment
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics
+from pmtn.model.lattice.lattice import Operator
+from pmtn.model.lattice.operators import LatticeOperator
 from pmtn.model.system import OpenSystem
 from pmtn.storage import tree
 from pmtn.storage.adapters import holds_functions
@@ -62,7 +64,7 @@ class Bath(CoupledEnvironment):
         environment, coupling = self.environment, self.couplings[0]
         if isinstance(environment, CorrelationMatrix | Squeezed | Dissipatons | Pseudomodes):
             raise ValueError(f"only a physical environment or exponents can be reduced, got {environment!r}")
-        if isinstance(coupling, Drive) or len(eigenvalues := distinct_eigenvalues(coupling)) < 2:
+        if isinstance(coupling, Drive) or len(eigenvalues := distinct_eigenvalues(_where_it_acts(coupling))) < 2:
             raise ValueError("only a bath with a constant coupling of at least two distinct eigenvalues can be reduced")
         source = frozen(unreduced(environment))
         run = _test_run(source.independent_parts()[0], eigenvalues, t_max, frequency, tol / _MARGIN)
@@ -95,6 +97,10 @@ class Bath(CoupledEnvironment):
         if holds_functions(bath):
             raise CheckpointError("a file cannot hold functions; give the bath as a table, or reduce it first")
         write_new(path, tree.serialized("bath", bath, {}), overwrite)
+
+
+def _where_it_acts(coupling: Operator) -> Array:
+    return coupling.on_sites(coupling.support) if isinstance(coupling, LatticeOperator) else coupling
 
 
 def _as_exponents(modes: Reduction) -> Exponents:

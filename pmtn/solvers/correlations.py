@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, TypeVar, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,21 +13,23 @@ from pmtn.control.plan import Branch, Plan
 from pmtn.control.run import Run, require_room
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
+from pmtn.model.lattice.lattice import Operator, norm_of
 from pmtn.network.superoperators import hermitian_basis, to_matrices
 from pmtn.observables.state import State, embedded
 from pmtn.solvers import running
-from pmtn.solvers.model import Model, dynamics_of
+from pmtn.solvers.model import Model, dynamics_of, suited_dynamics
 from pmtn.solvers.steady import require_constant
 from pmtn.support import checks
 from pmtn.support.types import Array, OperatorLike
 
 Side = Literal["left", "right"]
+Form = TypeVar("Form", bound=Operator)
 
 
-def normalized(matrix: Array) -> tuple[Array, float]:
+def normalized(operator: Form) -> tuple[Form, float]:
     """The operator with norm 1, so that `tol` is relative to the norms, and its norm."""
-    norm = float(np.linalg.norm(matrix, 2))
-    return matrix / (norm or 1), norm
+    norm = norm_of(operator)
+    return cast(Form, operator / (norm or 1)), norm
 
 
 def _beginning(model: Dynamics, rho0: OperatorLike | State | None, first: float) -> Plan:
@@ -42,11 +44,10 @@ def _beginning(model: Dynamics, rho0: OperatorLike | State | None, first: float)
     if isinstance(rho0, State):
         require_same_baths(model, embedded(rho0), times[0])
         return Plan("correlation", (Branch(times),), initial=embedded(rho0))
-    return Plan("correlation", (Branch(times, model.density_matrix("rho0", rho0, 0.0)),))
+    return Plan("correlation", (Branch(times, model.start("rho0", rho0, 0.0)),))
 
 
-def _action(operator: Array, side: str) -> tuple[Array, Array]:
-    one = np.eye(len(operator))
+def _action(operator: Operator, one: Operator, side: str) -> tuple[Operator, Operator]:
     return (operator, one) if side == "left" else (one, operator)
 
 
@@ -78,23 +79,24 @@ def correlation(
     options
         `checkpoint`, `checkpoint_every`, `overwrite` and `progress`, as for `evolve`.
     """
-    dynamics = dynamics_of(model)
     taus, starts = checks.number_array("taus", taus, real=True), checks.number_array("t", t, real=True)
     if not taus.size or taus.min() < 0 or not starts.size:
         raise ValueError(f"taus must be delays of at least 0, and t must not be empty; got {taus} and {starts}")
     if side not in ("left", "right"):
         raise ValueError(f'side must be "left" or "right", got {side!r}')
     distinct, start_of = np.unique(starts * (rho0 is not None), return_inverse=True)
-    beginning = _beginning(dynamics, rho0, distinct[0])
+    dynamics = suited_dynamics(model, method, rho0, distinct[0])
+    beginning, one = _beginning(dynamics, rho0, distinct[0]), dynamics.identity(distinct[0])
     branches = list(beginning.branches)
-    readout, (kick, norm) = dynamics.operator("a", a, distinct[0]), normalized(dynamics.operator("b", b, distinct[0]))
+    readout = dynamics.any_operator("a", a, distinct[0])
+    kick, norm = normalized(dynamics.any_operator("b", b, distinct[0]))
     rows = []
     for i, start in enumerate(distinct):
         if i:
             branches.append(Branch(distinct[i - 1 : i + 1]))
         times = np.union1d([start], start + taus)
         rows.append(sum(len(branch.times) for branch in branches) + np.searchsorted(times, start + taus))
-        branches.append(Branch(times, action=_action(kick, side), keep=False))
+        branches.append(Branch(times, action=_action(kick, one, side), keep=False))
     selection = np.array(rows)[start_of.reshape(starts.shape)]
     plan = replace(beginning, branches=tuple(branches), readout=norm * readout, selection=np.asarray(selection))
     return running.array_of(running.carry_out(Run.of(dynamics, plan, tol, method), **options))
@@ -113,7 +115,6 @@ def multi_time(
 
     An entry (t, s, "right") acts on the state from the right. The other arguments are as for `correlation`.
     """
-    dynamics = dynamics_of(model)
     entries: list[Sequence[Any]] = list(operators) if isinstance(operators, Iterable) else []
     for entry in entries or [()]:
         if not (isinstance(entry, tuple | list) and len(entry) >= 2 and list(entry[2:]) in ([], ["left"], ["right"])):
@@ -121,18 +122,19 @@ def multi_time(
     times = checks.number_array("the times in operators", [entry[0] for entry in entries], real=True)
     if (np.diff(times) < 0).any():
         raise ValueError(f"the times in operators must not decrease, got {times}")
+    dynamics = suited_dynamics(model, method, rho0, times[0])
     beginning = _beginning(dynamics, rho0, times[0])
     branches = list(beginning.branches)
-    dimension, scale = dynamics.levels(times[0]), 1.0
+    one, scale = dynamics.identity(times[0]), 1.0
     for i, (_, operator, *side) in enumerate(entries):
-        matrix, norm = normalized(dynamics.operator(f"operators[{i}]", operator, times[0]))
-        branches.append(Branch(np.unique(times[i : i + 2]), action=_action(matrix, (*side, "left")[0])))
+        matrix, norm = normalized(dynamics.any_operator(f"operators[{i}]", operator, times[0]))
+        branches.append(Branch(np.unique(times[i : i + 2]), action=_action(matrix, one, (*side, "left")[0])))
         scale *= norm
     plan = replace(
         beginning,
         kind="multi_time",
         branches=tuple(branches),
-        readout=scale * np.eye(dimension),
+        readout=scale * one,
         selection=np.array(-1),
     )
     return complex(running.array_of(running.carry_out(Run.of(dynamics, plan, tol, method), **options)))

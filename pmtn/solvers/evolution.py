@@ -14,7 +14,7 @@ from pmtn.methods.choices import Method
 from pmtn.model.fingerprint import bath_signatures, first_difference
 from pmtn.observables.state import Observer, State, embedded
 from pmtn.solvers import running
-from pmtn.solvers.model import Model, dynamics_of
+from pmtn.solvers.model import Model, suited_dynamics
 from pmtn.solvers.result import Result
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL
 from pmtn.support import checks
@@ -44,11 +44,12 @@ def evolve(
         The system and its baths.
     rho0
         The system's density matrix or ket at `times[0]`, when each bath is in its initial state; or a
-        `State` at that time from an earlier run with the same baths, or a steady state.
+        `State` at that time from an earlier run with the same baths, or a steady state. On a lattice, a
+        `Lattice.product` or quimb's MPS.
     times
         Increasing output times, spaced in any way.
     tol
-        The largest absolute error wanted in any element of the reduced density matrix.
+        The largest absolute error wanted in any element of the reduced density matrix; on a lattice, of each site's.
     method
         `TEBD()`, `TDVP()` or `Exact()`. None picks the fastest.
     observe
@@ -61,11 +62,12 @@ def evolve(
     settings
         `result.settings` of an earlier run of this model, to repeat it.
     """
-    dynamics, times, observers = dynamics_of(model), checks.increasing("times", times), checked_observers(observe)
+    times, observers = checks.increasing("times", times), checked_observers(observe)
+    dynamics = suited_dynamics(model, settings.asked if isinstance(settings, Settings) else method, rho0, times[0])
     if isinstance(rho0, State):
         run = continued_run(dynamics, embedded(rho0), times, tol, method, observers)
     else:
-        plan = Plan("evolve", (Branch(times, dynamics.density_matrix("rho0", rho0, times[0])),))
+        plan = Plan("evolve", (Branch(times, dynamics.start("rho0", rho0, times[0])),))
         run = Run.of(dynamics, plan, tol, method, observers)
     if settings is not None:
         _repeat(run, settings)

@@ -1,17 +1,23 @@
 """The model that the solvers take."""
 
+import math
 from typing import TYPE_CHECKING
 
+from pmtn.methods.choices import Exact
 from pmtn.model.bath import checked_baths
 from pmtn.model.dynamics import Dynamics
-from pmtn.model.system import OpenSystem
+from pmtn.model.lattice.dynamics import LatticeDynamics
+from pmtn.model.system import OpenSystem, lattice_operators
 from pmtn.observables.export import model_mpo
+from pmtn.observables.state import State, embedded
 from pmtn.solvers.bath import Bath, as_public
 from pmtn.support import checks
 from pmtn.support.parameters import Parameter
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
+
+_LEVELS_OF_ONE_SITE = 32, 8, 8, 4  # up to which a lattice with no, one, two and more baths is faster so
 
 
 def _public_baths(name: str, baths: object) -> tuple[Bath, ...]:
@@ -25,7 +31,8 @@ class Model(OpenSystem):
     ----------
     hamiltonian
         A Hermitian operator, a `Drive`, a function of time, a QobjEvo or QuTiP's list form; or
-        QuTiP's constant Liouvillian, which is split into a Hamiltonian and Lindblad terms.
+        QuTiP's constant Liouvillian, which is split into a Hamiltonian and Lindblad terms. Operators on a `Lattice`
+        serve here, as couplings and in Lindblad terms.
     baths
         A list of `Bath`; their couplings need not commute. The baths of QuTiP's HEOM solver will do too.
     lindblad
@@ -45,6 +52,28 @@ class Model(OpenSystem):
 
 
 def dynamics_of(model: object) -> Dynamics:
+    """With the system as one site, also if it is a lattice."""
+    return Dynamics(_checked(model))
+
+
+def suited_dynamics(model: object, method: object, start: object, t: float) -> Dynamics:
+    """A lattice stays a chain of sites, unless it is faster as one site or `start` is a `State` that holds it so."""
+    model = _checked(model)
+    kinds = lattice_operators(model, t)
+    if isinstance(start, State):
+        is_chain = embedded(start).is_lattice
+        if is_chain and (isinstance(method, Exact) or not all(kinds)):
+            raise ValueError("rho0 holds a lattice as a chain, so it needs a model on that lattice, and TEBD or TDVP")
+    elif not (kinds and all(kinds)) or isinstance(method, Exact):
+        is_chain = False
+    else:
+        dims = LatticeDynamics(model).at(t).whole.dims
+        is_small = math.prod(dims) <= _LEVELS_OF_ONE_SITE[min(len(model.baths), 3)]
+        is_chain = len(dims) > 1 and (method is not None or not is_small)
+    return LatticeDynamics(model) if is_chain else Dynamics(model)
+
+
+def _checked(model: object) -> Model:
     if not isinstance(model, Model):
         raise TypeError(f"model must be a pmtn.Model, got {model!r}")
-    return Dynamics(model)
+    return model

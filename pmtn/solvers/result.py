@@ -13,10 +13,12 @@ from pmtn.control.continuation import with_its_modes
 from pmtn.control.final_state import final_state
 from pmtn.control.run import Run
 from pmtn.control.settings import Settings
+from pmtn.model.lattice.lattice import Sites, checked_sites
 from pmtn.observables.embedded import EmbeddedState, expectation, populations
 from pmtn.observables.meter import CURRENT_MARGIN
 from pmtn.observables.quantities import stacked
 from pmtn.observables.state import State
+from pmtn.observables.subsystems import checked_blocks, known_dims, negativity_between, partial_trace
 from pmtn.solvers.diagnostics import Diagnostics
 from pmtn.storage.checkpoints import run_bytes
 from pmtn.storage.files import write_new
@@ -26,6 +28,8 @@ from pmtn.support.types import Array, OperatorLike, PathLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LONGEST_LEGEND = 16
 
 
 class Result:
@@ -45,10 +49,47 @@ class Result:
     def __init__(self, run: Run) -> None:
         self._run, self._pass = run, run.latest
         self._rows = slice(int(run.plan.offsets[-2]), None)
-        self.states: Array = self._pass.column("states")[self._rows].copy()
-        self.times: Array = run.plan.branches[-1].times[: len(self.states)].copy()
+        self.times: Array = run.plan.branches[-1].times[: len(self._pass.column("states")[self._rows])].copy()
         self.error_estimate = float(run.error_estimate)
         self.finished = run.finished
+
+    @cached_property
+    def states(self) -> Array:
+        return self._pass.column("states")[self._rows].copy()
+
+    @property
+    def _dims(self) -> tuple[int, ...]:
+        assert self._pass.state is not None
+        return known_dims(self._pass.state.provenance.dims)
+
+    def _states_on(self, sites: tuple[int, ...]) -> Array:
+        return partial_trace(self.states, self._dims, sites)
+
+    def site_states(self, sites: Sites) -> Array:
+        """At every time, the density matrix of one site of a lattice, or of a pair that the Hamiltonian joins."""
+        return self._states_on(checked_sites("sites", sites, len(self._dims)))
+
+    def site_negativity(self, a: Sites, b: Sites) -> Array:
+        """At every time, the negativity between two sites that the Hamiltonian joins; see `State.site_negativity`."""
+        sites, levels = checked_blocks(a, b, self._dims)
+        return negativity_between(self._states_on(sites), levels)
+
+    def plot_sites(self, op: OperatorLike | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Sites against time, coloured by the expectation of the one-site operator `op` or the population of level 0.
+
+        A system that is no lattice shows the populations of its levels.
+        """
+        if op is None and not self._run.model.is_lattice and len(self._run.model.dims or ()) < 2:
+            values, label = np.einsum("tii->it", self.states).real, "population"
+        else:
+            states = map(self.site_states, range(len(self._dims)))
+            values = np.real([s[:, 0, 0] if op is None else expectation(s, op, False, None) for s in states])
+            label = "population of level 0" if op is None else "expectation value"
+        ax = extras.axes(ax)
+        mesh = ax.pcolormesh(self.times, np.arange(len(values)), values, shading="nearest")
+        ax.figure.colorbar(mesh, ax=ax, label=label)
+        ax.set(xlabel="time", ylabel="site")
+        return ax
 
     @property
     def settings(self) -> Settings:
@@ -180,23 +221,31 @@ class Result:
         baths = range(len(self._run.model.baths))
         axes = extras.stacked_axes(2 if baths else 1) if ax is None else ax
         top, *bottom = axes if isinstance(axes, Iterable) else [axes]
-        for level in range(self.states.shape[1]):
-            top.plot(self.times, self.states[:, level, level].real, label=f"level {level}")
-        top.set(ylabel="population")
+        self._plot_system(top)
         for lower in bottom:
             for bath in baths:
                 lower.plot(self.times, self._column("heat_current", bath).real, label=f"bath {bath}")
             lower.set(ylabel="heat current into the bath")
         for each in (top, *bottom):
-            each.legend(ncols=1 + len(each.lines) // 8)
+            if 0 < len(each.lines) <= _LONGEST_LEGEND:
+                each.legend(ncols=1 + len(each.lines) // 8)
         (top, *bottom)[-1].set(xlabel="time")
         return top if ax is None and not baths else axes
+
+    def _plot_system(self, ax: "Axes") -> None:
+        for level in range(self.states.shape[1]):
+            ax.plot(self.times, self.states[:, level, level].real, label=f"level {level}")
+        ax.set(ylabel="population")
+
+    @property
+    def _size(self) -> str:
+        return f"{self.states.shape[1]} levels"
 
     def __repr__(self) -> str:
         planned = self._run.plan.branches[-1].times
         lines = [
             f"Result: {len(self.times)} of {len(planned)} times from {planned[0]:g} to {planned[-1]:g}, "
-            f"{self.states.shape[1]} levels{'' if self.finished else ', unfinished'}",
+            f"{self._size}{'' if self.finished else ', unfinished'}",
             f"  error estimate {self.error_estimate:.1e} (tol {self._run.tol:.1e})",
             f"  {self.settings!r}",
         ]

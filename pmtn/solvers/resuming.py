@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from pmtn.control import estimates
 from pmtn.control.run import Run
 from pmtn.jumps.ensemble import Ensemble
+from pmtn.methods.choices import TEBD, Exact
 from pmtn.model.bath import CoupledEnvironment
 from pmtn.model.fingerprint import Fingerprint
 from pmtn.observables.state import Observer
 from pmtn.solvers import running
 from pmtn.solvers.bath import Bath, as_public
 from pmtn.solvers.evolution import checked_observers
-from pmtn.solvers.model import Model, dynamics_of
+from pmtn.solvers.model import Model, suited_dynamics
 from pmtn.solvers.result import Result
 from pmtn.solvers.trajectories import Trajectories
 from pmtn.storage import tree
@@ -76,7 +77,7 @@ def resume(
         run = tree.read(path, ("run",)).root
         assert isinstance(run, Run)
         if model is not None:
-            run.model = dynamics_of(model)
+            run.model = suited_dynamics(model, TEBD() if run.model.is_lattice else Exact(), None, run.plan.span[0])
             if differing := run.fingerprint.difference_from(run.model):
                 raise CheckpointError(f"model is not the one in the file: {differing} differs")
         if times is not None:

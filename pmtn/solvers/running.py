@@ -7,6 +7,8 @@ import numpy as np
 from pmtn.control.continuation import renew_initial_state
 from pmtn.control.passes import Control
 from pmtn.control.run import Run
+from pmtn.model.lattice.operators import LatticeOperator, norm_bound
+from pmtn.solvers.lattice_result import LatticeResult
 from pmtn.solvers.result import Result
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL, Keeper, ResentSignal
 from pmtn.storage.files import OwnedFile, as_path
@@ -73,7 +75,7 @@ def _warn(run: Run) -> None:
 
 def result_of(run: Run) -> Result:
     _warn(run)
-    return Result(run)
+    return (LatticeResult if run.model.is_lattice else Result)(run)
 
 
 def array_of(run: Run) -> Array:
@@ -81,6 +83,8 @@ def array_of(run: Run) -> Array:
     plan = run.plan
     assert plan.selection is not None and plan.readout is not None
     states = run.latest.column("states")[plan.selection]
+    if isinstance(plan.readout, LatticeOperator):  # which the passes have read already
+        return (norm_bound(plan.readout) * states[..., 0, 0])[()]
     if plan.kind == "dynamical_map":  # (time, input, output) in the Hermitian basis of the inputs
         return states.reshape(*states.shape[:2], -1).transpose(0, 2, 1) @ plan.readout
     return np.einsum("ij,...ji->...", plan.readout, states)[()]

@@ -14,7 +14,7 @@ from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import OFF_GRID
 from pmtn.observables.state import State, embedded
 from pmtn.solvers import running
-from pmtn.solvers.model import Model, dynamics_of
+from pmtn.solvers.model import Model, suited_dynamics
 from pmtn.solvers.result import Result
 from pmtn.support import checks
 from pmtn.support.types import Array
@@ -32,7 +32,7 @@ def steady_state(
 
     Raises ValueError if the model is driven, or if the end depends on the beginning.
     """
-    dynamics = dynamics_of(model)
+    dynamics = suited_dynamics(model, method, None, 0.0)
     require_constant(dynamics, "; for a periodic drive use limit_cycle")
     run = Run.of(dynamics, Plan("evolve", (Branch(np.zeros(1)),), settles=True), tol, method)
     result = running.result_of(running.carry_out(run, progress=progress))
@@ -55,8 +55,8 @@ def limit_cycle(
 
     `options` are `checkpoint`, `checkpoint_every`, `overwrite` and `progress`, as for `evolve`.
     """
-    dynamics = dynamics_of(model)
     period, times = checks.positive("period", period), checks.increasing("times", times)
+    dynamics = suited_dynamics(model, method, None, times[0])
     require_periodic(dynamics, period, times[0])
     run = Run.of(dynamics, Plan("evolve", (Branch(times),), settles=True, period=period), tol, method)
     return running.result_of(running.carry_out(run, **options))
@@ -71,5 +71,6 @@ def require_periodic(model: Dynamics, period: float, start: float) -> None:
 
 
 def _parts(snapshots: list[Snapshot]) -> list[Array]:
-    rows = [(now.hamiltonian, now.channels, [rate for rate, _ in now.lindblad]) for now in snapshots]
+    probe = np.exp(1j * np.arange(snapshots[0].hamiltonian.size) ** 2)
+    rows = [(*now.projections(probe), [rate for rate, _ in now.lindblad]) for now in snapshots]
     return [np.array(part) for part in zip(*rows, strict=True)]

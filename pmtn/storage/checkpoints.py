@@ -57,7 +57,7 @@ def _named_arrays(run: Run) -> dict[str, Array]:
         named |= {f"mps/{i}": tensor for i, tensor in enumerate(joint.as_chain().tensors)}
     elif isinstance(joint, Dense):
         named["vector"] = joint.tensor
-    if isinstance(basis := hermitian_basis(work.records["states"].shape[1]), np.ndarray):
+    if not run.model.is_lattice and isinstance(basis := hermitian_basis(work.records["states"].shape[1]), np.ndarray):
         named["system_basis"] = basis
     operators: dict[str, object] = {"model/hamiltonian": run.model.system.hamiltonian}
     operators |= {f"model/couplings/{i}": bath.coupling for i, bath in enumerate(run.model.baths)}

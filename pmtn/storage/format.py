@@ -32,9 +32,13 @@ from pmtn.model.bath import CoupledEnvironment
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import Fingerprint, UnsavedEnvironment
+from pmtn.model.lattice.dynamics import LatticeDynamics, LatticeSnapshot
+from pmtn.model.lattice.operators import LatticeOperator, Product
+from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.system import MasterEquation, OpenSystem
 from pmtn.network.joint import Chain, Dense
 from pmtn.observables.embedded import Comparison, EmbeddedState, Provenance
+from pmtn.observables.lattice.embedded import EmbeddedLattice
 from pmtn.observables.quantities import Quantity
 from pmtn.observables.state import State, embedded
 from pmtn.sites.embedding import Embedding
@@ -43,6 +47,7 @@ from pmtn.sites.ladders.basis import Basis
 from pmtn.sites.ladders.blocks import Block
 from pmtn.sites.ladders.scattered import Pattern, Scattered
 from pmtn.sites.ladders.site import Ladders
+from pmtn.sites.lattice import SystemSite
 from pmtn.sites.reduced import Reduced
 from pmtn.storage import adapters
 from pmtn.storage.records import Record, Via, same
@@ -50,6 +55,7 @@ from pmtn.support.inputs import is_qobj
 
 FORMAT_VERSION = 3
 
+_EMBEDDED = same("time joint embedding now change bath_count hermitian provenance")
 _EXPANSION = same("terminator error beta")
 
 _ENVIRONMENTS = [
@@ -74,7 +80,7 @@ _ENVIRONMENTS = [
     ),
     Record("Exponents", Exponents, same("amplitudes rates") | _EXPANSION),
     Record("Scope", Scope, same("eigenvalues frequency horizon")),
-    Record("Projection", Projection, same("free mean difference lowering levels")),
+    Record("Projection", Projection, same("free mean difference lowering levels felt")),
     Record("Reduction", Reduction, same("amplitudes rates terminator beta terms projection scope precision fit_error")),
     Record("ReducedEnvironment", ReducedEnvironment, same("source reductions tol")),
     Record(
@@ -98,6 +104,11 @@ _MODELS = [
     Record("Bath", CoupledEnvironment, same("coupling environment")),
     Record("MasterEquation", MasterEquation, same("hamiltonian lindblad dims"), assigned=("dims",)),
     Record("Model", OpenSystem, same("hamiltonian baths lindblad dims"), assigned=("dims",)),
+    Record("Product", Product, same("sites matrices")),
+    Record("LatticeOperator", LatticeOperator, same("dims coefficients products")),
+    Record("LatticeDensity", LatticeDensity, same("tensors")),
+    Record("LatticeDynamics", LatticeDynamics, same("", model=Via("source", adapters.frozen_system))),
+    Record("LatticeSnapshot", LatticeSnapshot, same("hamiltonian channels lindblad whole couplings jumps")),
     Record("Dynamics", Dynamics, same("", model=Via("source", adapters.frozen_system))),
     Record("Snapshot", Snapshot, same("hamiltonian channels lindblad")),
     Record("Fingerprint", Fingerprint, same("span signatures")),
@@ -111,7 +122,8 @@ _SITES = [
         | same("max_level occupations scale by_ladder"),
     ),
     Record("Basis", Basis, same("blocks", levels="kept_levels")),
-    Record("Reduced", Reduced, same("modes component channel")),
+    Record("SystemSite", SystemSite, same("levels")),
+    Record("Reduced", Reduced, same("modes component channel", weighted="is_weighted")),
     Record("Ladders", Ladders, same("basis level_weight", open="is_open")),
     Record(
         "Fock",
@@ -129,7 +141,8 @@ _STATES = [
     Record("Embedding", Embedding, same("components modes terminators", sparse="is_sparse")),
     Record("Comparison", Comparison, same("state share same_modes")),
     Record("Provenance", Provenance, same("tol error_estimate age frequency dims comparisons ancestor")),
-    Record("EmbeddedState", EmbeddedState, same("time joint embedding now change bath_count hermitian provenance")),
+    Record("EmbeddedLattice", EmbeddedLattice, _EMBEDDED),
+    Record("EmbeddedState", EmbeddedState, _EMBEDDED),
     Record("State", State, same("", state=Via("state", embedded))),
 ]
 
@@ -166,7 +179,7 @@ _RUNS = [
         same("model plan tol method fingerprint hermitian pseudomodes reduces repeat current previous audit twin")
         | same("differences shortfalls finished error_estimate record_errors observer_errors growth_to_tol")
         | same(
-            "warnings seconds blow_ups stands_in",
+            "warnings seconds blow_ups stands_in pairs",
             observers=Via("observers", adapters.observer_names, adapters.observers),
         ),
     ),

@@ -121,8 +121,10 @@ _FROM_1: dict[str, Migration] = {
 _FROM_2: dict[str, Migration] = {
     "Fock": _renamed("Fock", {"ceilings": None}),
     "Embedding": _renamed("Embedding", {"sparse": False}),
+    "Projection": _renamed("Projection", {"felt": None}),
+    "Reduced": _renamed("Reduced", {"weighted": False}),
     "Settings": _renamed("Settings", {"scatters": False}),
-    "Run": _renamed("Run", {"stands_in": False}),
+    "Run": _renamed("Run", {"stands_in": False, "pairs": None}),
 }
 
 MIGRATIONS = {1: _FROM_1, 2: _FROM_2}

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmtn.model.lattice.lattice import any_operator
 from pmtn.studies.runner import Observable, Returned, Runner, Values, checked_lists, measured
 from pmtn.support import checks, extras
 from pmtn.support.errors import warn_accuracy
-from pmtn.support.inputs import as_operator, is_function
+from pmtn.support.inputs import is_function
 from pmtn.support.types import Array, DaskClient, PathLike
 
 if TYPE_CHECKING:
@@ -170,7 +171,7 @@ def converge(
     """
     checked, tol = checked_lists("ladders", ladders), checks.positive("tol", tol)
     if not is_function(observable):
-        as_operator("observable", observable)
+        any_operator("observable", observable)
     runner = Runner(run, workers, executor, store, progress)
     climb = _Climb(runner, checked, observable)
     if not climb.movable:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from pmtn.support import checks
-from pmtn.support.types import Array, Dims, QobjLike, SparseLike
+from pmtn.support.types import Array, Dims, LatticeLike, QobjLike, SparseLike
 
 _ROUND_OFF = 1e-10
 _STATE_SLACK = 1e-6  # states are often typed in, or come from another solver
@@ -30,6 +30,10 @@ def is_sparse(value: object) -> TypeGuard[SparseLike]:
     return scipy.sparse.issparse(value)
 
 
+def is_of_lattice(value: object) -> TypeGuard[LatticeLike]:
+    return hasattr(value, "to_dense") and isinstance(getattr(value, "dims", None), tuple)
+
+
 def is_function(value: object) -> TypeGuard[Callable[..., object]]:
     """A Qobj is callable too, but is an operator."""
     return callable(value) and not is_qobj(value)
@@ -43,11 +47,11 @@ def subsystem_dims(value: object) -> Dims:
     dims = getattr(value, "dims", None)
     while isinstance(dims, list) and isinstance(dims[0], list):
         dims = dims[0]
-    return tuple(dims) if isinstance(dims, list) else None
+    return tuple(dims) if isinstance(dims, list) or is_of_lattice(value) and dims else None
 
 
 def common_dims(names: str, all_dims: Iterable[Dims]) -> Dims:
-    """The tensor structure that all QuTiP objects among the inputs must share."""
+    """The tensor structure that all of QuTiP's and of a lattice's objects among the inputs must share."""
     known = {dims for dims in all_dims if dims is not None}
     if len(known) > 1:
         raise ValueError(f"{names} must have the same dims, got {sorted(map(list, known))}")
@@ -66,6 +70,9 @@ def _dense(name: str, value: object, dims: Dims) -> Array:
         if value.type == "oper" and value.dims[0] != value.dims[1]:
             raise ValueError(f"{name} must have the same dims on both sides, got {value.dims}")
         value = value.full()
+    elif is_of_lattice(value):
+        common_dims(f"{name} and the model", [value.dims, dims])
+        value = value.to_dense()
     elif is_sparse(value):
         value = value.toarray()
     return checks.number_array(name, value)

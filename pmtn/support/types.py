@@ -31,6 +31,14 @@ class SparseLike(Protocol):
     def toarray(self) -> Array: ...
 
 
+class LatticeLike(Protocol):
+    """An operator or a state of a `Lattice`."""
+
+    @property
+    def dims(self) -> tuple[int, ...]: ...
+    def to_dense(self) -> Array: ...
+
+
 class QutipEnvironment(Protocol):
     """One of QuTiP's bosonic environments or HEOM baths."""
 
@@ -45,7 +53,7 @@ class DaskClient(Protocol):
     def get_executor(self, **options: object) -> Executor: ...
 
 
-OperatorLike: TypeAlias = ArrayLike | QobjLike | SparseLike
+OperatorLike: TypeAlias = ArrayLike | QobjLike | SparseLike | LatticeLike
 RateLike: TypeAlias = complex | Callable[..., object]
 # Constant, a function of time (which a Drive and a QobjEvo are), or QuTiP's list form.
 DrivenOperatorLike: TypeAlias = OperatorLike | Callable[..., object] | Sequence[object]

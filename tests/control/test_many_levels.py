@@ -1,12 +1,13 @@
 """Systems of many levels, whose hierarchy is kept element by element."""
 
+import shutil
 import signal
 
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
-from cases import oscillator, ring
+from cases import FROZEN, oscillator, ring
 from dense import random_hermitian, random_state
 
 import pmtn
@@ -125,3 +126,9 @@ def test_too_little_memory_for_the_elements_warns(monkeypatch):
     monkeypatch.setenv("PMTN_MEMORY_GB", "0.002")
     with pytest.warns(pmtn.AccuracyWarning, match="more levels than time and memory allow"):
         pmtn.evolve(ring(8), np.eye(8)[0], [0, 0.02])
+
+
+def test_stored_elements_open_and_go_on(tmp_path):
+    result, x = pmtn.resume(shutil.copy(FROZEN / "v3_elements.h5", tmp_path), times=[1.0]), destroy(8) + destroy(8).T
+    expected = moments(pmtn.Exponents([0.3 - 0.25j], [2.0]), 0, result.times)[:, 0]
+    np.testing.assert_allclose(result.expect(x @ x / 2), expected, atol=2e-3)

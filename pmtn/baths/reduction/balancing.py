@@ -24,6 +24,7 @@ _SPARE_VECTORS = 12  # of the randomized SVD
 _ROUND_OFF = 1e-13  # of the largest singular value
 _READING_WEIGHT = 10.0  # of X and the heat current, against all futures: more favours them over the state
 _DELAYS = 16
+_READINGS_FELT = 0.01  # of their weight: more gives a chain better currents, and larger bonds
 # Of the last state, over the mean rate, and the length of the run from which on it is whole. More cures long runs in
 # the scaling limit, and biases the currents.
 _DAMPING, _RADIANS_TO_DAMP = 0.5, 100.0
@@ -31,13 +32,17 @@ _DAMPING, _RADIANS_TO_DAMP = 0.5, 100.0
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """G(q, q') = free - i (q - q') mean + (q + q') difference, with `lowering` = sum b; `levels` has the rows <0|b."""
+    """G(q, q') = free - i (q - q') mean + (q + q') difference, with `lowering` = sum b; `levels` has the rows <0|b.
+
+    The norm of `felt` times a vector of the states after the vacuum is how strongly the system's future feels it.
+    """
 
     free: Array
     mean: Array
     difference: Array
     lowering: Array
     levels: Array
+    felt: Array | None = None
 
 
 def balanced(terms: Terms, scope: Scope, threshold: float, fewest: int, rng: np.random.Generator) -> Projection:
@@ -151,4 +156,6 @@ class _Hankel:
         free[1:, 1:] -= np.diag(self._damping * np.abs(free.diagonal()).mean() * values[-1] / values)
         direct, mirrored = (side.T * past_weights for side in self._sides)
         levels = np.pad((direct @ right_complex + mirrored @ right_complex.conj()) / 2, ((0, 0), (1, 0)))
-        return Projection(free, lowering + raising(terms.re), raising(terms.im), lowering, levels)
+        shares = np.where(np.arange(len(w)) < len(z), 1.0, _READINGS_FELT)
+        felt = np.asarray(np.linalg.qr(np.tile(shares, 2)[:, None] * read, mode="r"))
+        return Projection(free, lowering + raising(terms.re), raising(terms.im), lowering, levels, felt)

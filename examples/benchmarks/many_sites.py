@@ -1,0 +1,103 @@
+"""Spin chains, aggregates and oscillators, beside OQuPy, QuTiP's HEOM and pmtn's first release.
+
+    python examples/benchmarks/many_sites.py [--environments FOLDER] [--only chains oqupy rings ring50 fmo oscillators]
+
+It must run from a clone. Each run is in a fresh process on one thread, and pmtn has its default arguments.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from hard_baths import first_release
+from peers import HERE, TESTS, python_for
+
+LONGEST_PEER_RUN = 400
+OQUPY_LADDER = [(0.25, 1e-5, 1e-5), (0.125, 1e-6, 1e-6)]  # dt, and epsrel of the process tensors and of the chain
+HEOM_LADDER = [(5, 1), (6, 1)]  # depth, and Matsubara terms beside a terminator
+
+
+def run(*work, python=sys.executable, source=HERE.parents[1], seconds=None):
+    """The CPU seconds, the peak megabytes, the estimate and the compared values; None if it is out of time."""
+    variables = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONPATH": f"{source}{os.pathsep}{TESTS}"}
+    command = [python, HERE / "many_sites_runs.py", json.dumps(work)]
+    try:
+        output = subprocess.check_output(command, env=os.environ | variables, timeout=seconds)
+    except subprocess.TimeoutExpired:
+        return None
+    outcome = json.loads(output.splitlines()[-1])
+    return outcome | {"values": np.array(outcome["values"])}
+
+
+def row(work, outcome, evidence=""):
+    if outcome is None:
+        print(f"| {work} | over {LONGEST_PEER_RUN} | | | |", flush=True)
+        return
+    estimate = f"{outcome['estimate']:.0e}" if outcome["estimate"] else ""
+    print(f"| {work} | {outcome['cpu']:.3g} | {outcome['megabytes']:.0f} | {estimate} | {evidence} |", flush=True)
+
+
+def gap(a, b):
+    return f"{np.abs(a['values'] - b['values']).max():.0e}"
+
+
+def chains(_):
+    short, long, fine = run("chain", 20, 1e-3), run("chain", 80, 1e-3), run("chain", 20, 1e-4)
+    row("`xx_chain`, 20 spins", short, f"{gap(short, fine)} from a run at 1e-4")
+    growth = long["cpu"] / short["cpu"], long["megabytes"] / short["megabytes"]
+    row("`xx_chain`, 80 spins", long, "{:.1f} times the time, {:.1f} times the memory".format(*growth))
+
+
+def oqupy(environments):
+    ours, exact = run("chain", 5, 1e-3), run("chain", 5, 2e-5)
+    row("`xx_chain`, 5 spins", ours, f"{gap(ours, exact)} from a run at 2e-5")
+    for rung in OQUPY_LADDER:
+        peer = run("oqupy_chain", 5, *rung, python=python_for("oqupy", environments), seconds=LONGEST_PEER_RUN)
+        evidence = peer and f"{gap(peer, exact)} from the same; {peer['cpu'] / ours['cpu']:.0f} times slower"
+        row("the same by OQuPy's PT-TEBD, dt {}, epsrel {:.0e} and {:.0e}".format(*rung), peer, evidence)
+
+
+def rings(_):
+    with first_release() as folder:
+        now, first = run("ring", 9), run("ring", 9, source=folder)
+    row("`ring`, 9 sites", now, f"{gap(now, first)} from the first release, which takes {first['cpu']:.3g} s")
+    row("`ring`, 18 sites", run("ring", 18))
+
+
+def ring50(_):
+    row("`ring`, 50 sites", run("ring", 50))
+
+
+def fmo(_):
+    row("`fmo_300K` at 1e-4, 1000 outputs", ours := run("fmo"))
+    for rung in HEOM_LADDER:
+        peer = run("heom_fmo", *rung, seconds=LONGEST_PEER_RUN)
+        row(
+            "the same by HEOM, depth {}, {} Matsubara term".format(*rung), peer, peer and f"{gap(peer, ours)} from pmtn"
+        )
+
+
+def oscillators(_):
+    few, many = run("oscillator", 25), run("oscillator", 100)
+    row("`oscillator` at 1e-4, 25 levels", few)
+    row("the same with 100 levels", many, f"{gap(few, many)} from 25 levels")
+
+
+def main():
+    works = {work.__name__: work for work in (chains, oqupy, rings, ring50, fmo, oscillators)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--environments", type=Path, default=Path(tempfile.gettempdir()) / "pmtn-peers")
+    parser.add_argument("--only", nargs="+", choices=works, default=works)
+    arguments = parser.parse_args()
+    print("| work, at 1e-3 unless stated | CPU s | peak MB | estimate | evidence |\n|---|---|---|---|---|", flush=True)
+    for name in arguments.only:
+        works[name](arguments.environments)
+
+
+if __name__ == "__main__":
+    main()

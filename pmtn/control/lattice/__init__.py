@@ -1,0 +1,1 @@
+"""The parts of a pass that differ for a lattice."""

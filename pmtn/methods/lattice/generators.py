@@ -1,0 +1,50 @@
+"""Parts of a lattice's generator as matrix product operators, built again only when they change."""
+
+from pmtn.model.lattice.operators import LatticeOperator
+from pmtn.network import mpo
+from pmtn.sites.lattice import Arrangement
+from pmtn.sites.lattice_terms import LatticeTerms, words
+
+
+class Interactions:
+    """All that joins sites of the system, with the couplings of shared baths; perhaps without the `bonds`."""
+
+    def __init__(self, with_bonds: bool) -> None:
+        self._with_bonds = with_bonds
+        self._known: tuple[object, list[mpo.MPOTensor] | None] = None, None
+
+    def __call__(self, terms: LatticeTerms, arrangement: Arrangement) -> list[mpo.MPOTensor] | None:
+        """None if there is nothing."""
+        parts = [terms.distant, *(terms.bonds.values() if self._with_bonds else ())]
+        shared = terms.shared_channels(arrangement)
+        key = (
+            arrangement,
+            shared,
+            [_contents(part) for part in (*parts, *(terms.snapshot.couplings[c] for c in shared))],
+        )
+        if key != self._known[0]:
+            all_words = [word for part in parts for word in words(part, arrangement)]
+            all_words += terms.coupling_words(arrangement, shared)
+            dimensions = [site.dimension for site in arrangement.sites]
+            self._known = (
+                key,
+                mpo.from_words(all_words, dimensions, terms.is_real, compress=True) if all_words else None,
+            )
+        return self._known[1]
+
+
+def _contents(operator: LatticeOperator) -> list[tuple[complex, object]]:
+    return [(coefficient, product.key) for coefficient, product in operator.terms]
+
+
+def local_parts(terms: LatticeTerms, arrangement: Arrangement) -> list[mpo.MPOTensor]:
+    """What acts on each site of the system and on its own baths. It is small as it is."""
+    shared, guests = terms.shared_channels(arrangement), [place for own in arrangement.guests for place in own]
+    all_words: list[mpo.Word] = [(1, {place: a}) for place, a in zip(arrangement.places, terms.onsite, strict=True)]
+    all_words += [(1, {place: arrangement.sites[place].matrices.generator}) for place in guests]
+    for place in guests:
+        for term, operator in arrangement.sites[place].matrices.operators.items():
+            if term // 2 not in shared:
+                host = arrangement.places[arrangement.hosts[term // 2]]
+                all_words.append((1, {host: terms.local_couplings(arrangement).terms[term], place: operator}))
+    return mpo.from_words(all_words, [site.dimension for site in arrangement.sites], terms.is_real, compress=False)

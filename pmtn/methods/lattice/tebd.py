@@ -1,0 +1,116 @@
+"""TEBD for a lattice. Each site of the system travels through its own baths, and meets the next one beyond them."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from pmtn.methods.lattice.generators import Interactions
+from pmtn.methods.stepper import Flow
+from pmtn.methods.tebd import GateCache, through_gates
+from pmtn.network import mpo, mps
+from pmtn.network.joint import Chain
+from pmtn.network.truncation import Truncation
+from pmtn.sites.lattice import Arrangement
+from pmtn.sites.lattice_terms import LatticeTerms
+from pmtn.support.types import Array
+
+_FINER_ZIP = 3.0  # than the truncation, since the operator's part of the state is not orthonormal
+
+
+class LatticeTEBD:
+    """A step of order 2: a sweep to the far end and one back, a palindrome.
+
+    Terms that join more than neighbours act before and after, as a matrix product operator, to second order.
+    """
+
+    order = 2
+
+    def __init__(self) -> None:
+        self._gates, self._distant = GateCache(), Interactions(with_bonds=False)
+        self._propagators = lru_cache(maxsize=4)(_propagators)
+
+    def __call__(self, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> Chain:
+        dt, arrangement = float(f"{dt:.11e}"), Arrangement(chain.sites)  # steps that differ by round-off share gates
+        out, back = (flow.terms(t + share * dt) for share in (0.25, 0.75))
+        assert isinstance(out, LatticeTerms) and isinstance(back, LatticeTerms)
+        chain = self._through_distant_terms(chain, out, dt / 2, truncation)
+        tensors = [chain.tensors[1] * chain.tensors[0].item(), *chain.tensors[2:]]
+        for terms, direction in ((out, 1), (back, -1)):
+            tensors = self._sweep(tensors, arrangement, terms, dt / 2, direction, truncation)
+        return self._through_distant_terms(with_head(arrangement, tensors), back, dt / 2, truncation)
+
+    def _sweep(
+        self,
+        tensors: Sequence[Array],
+        arrangement: Arrangement,
+        terms: LatticeTerms,
+        dt: float,
+        direction: int,
+        truncation: Truncation,
+    ) -> list[Array]:
+        """The chain comes back mirrored, with each of the system's sites before its baths again."""
+        baths = [arrangement.sites[place] for places in arrangement.guests for place in places]
+        gates = dict(
+            zip(baths, self._gates(baths, terms.local_couplings(arrangement), dt, truncation.tol), strict=True)
+        )
+        halves, bonds = self._propagators(terms, dt)
+        done: list[Array] = []
+        # Each site acts alone before and after all else, which is exact for a uniform field that the bonds conserve.
+        numbers = range(len(halves))[::direction]
+        centre, position = halves[numbers[0]] @ tensors[0], 1
+        for i in numbers:
+            own = [gates[arrangement.sites[place]] for place in arrangement.guests[i][::direction]]
+            *passed, centre = through_gates([centre, *tensors[position : position + len(own)]], own, truncation)
+            done, position = done + passed, position + len(own)
+            if i != numbers[-1]:
+                gate = bonds.get(min(i, i + direction))
+                gate = gate if gate is None or direction > 0 else gate.transpose(1, 0, 3, 2)
+                following = halves[i + direction] @ tensors[position]
+                left, centre = _through_bond(centre, following, gate, halves[i], truncation)
+                done, position = [*done, left], position + 1
+        return mps.mirrored([*done, halves[numbers[-1]] @ centre])
+
+    def _through_distant_terms(self, chain: Chain, terms: LatticeTerms, dt: float, truncation: Truncation) -> Chain:
+        arrangement = Arrangement(chain.sites)
+        if (operator := self._distant(terms, arrangement)) is None:
+            return chain
+        later = chain
+        for share in (0.5, 1.0):
+            image = acted(operator, later, Truncation(truncation.tol, truncation.max_bond))
+            later = Chain.combination([1, share * dt], [chain, image], truncation)
+        return later
+
+
+def with_head(arrangement: Arrangement, tensors: Sequence[Array]) -> Chain:
+    """From the sites' tensors, the first with the weight."""
+    norm = np.linalg.norm(tensors[0]) or 1.0
+    return Chain.of(arrangement.sites, [np.full((1, 1, 1), norm), tensors[0] / norm, *tensors[1:]])
+
+
+def acted(operator: Sequence[mpo.MPOTensor], chain: Chain, truncation: Truncation) -> Chain:
+    finer = Truncation(truncation.tol / _FINER_ZIP, truncation.max_bond)
+    first, *others = mpo.applied(operator, chain.tensors[1:], finer)
+    return with_head(Arrangement(chain.sites), [first * chain.tensors[0].item(), *others])
+
+
+def _propagators(terms: LatticeTerms, dt: float) -> tuple[list[Array], dict[int, Array]]:
+    """Of each site for half of `dt`; and of each bond, with the legs (out, out, in, in)."""
+    sizes = [len(matrix) for matrix in terms.onsite]
+    bonds = {i: scipy.linalg.expm(dt * terms.bond_matrix(i)).reshape(sizes[i : i + 2] * 2) for i in terms.bonds}
+    return [scipy.linalg.expm(dt / 2 * matrix) for matrix in terms.onsite], bonds
+
+
+def _through_bond(
+    first: Array, second: Array, gate: Array | None, after: Array, truncation: Truncation
+) -> tuple[Array, Array]:
+    """The weight moves from the first tensor to the second. `after` then acts on the first site."""
+    left, size, bond = first.shape
+    if gate is None:
+        isometry, rest = truncation.split((after @ first).reshape(-1, bond))
+        return isometry.reshape(left, size, -1), mps.absorb_left(rest, second)
+    gate = after @ gate.reshape(size, -1)
+    theta = (first.reshape(-1, bond) @ second.reshape(bond, -1)).reshape(left, size * second.shape[1], -1)
+    isometry, rest = truncation.split((gate.reshape(theta.shape[1], -1) @ theta).reshape(left * size, -1), bond)
+    return isometry.reshape(left, size, -1), rest.reshape(len(rest), *second.shape[1:])

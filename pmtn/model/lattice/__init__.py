@@ -1,0 +1,1 @@
+"""Systems of many sites: their operators and states, which are never dense."""

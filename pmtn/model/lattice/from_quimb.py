@@ -1,0 +1,94 @@
+"""quimb's matrix product states and operators, and its Hamiltonians."""
+
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from pmtn.model.lattice.operators import LatticeOperator, Product, split_matrix, total
+from pmtn.model.lattice.states import LatticeDensity, checked_density, of_ket
+from pmtn.support import checks
+from pmtn.support.types import Array
+
+if TYPE_CHECKING:
+    from quimb.tensor import LocalHam1D, MatrixProductOperator, MatrixProductState
+
+_MOST_TERMS = 100_000
+_NEGLIGIBLE = 1e-13
+
+
+def quimb_kind(value: object) -> str | None:
+    names = {kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("quimb")}
+    return next(iter(names & {"MatrixProductState", "MatrixProductOperator", "LocalHam1D", "SpinHam1D"}), None)
+
+
+def arrays_of(name: str, network: "MatrixProductState | MatrixProductOperator") -> list[Array]:
+    """With the legs (left, physical, right), or (left, upper, lower, right)."""
+    if network.cyclic:
+        raise ValueError(f"{name} must have open ends; give the term that closes a ring as a lattice operator")
+    arrays, is_state = [], quimb_kind(network) == "MatrixProductState"
+    for i in range(network.L):
+        own = [network.site_ind(i)] if is_state else [network.upper_ind(i), network.lower_ind(i)]
+        left, right = ([*network[i].bonds(network[j])] if 0 <= j < network.L else [] for j in (i - 1, i + 1))
+        array = checks.number_array(name, network[i].transpose(*left, *own, *right).data)
+        sizes = [network.ind_size(index) for index in own]
+        arrays.append(array.reshape(network[i].inds_size(left), *sizes, -1))
+    arrays[0] = arrays[0] * 10.0**network.exponent
+    return arrays
+
+
+def operator_from_quimb(name: str, value: object) -> LatticeOperator | None:
+    """None for anything that is not quimb's."""
+    kind = quimb_kind(value)
+    if kind == "SpinHam1D":
+        raise TypeError(f"{name} must know its length; give sites.operator(...) of this SpinHam1D")
+    if kind == "MatrixProductOperator":
+        return _as_products(name, arrays_of(name, value))
+    if kind != "LocalHam1D":
+        return None
+    terms = {pair: checks.number_array(name, term) for pair, term in cast("LocalHam1D", value).terms.items()}
+    levels = round(next(iter(terms.values())).size ** 0.25)
+    dims = (levels,) * cast("LocalHam1D", value).L
+    return total(dims, (split_matrix(term, pair, dims) for pair, term in terms.items()))
+
+
+def _basis(levels: int) -> Array:
+    """The identity, then traceless Hermitian matrices; orthonormal in tr[A B] / levels."""
+    units = np.eye(levels * levels).reshape(levels, levels, levels, levels)
+    matrices = [np.eye(levels)] + [np.diag([1] * k + [-k] + [0] * (levels - k - 1)) for k in range(1, levels)]
+    for i, j in zip(*np.triu_indices(levels, 1), strict=True):
+        matrices += [units[i, j] + units[j, i], 1j * (units[j, i] - units[i, j])]
+    return np.array([matrix * np.sqrt(levels) / np.linalg.norm(matrix) for matrix in matrices], dtype=complex)
+
+
+def _as_products(name: str, arrays: list[Array]) -> LatticeOperator:
+    """Its expansion in products of `_basis`. With the rest orthonormal, a beginning has the weight of its ends."""
+    bases = [_basis(array.shape[1]) for array in arrays]
+    cores = [np.einsum("kji,lijr->lkr", basis, a) / len(basis[0]) for basis, a in zip(bases, arrays, strict=True)]
+    for i in range(len(cores) - 1, 0, -1):
+        isometry, rest = np.linalg.qr(cores[i].reshape(len(cores[i]), -1).T)
+        cores[i], cores[i - 1] = isometry.T.reshape(-1, *cores[i].shape[1:]), cores[i - 1] @ rest.T
+    beginnings: list[tuple[tuple[int, int], ...]] = [()]
+    vectors, smallest = np.ones((1, 1)), _NEGLIGIBLE * np.linalg.norm(cores[0])
+    for site, core in enumerate(cores):
+        extended = np.tensordot(vectors, core, 1)
+        rows, letters = np.nonzero(np.linalg.norm(extended, axis=2) > smallest)
+        if len(rows) > _MOST_TERMS:
+            raise ValueError(f"{name} must be a sum of at most {_MOST_TERMS} products, like a Hamiltonian")
+        beginnings = [beginnings[row] + ((site, int(k)),) * bool(k) for row, k in zip(rows, letters, strict=True)]
+        vectors = extended[rows, letters]
+    products = (Product(tuple(i for i, _ in word), tuple(bases[i][k] for i, k in word)) for word in beginnings)
+    return LatticeOperator(tuple(len(basis[0]) for basis in bases), vectors[:, 0], tuple(products))
+
+
+def density_from_quimb(name: str, value: object, dims: tuple[int, ...]) -> LatticeDensity | None:
+    """From a ket, a density matrix vectorized row by row on each site, or an operator; None for anything else."""
+    if quimb_kind(value) not in ("MatrixProductState", "MatrixProductOperator"):
+        return None
+    arrays = arrays_of(name, value)
+    shapes = [array.shape[1:-1] for array in arrays]
+    if shapes == [(d,) for d in dims]:
+        return checked_density(name, of_ket(arrays))
+    if shapes not in ([(d * d,) for d in dims], [(d, d) for d in dims]):
+        raise ValueError(f"{name} must be on sites of the dimensions {list(dims)}, got {[s[0] for s in shapes]}")
+    tensors = (array.reshape(len(array), d, d, -1) for array, d in zip(arrays, dims, strict=True))
+    return checked_density(name, LatticeDensity(tuple(tensors)))

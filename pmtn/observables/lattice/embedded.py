@@ -1,0 +1,74 @@
+"""The joint state of a lattice and its baths, with all that is needed to measure it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NoReturn
+
+from pmtn.model.lattice.dynamics import LatticeSnapshot
+from pmtn.model.lattice.lattice import Operator, lattice_operator
+from pmtn.model.lattice.operators import LatticeOperator, is_hermitian_sum
+from pmtn.observables.embedded import EmbeddedState
+from pmtn.observables.interaction import Field
+from pmtn.observables.lattice.meter import LatticeMeter
+from pmtn.observables.lattice.traces import Traces
+from pmtn.observables.meter import Reading
+from pmtn.support.types import Array
+
+SMALL_LATTICE = 64  # levels, up to which the state of the whole is given
+
+
+def refuse_the_whole(name: str, dims: Sequence[int], instead: str) -> None:
+    if math.prod(dims) > SMALL_LATTICE:
+        raise ValueError(
+            f"{name} is not kept for a lattice of more than {SMALL_LATTICE} levels, and this one has {len(dims)} "
+            f"sites; use {instead}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedLattice(EmbeddedState):
+    now: LatticeSnapshot
+    change: LatticeSnapshot | None
+
+    is_lattice = True
+
+    @cached_property
+    def traces(self) -> Traces:
+        return Traces(self.chain, normalized=True)
+
+    @cached_property
+    def _meter(self) -> LatticeMeter:
+        return LatticeMeter(self.embedding, self.bath_count, self.now, self.change)
+
+    @cached_property
+    def reading(self) -> Reading:
+        return self._meter.read(self.traces)
+
+    @cached_property
+    def fock_tensors(self) -> NoReturn:
+        raise ValueError("a lattice has no joint matrix with its modes; for its own entanglement use site_negativity")
+
+    def reduced(self) -> Array:
+        refuse_the_whole("the reduced state", self.now.whole.dims, "site_state(sites) or expect(op)")
+        return self.site_state(range(len(self.now.whole.dims)))
+
+    def trace(self) -> complex:
+        return self.traces.trace
+
+    def site_state(self, sites: Sequence[int]) -> Array:
+        return self.traces.site_state(sites)
+
+    def operator(self, value: object) -> LatticeOperator:
+        return lattice_operator("op", value, self.now.whole.dims)
+
+    def interaction_term(self, operator: Operator, fields: Sequence[Field]) -> complex:
+        assert isinstance(operator, LatticeOperator)
+        if len(fields) > 1:
+            raise ValueError(f"baths may name one bath on a lattice, got {len(fields)}")
+        if fields:
+            value = sum((w * self._meter.times_field(self.traces, operator, c) for c, w in fields[0].items()), 0j)
+        else:
+            value = self.traces.expect(operator)
+        return float(value.real) if self.hermitian and is_hermitian_sum(operator) else complex(value)
