@@ -44,10 +44,22 @@ def random_problem(seed):
     return model, np.eye(levels)[2], np.linspace(0, between(2, 8), 21)
 
 
+def print_table(rows):
+    """From {tol: [(error/tol, warned, seconds), ...]}."""
+    print("| tol | runs | within tol | largest error/tol | warned | median s |\n|---|---|---|---|---|---|")
+    for tol, found in rows.items():
+        ratios, warned, seconds = np.array(found).T
+        print(
+            f"| {tol:.0e} | {len(found)} | {np.sum(ratios <= 1)} | {ratios.max():.2f} | {warned.sum():.0f} "
+            f"| {np.median(seconds):.2g} |"
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=40)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    warnings.filterwarnings("ignore", "the expansion")  # the series is the bath here
     arguments, fewest = parser.parse_args(), choosing.FEWEST_SCATTERED
     rows = {tol: [] for tol in TOLERANCES}
     for seed in range(arguments.first, arguments.first + arguments.models):
@@ -59,13 +71,7 @@ def main():
                 start = time.process_time()
                 error = np.abs(pmtn.evolve(*problem, tol=tol, progress=False).states - exact).max()
             rows[tol].append((error / tol, len(caught) > 0, time.process_time() - start))
-    print("| tol | runs | within tol | largest error/tol | warned | median s |\n|---|---|---|---|---|---|")
-    for tol, found in rows.items():
-        ratios, warned, seconds = np.array(found).T
-        print(
-            f"| {tol:.0e} | {len(found)} | {np.sum(ratios <= 1)} | {ratios.max():.2f} | {warned.sum():.0f} "
-            f"| {np.median(seconds):.2g} |"
-        )
+    print_table(rows)
 
 
 if __name__ == "__main__":

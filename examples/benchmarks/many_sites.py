@@ -17,7 +17,7 @@ import numpy as np
 from hard_baths import first_release
 from peers import HERE, TESTS, python_for
 
-LONGEST_PEER_RUN = 400
+LONGEST_PEER_RUN = 240
 OQUPY_LADDER = [(0.25, 1e-5, 1e-5), (0.125, 1e-6, 1e-6)]  # dt, and epsrel of the process tensors and of the chain
 HEOM_LADDER = [(5, 1), (6, 1)]  # depth, and Matsubara terms beside a terminator
 

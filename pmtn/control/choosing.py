@@ -44,7 +44,7 @@ _WIDEST = 6  # ladders, beyond which no more cancellation is seen
 _MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the ways to leave
 # For single elements, by examples/benchmarks/element_calibration.py. The first pass: its leak at the error 1, the
 # powers with which that falls with the error and grows beyond a few baths, and the most at which it says anything.
-_ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS, _LARGEST_ELEMENT_LEAK = 470.0, 1.7, 4, 5, 0.13
+_ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS, _LARGEST_ELEMENT_LEAK = 470.0, 1.7, 4, 5, 0.08
 _PASS_POWER = 1.25  # with which it falls from there
 _FINER_ON_A_LATTICE = 3.0  # where the states of a bath cost little beside the bonds
 _BATHS_FELT = 3  # at any one place and time, in a system that has many
