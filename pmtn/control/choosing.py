@@ -44,7 +44,8 @@ _WIDEST = 6  # ladders, beyond which no more cancellation is seen
 _MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the ways to leave
 # For single elements, by examples/benchmarks/element_calibration.py. The first pass: its leak at the error 1, the
 # powers with which that falls with the error and grows beyond a few baths, and the most at which it says anything.
-_ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS, _LARGEST_ELEMENT_LEAK = 470.0, 1.7, 4, 5, 0.08
+_ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS = 470.0, 1.7, 4, 5
+_LARGEST_ELEMENT_LEAK = (9, 20), (0.08, 0.13)  # by the number of baths
 _PASS_POWER = 1.25  # with which it falls from there
 _FINER_ON_A_LATTICE = 3.0  # where the states of a bath cost little beside the bonds
 _BATHS_FELT = 3  # at any one place and time, in a system that has many
@@ -68,7 +69,8 @@ def allowed_leak(rates: Sequence[tuple[float, float]], levels: int, horizon: flo
 def _leak_of_elements(run: Run, precision: float) -> float:
     """The same for single elements, whose feeds are known and not estimated."""
     first, baths = min(FIRST_PRECISION * run.tol, COARSEST), max(len(run.model.components) / _FEW_BATHS, 1)
-    roughest = min(_ELEMENT_LEAK * baths**_BATH_POWER * first**_ERROR_POWER, _LARGEST_ELEMENT_LEAK)
+    largest = float(np.interp(len(run.model.components), *_LARGEST_ELEMENT_LEAK))
+    roughest = min(_ELEMENT_LEAK * baths**_BATH_POWER * first**_ERROR_POWER, largest)
     return roughest * (precision / first) ** _PASS_POWER
 
 

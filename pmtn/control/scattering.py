@@ -18,7 +18,7 @@ from pmtn.sites.ladders.site import Ladders
 from pmtn.support import checks
 from pmtn.support.types import Array
 
-_BYTES_PER_ELEMENT = 1500  # its columns of the generator, the elements that it feeds, and the Krylov basis
+_BYTES_PER_ENTRY = 90  # of the generator, with its copies, the elements that it feeds, and the Krylov basis
 
 
 @dataclass
@@ -57,8 +57,9 @@ class ScatteredEngine(Engine):
         return vector_step(self._generator, state.values, wrap, flow, stride, self.settings.step_tol / horizon)
 
     def examine(self, samples: Sequence[Joint]) -> Findings:
-        generator, most = self._generator, checks.memory_limit() / _BYTES_PER_ELEMENT
+        generator = self._generator
         assert generator is not None
+        most = checks.memory_limit() / _BYTES_PER_ENTRY / generator.entries_per_element
         before, budget = generator.pattern, self.settings.level_tol / self.settings.scales.horizon
         leak = generator.grow([s.values for s in samples[:2] if isinstance(s, Scattered)], budget, math.floor(most))
         if generator.pattern is before:

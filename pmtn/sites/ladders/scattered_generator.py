@@ -93,6 +93,10 @@ class ScatteredGenerator:
         self._restricted: _Columns | None = None
         self._current: tuple[Array, Sparse] | None = None
 
+    @property
+    def entries_per_element(self) -> float:
+        return sum(len(chunk.targets) for chunk in self._chunks) / len(self._kept)
+
     def _amplitudes(self, terms: SystemTerms) -> Array:
         if not self._transitions.cover(terms):  # a drive has reached entries that were empty
             self._start_from(self.pattern)
