@@ -24,7 +24,9 @@ from pmtn.model.lattice.lattice import Lattice
 from pmtn.model.system import MasterEquation
 from pmtn.observables.state import State
 from pmtn.solvers.bath import Bath
+from pmtn.solvers.bath_energy import bath_energy_spectrum
 from pmtn.solvers.correlations import correlation, dynamical_map, multi_time
+from pmtn.solvers.equilibrium import equilibrium_state
 from pmtn.solvers.evolution import evolve
 from pmtn.solvers.model import Model
 from pmtn.solvers.result import Result
@@ -67,9 +69,11 @@ __all__ = [
     "Trajectories",
     "Underdamped",
     "__version__",
+    "bath_energy_spectrum",
     "converge",
     "correlation",
     "dynamical_map",
+    "equilibrium_state",
     "evolve",
     "limit_cycle",
     "load",

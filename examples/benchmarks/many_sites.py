@@ -60,6 +60,8 @@ def oqupy(environments):
         peer = run("oqupy_chain", 5, *rung, python=python_for("oqupy", environments), seconds=LONGEST_PEER_RUN)
         evidence = peer and f"{gap(peer, exact)} from the same; {peer['cpu'] / ours['cpu']:.0f} times slower"
         row("the same by OQuPy's PT-TEBD, dt {}, epsrel {:.0e} and {:.0e}".format(*rung), peer, evidence)
+        if peer is None:
+            break
 
 
 def rings(_):
@@ -80,6 +82,8 @@ def fmo(_):
         row(
             "the same by HEOM, depth {}, {} Matsubara term".format(*rung), peer, peer and f"{gap(peer, ours)} from pmtn"
         )
+        if peer is None:
+            break
 
 
 def oscillators(_):

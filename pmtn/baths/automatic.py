@@ -9,6 +9,7 @@ from pmtn.baths.expansions.fitting import imaginary_at_zero, spectrum_of
 from pmtn.baths.expansions.measures import Dynamical, relaxation_rate
 from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.expansions.search import MOST_TERMS, Search
+from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.dissipatons import FEW_LADDERS, Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms
 from pmtn.baths.reduction.prepared import unreduced
@@ -62,6 +63,22 @@ def choose_modes(environment: Stage, target: Target) -> tuple[Modes, float]:
     return modes, error + regularization_error
 
 
+def with_fitted_stand_ins(modes: Pseudomodes, target: Target) -> tuple[Ceilings, float]:
+    """As `choose_modes`, for coupled modes, whose own exponents are many and cancel."""
+    exponents, error = _exponents(modes, target)
+    return Ceilings(
+        modes,
+        forms=["stand-in"] * len(modes),
+        beyond=np.zeros(len(modes)),
+        effect=0.0,
+        hopping=modes.hopping,
+        terminator=exponents.terminator,
+        error=modes.error,
+        beta=modes.beta,
+        fitted=exponents.dissipatons(),
+    ), error
+
+
 def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
     """A fit; or the given exponents, if they are few or no fewer will do."""
     given, most = None, MOST_TERMS
@@ -82,7 +99,9 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
 
 def expansion_error(environment: Stage, modes: Modes, target: Target) -> float:
     """The same estimate for modes that were chosen earlier, perhaps for a shorter run."""
-    if isinstance(environment, Dissipatons | Pseudomodes):
+    if isinstance(modes, Ceilings) and modes.fitted is not None:
+        modes = modes.fitted
+    elif isinstance(environment, Dissipatons | Pseudomodes):
         return 0.0  # a regularization's error hardly depends on the horizon
     measure = _measure(unreduced(environment), target)
     if isinstance(modes, Pseudomodes):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmtn.baths.components import Component
-from pmtn.baths.modes.ceilings import Ceilings, Form, equivalent_dissipatons, is_stationary
-from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
+from pmtn.baths.modes.ceilings import Ceilings, Form, equivalent_dissipatons
+from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, are_empty, are_physical, hopping_groups, is_stationary
 from pmtn.baths.stage import carried
 from pmtn.control.run import Run
 from pmtn.control.settings import Scales
@@ -57,8 +57,20 @@ def may_stand_in(run: Run) -> bool:
     return run.stands_in and not run.pseudomodes and not (has_state and (run.model.drives or run.plan.settles))
 
 
+def may_be_fitted(run: Run, component: Component) -> bool:
+    """Whether they are physical modes of a damped environment, with open cutoffs, for which a fit may stand in."""
+    modes = component.environment
+    if not isinstance(modes, Pseudomodes) or modes.hopping is None or not modes.error or any(modes.cutoffs):
+        return False
+    is_damped = all(modes[members[-1]].gamma for members in hopping_groups(modes))
+    is_plain = are_physical(modes, modes.hopping) and are_empty(modes)
+    return is_damped and is_plain and may_stand_in(run) and not run.model.is_lattice
+
+
 def _suit_ladders(component: Component, modes: Pseudomodes, scales: Scales) -> bool:
-    is_plain = component.is_real and not complex(component.weight).imag and is_stationary(modes)
+    is_plain = (
+        component.is_real and not complex(component.weight).imag and modes.hopping is None and is_stationary(modes)
+    )
     norm = coupling_norm(component, scales.norms)
     return is_plain and not any(suits_fock_space(m, np.sqrt(component.weight * m.lam2) * norm) for m in modes)
 
@@ -89,7 +101,7 @@ def with_ceilings(run: Run, number: int, modes: Pseudomodes) -> Pseudomodes:
     """The modes of the component `number` in the forms that suit the run, once it has been scouted."""
     if run.scouted is None or not isinstance(run.model.components[number].environment, Pseudomodes):
         return modes
-    if not _is_large(run):
+    if not _is_large(run) or (isinstance(modes, Ceilings) and modes.fitted is not None):
         return modes
     unknown = np.full(len(modes), math.inf)
     (beyond, effects), allowed = run.scouted.get(number, (unknown, unknown)), _allowed_effect(run)

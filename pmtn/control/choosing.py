@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmtn.baths.automatic import Modes, Target, choose_modes, expansion_error, require_known
+from pmtn.baths.automatic import Modes, Target, choose_modes, expansion_error, require_known, with_fitted_stand_ins
 from pmtn.baths.components import Component
 from pmtn.baths.modes.pseudomodes import Pseudomodes, at_zero_temperature
 from pmtn.baths.reduction.reduction import Reduction, reduced
 from pmtn.control import reducing
-from pmtn.control.ceilings import with_ceilings
+from pmtn.control.ceilings import may_be_fitted, with_ceilings
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT, Scales, Settings
@@ -45,7 +45,7 @@ _MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the way
 # For single elements, by examples/benchmarks/element_calibration.py. The first pass: its leak at the error 1, the
 # powers with which that falls with the error and grows beyond a few baths, and the most at which it says anything.
 _ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS = 470.0, 1.7, 4, 5
-_LARGEST_ELEMENT_LEAK = (9, 20), (0.08, 0.13)  # by the number of baths
+_LARGEST_ELEMENT_LEAK = (9, 50), (0.08, 0.13)  # by the number of baths
 _PASS_POWER = 1.25  # with which it falls from there
 _FINER_ON_A_LATTICE = 3.0  # where the states of a bath cost little beside the bonds
 _BATHS_FELT = 3  # at any one place and time, in a system that has many
@@ -120,7 +120,9 @@ def _choose_modes(
         # A prepared reduction may be ahead of the passes.
         target = replace(target, tol=min(target.tol, reached / REFINEMENT))
         key = id(environment), target
-        if key not in chosen:
+        if key not in chosen and isinstance(environment, Pseudomodes) and may_be_fitted(run, component):
+            chosen[key] = with_fitted_stand_ins(environment, target)
+        elif key not in chosen:
             chosen[key] = choose_modes(environment, target)
         modes, error = chosen[key]
         if isinstance(modes, Pseudomodes):
@@ -228,4 +230,5 @@ def leaves_anything_open(run: Run, work: Pass) -> bool:
     if run.plan.settles or (approximates and run.plan.initial is None):
         return True
     asked = run.method or type(work.settings.method)()
-    return work.layout(run.model).is_open or representation_of(asked).leaves_steps_open
+    sites = representation_of(asked).sites(work.layout(run.model))
+    return any(site.is_open for site in sites) or representation_of(asked).leaves_steps_open

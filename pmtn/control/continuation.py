@@ -111,7 +111,7 @@ def renew_initial_state(run: Run, progress: bool | None) -> None:
     remade = None
     for stretch in origin.stretches:
         branch = Branch(np.unique(stretch.span), origin.start if remade is None else None)
-        plan = Plan("evolve", (branch,), remade, stretch.settles, stretch.period)
+        plan = Plan("evolve", (branch,), remade, stretch.settles, stretch.period, sectors=stretch.sectors)
         past = Run.of(stretch.model, plan, tol if remade is None else tol / len(origin.stretches), None)
         past.reduces = None if may_reduce else False
         Control(past, progress, serve=scales if remade is None else None).complete()

@@ -11,6 +11,8 @@ from pmtn.model.lattice.states import LatticeDensity
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.support.types import Array
 
+Sectors = tuple[tuple[float, Array], ...]  # the weight and the projector of each conserved subspace
+
 
 @dataclass(frozen=True, eq=False)
 class Branch:
@@ -30,7 +32,8 @@ class Branch:
 class Plan:
     """Branches, and how their outputs make the answer.
 
-    The first trunk is `initial`, or the steady (with `period`, periodic) state if `settles`. With a
+    The first trunk is `initial`, or the steady (with `period`, periodic) state if `settles`; that with
+    the weights of `sectors`, if it has several. With a
     `readout` the answer is the array tr[readout rho] of the outputs number `selection`; a plan of the
     `kind` "evolve" answers with its last branch.
     """
@@ -42,6 +45,7 @@ class Plan:
     period: float | None = None
     readout: Operator | None = None
     selection: Array | None = None
+    sectors: Sectors = ()
 
     @property
     def offsets(self) -> Array:

@@ -13,10 +13,9 @@ from pmtn.methods.choices import TDVP, TEBD, Exact, Method
 from pmtn.methods.exact import ExactStepper
 from pmtn.methods.lattice.tdvp import LatticeTDVP
 from pmtn.methods.lattice.tebd import LatticeTEBD
+from pmtn.methods.linked import LinkedTDVP, LinkedTEBD
 from pmtn.methods.step_control import Extrapolated, FixedSteps, Kernel
 from pmtn.methods.stepper import Form, Stepper
-from pmtn.methods.tdvp import TDVPKernel
-from pmtn.methods.tebd import TEBDKernel
 from pmtn.network.joint import Chain, Dense, Joint
 from pmtn.network.site import Site
 from pmtn.network.truncation import Truncation
@@ -41,7 +40,6 @@ _EXACT_WHEN_ALL_IS_FIXED = 1e-9  # costs little, and then nothing else limits th
 _LARGEST_REVIVAL = 8.0  # modes of negative weight may magnify what others truncated by exp of this, in one step
 _BYTES_PER_ENTRY = 1000  # of the whole vector: its Krylov basis and its share of the generator
 _COPIES_OF_A_CHAIN = 20
-_LARGEST_HIERARCHY = 60_000  # beyond which a chain is faster; see examples/benchmarks/reference_cases.py
 _LARGEST_GROWN_PRODUCT = 30_000  # entries of a state with several sites, for the same
 
 
@@ -151,7 +149,11 @@ class WholeVector(Representation[Dense]):
         if not may_switch:
             return fits
         is_compressible = len(sites) > 1 and system_size * dimension > _LARGEST_GROWN_PRODUCT
-        if fits and dimension <= _LARGEST_HIERARCHY and (not is_compressible or layout.cancels_across_sites):
+        if (
+            fits
+            and dimension <= max(site.largest_dimension for site in sites)
+            and (not is_compressible or layout.cancels_across_sites)
+        ):
             return True
         if layout.cancels_across_sites:
             return False
@@ -212,7 +214,7 @@ class MatrixProduct(Representation[Chain]):
 
     def has_room(self, sites: Sequence[Site], larger: Site, system_size: int, layout: Layout, may_switch: bool) -> bool:
         fits = _BYTES_PER_ENTRY * system_size * larger.dimension <= checks.memory_limit()
-        return fits and larger.dimension <= _LARGEST_HIERARCHY
+        return fits and larger.dimension <= larger.largest_dimension
 
     @property
     def leaves_steps_open(self) -> bool:
@@ -250,4 +252,4 @@ def representation_of(method: Method, is_lattice: bool = False) -> Representatio
         return WholeVector()
     if is_lattice:
         return LatticeChain(method, LatticeTEBD if isinstance(method, TEBD) else LatticeTDVP)
-    return MatrixProduct(method, TEBDKernel if isinstance(method, TEBD) else TDVPKernel)
+    return MatrixProduct(method, LinkedTEBD if isinstance(method, TEBD) else LinkedTDVP)

@@ -9,18 +9,19 @@ import scipy.sparse
 
 from pmtn.control.engine import Engine
 from pmtn.control.lattice.engine import LatticeEngine
+from pmtn.control.plan import Sectors
 from pmtn.control.run import Indicators
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network import superoperators
 from pmtn.network.joint import Dense, Joint
 from pmtn.network.resolvent import Factors
+from pmtn.network.symmetries import LARGEST_SEARCH, conserved_operators
 from pmtn.network.truncation import Truncation
 from pmtn.network.whole_generator import WholeGenerator
 from pmtn.observables.embedded import populations
 from pmtn.support.types import Array
 
 _LARGEST_FACTORIZATION = 6000
-_LARGEST_SEARCH = 2500  # entries of the system, up to which a symmetry is looked for
 # These trade speed alone, since passes are compared.
 _STRETCHES = 40  # in the horizon
 _MOST_STRETCHES = 20  # in a cycle: more remove more slow modes, from a worse conditioned system
@@ -48,12 +49,25 @@ def settled_state(engine: Engine, start: float, period: float | None, tick: Call
     joint, error = _settle(engine, engine.product_state(starts[0]), start, period, tick)
     # Without a symmetry, only a state that nothing leaves can hold on to the past; and a state that has
     # not moved may only be too slow.
-    is_searched = dimension**2 <= _LARGEST_SEARCH and not engine.model.is_lattice
+    is_searched = dimension <= LARGEST_SEARCH and not engine.model.is_lattice
     if not (is_searched and 0.01 < populations(_reduced(joint))[0] * dimension < 0.99):
         second, second_error = _settle(engine, engine.product_state(starts[1]), start, period, tick)
         if (gap := _distance(joint, second)) > max(30 * (engine.settings.precision + error + second_error), 1e-3):
             raise ValueError(_NOT_UNIQUE.format(f"two initial states end {gap:.2g} apart, or relax too slowly to tell"))
     return joint, error
+
+
+def settled_in_sectors(engine: Engine, sectors: Sectors, tick: Callable[[], None]) -> tuple[Joint, float]:
+    """The same where each sector has a steady state of its own."""
+
+    def weighted(joint: Joint) -> Joint:
+        """Round-off moves weight between them in a very long step."""
+        shares = (weight / np.trace(projector @ _reduced(joint)).real for weight, projector in sectors)
+        sides = [(share, projector, projector) for share, (_, projector) in zip(shares, sectors, strict=True)]
+        return joint.acted(superoperators.superoperator(sides, engine.embedding.is_sparse))
+
+    start = np.sum([weight * projector / np.trace(projector) for weight, projector in sectors], axis=0)
+    return _settle(engine, engine.product_state(start), 0.0, None, tick, weighted)
 
 
 def _reduced(joint: Joint) -> Array:
@@ -73,7 +87,7 @@ def _trace(joint: Joint) -> complex:
 
 def _conserves_something(engine: Engine) -> bool:
     """Whether more than the identity commutes with all of the model's operators, or nothing damps at all."""
-    embedding, gram, damped = engine.embedding, 0.0, False
+    embedding, operators, damped = engine.embedding, [], False
     acting = [
         channel
         for component, modes in zip(embedding.components, embedding.modes, strict=True)
@@ -83,22 +97,24 @@ def _conserves_something(engine: Engine) -> bool:
     for now in engine.schedule.snapshots:
         jumps = [side for rate, a in now.lindblad if rate for side in (a, a.conj().T)]
         damped |= bool(jumps) or any(np.ptp(np.linalg.eigvalsh(now.channels[c])) for c in acting)
-        for operator in [now.hamiltonian, *(now.channels[c] for c in acting), *jumps]:
-            commutator = superoperators.sparse_superoperator(superoperators.commutator_sides(operator))
-            if commutator.nnz:
-                gram = gram + commutator.conj().T @ commutator / np.abs(commutator.data).max() ** 2
-    size = engine.schedule.snapshots[0].hamiltonian.size
-    if not damped or size == 1:
-        return size > 1
-    return size <= _LARGEST_SEARCH and np.linalg.eigvalsh(scipy.sparse.csr_array(gram).toarray())[1] < 1e-13 * size
+        operators += [now.hamiltonian, *(now.channels[c] for c in acting), *jumps]
+    levels = len(operators[0])
+    if not damped or levels == 1:
+        return levels > 1
+    return levels <= LARGEST_SEARCH and len(conserved_operators(operators)) > 1
 
 
 def _settle(
-    engine: Engine, joint: Joint, start: float, period: float | None, tick: Callable[[], None]
+    engine: Engine,
+    joint: Joint,
+    start: float,
+    period: float | None,
+    tick: Callable[[], None],
+    weighted: Callable[[Joint], Joint] = lambda joint: joint,
 ) -> tuple[Joint, float]:
     product = joint
     while period is None and isinstance(product, Dense) and product.size <= _LARGEST_FACTORIZATION:
-        settled, error = _after_a_very_long_time(engine, product)
+        settled, error = _after_a_very_long_time(engine, product, weighted)
         larger = engine.examine([settled]).larger
         if not larger:
             return engine.adopted(settled), error
@@ -107,7 +123,7 @@ def _settle(
     return _extrapolated(engine, joint, start, period, tick)
 
 
-def _after_a_very_long_time(engine: Engine, state: Dense) -> tuple[Dense, float]:
+def _after_a_very_long_time(engine: Engine, state: Dense, weighted: Callable[[Joint], Joint]) -> tuple[Dense, float]:
     """Implicit Euler steps as long as round-off allows, and the change that more of them would still make."""
     terms = engine.terms(0.0)
     generator = WholeGenerator(state.sites, terms).matrix(terms, with_system=True)
@@ -119,7 +135,7 @@ def _after_a_very_long_time(engine: Engine, state: Dense) -> tuple[Dense, float]
     changes = [math.inf]
     while changes[-1] > engine.settings.precision / _IMPLICIT_STEPS and len(changes) < _IMPLICIT_STEPS:
         later = Dense(state.sites, solve(state.tensor.ravel()).reshape(state.tensor.shape))
-        later = Dense(state.sites, later.tensor / _trace(later))
+        later = weighted(Dense(state.sites, later.tensor / _trace(later))).as_dense()
         changes.append(_distance(later, state))
         state = later
     return state, changes[-1] / (1 - min(changes[-1] / changes[-2], 0.999))

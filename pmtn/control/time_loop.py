@@ -11,7 +11,7 @@ from pmtn.control.lattice.recorder import LatticeRecorder
 from pmtn.control.plan import Branch
 from pmtn.control.recorder import Output, Recorder
 from pmtn.control.run import Cursor, Indicators, Pass, Run
-from pmtn.control.settling import settled_state
+from pmtn.control.settling import settled_in_sectors, settled_state
 from pmtn.support.types import Array
 
 _OUTPUTS_PER_STEP = 32  # slow observers must not hold up a checkpoint for long
@@ -34,6 +34,8 @@ class TimeLoop:
         work, plan = self._pass, self._run.plan
         if work.trunk is None and plan.initial is not None:
             work.trunk = self._engine.adopted(plan.initial.joint)
+        if work.trunk is None and plan.sectors:
+            work.trunk, work.settling_error = settled_in_sectors(self._engine, plan.sectors, lambda: self._tick(work))
         if work.trunk is None and plan.settles:
             work.trunk, work.settling_error = settled_state(
                 self._engine, plan.span[0], plan.period, lambda: self._tick(work)

@@ -1,7 +1,7 @@
 """One batch of trajectories through all times, and the statistics that are kept of it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,17 +62,30 @@ class Job:
     svd_tol: float | None
     record: bool
 
-    def __call__(self, numbers: range) -> Tally:
-        equation, model = self.equation, self.equation.model
+    def _at_each_time(self, numbers: range) -> Iterator[tuple[Vectors | Chains, Process, float]]:
+        equation, steps = self.equation, self._steps()
         space = Vectors(equation) if self.svd_tol is None else Chains(equation, self.svd_tol)
         process = Process(equation, space, self.unraveling, self.rho0, self.seed, numbers)
-        process.use(equation.segment([(1.0, model.at(self.times[0]))]))
-        means, squares, steps = [], [], self._steps()
+        process.use(equation.segment([(1.0, equation.model.at(self.times[0]))]))
+        for i, t in enumerate(self.times):
+            for segment, start, duration in next(steps) if i else ():
+                process.use(segment)
+                process.advance(start, duration)
+            yield space, process, t
+
+    def highest_populations(self, numbers: range, tick: Callable[[], None]) -> list[Array]:
+        """Of each site's states, in the mean over the kets."""
+        rows = []
+        with np.errstate(over="ignore", invalid="ignore"):
+            for space, process, _ in self._at_each_time(numbers):
+                rows.append(space.populations(process.walkers.pairs[0]))
+                tick()
+        return [np.max(column, axis=0) for column in zip(*rows, strict=True)]
+
+    def __call__(self, numbers: range) -> Tally:
+        means, squares = [], []
         with np.errstate(over="ignore", invalid="ignore"):  # far beyond `reliable_until` the weights overflow
-            for i, t in enumerate(self.times):
-                for segment, start, duration in next(steps) if i else ():
-                    process.use(segment)
-                    process.advance(start, duration)
+            for space, process, t in self._at_each_time(numbers):
                 samples = self._samples(space, process, t)
                 means.append(samples.mean(axis=0))
                 squares.append((samples - means[-1]).T @ (samples - means[-1]))

@@ -42,7 +42,7 @@ class Chains:
         self._flows = [{c: site.flow(c) for c in site.fields} for site in self._sites]
         self._segment: Segment
 
-    def use(self, segment: Segment) -> None:
+    def use(self, segment: Segment, is_ordinary: bool) -> None:
         if segment is getattr(self, "_segment", None):
             return
         self._segment, one = segment, np.eye(len(segment.hamiltonian))
@@ -122,6 +122,10 @@ class Chains:
             return np.concatenate([[system.trace()], on_system, *on_modes])
 
         return np.array(_once_each(sandwich, pairs[ket], pairs[bra]))
+
+    def populations(self, kets: Array) -> list[Array]:
+        rows = (mps.amplitudes(ket.tensors) for ket in kets)
+        return [np.mean(np.square(column), axis=0) for column in zip(*rows, strict=True)]
 
     def reduced(self, pairs: Array, with_fields: bool) -> Array:
         count = self._channel_count

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from pmtn.jumps.batches import Job, Tally
 from pmtn.jumps.equation import Equation
+from pmtn.jumps.pilot import with_enough_states
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.fingerprint import Fingerprint
 from pmtn.model.schedule import survey
@@ -20,6 +21,9 @@ _DEFAULT_SVD_TOL = 1e-5
 # Trajectories per batch, for speed alone; see examples/benchmarks/trajectory_rate.py.
 _BATCH_ENTRIES = 2**15  # small enough for the processor's cache
 _CHAIN_BATCH = 128
+_SMALLEST_BATCH = 250  # on selected Fock states, whose propagators each batch makes anew
+
+_PILOT = Task("choosing the Fock states", "give the modes cutoffs, or end earlier")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +39,10 @@ class Ensemble:
     svd_tol: float | None
     hermitian: bool
     tally: Tally
+    fock_states: tuple[Array, ...]
 
     def extended(self, count: int, pool: Workers, progress: bool | None) -> "Ensemble":
-        equation, schedule = Equation(self.model), survey(self.model, *self.fingerprint.span)
+        equation, schedule = Equation(self.model, self.fock_states), survey(self.model, *self.fingerprint.span)
         record = self.tally.jumps is not None
         job = Job(equation, schedule, self.rho0, self.times, self.seed, self.unraveling, self.svd_tol, record)
         return replace(self, tally=_tallied(job, pool, count, self.tally, progress))
@@ -45,16 +50,31 @@ class Ensemble:
 
 def new_ensemble(job: Job, count: int, pool: Workers, progress: bool | None) -> Ensemble:
     model, times = job.equation.model, job.times
-    if job.svd_tol is None and _dimension(job) > _LARGEST_VECTOR:
-        job = replace(job, svd_tol=_DEFAULT_SVD_TOL)
     size = 200 * len(times) * (job.rho0.size + len(model.baths)) ** 2
     checks.fits_in_memory("the covariances behind standard_error", size, "ask for fewer times")
+    with Progress(progress, _PILOT) as shown:
+        job = _suited(with_enough_states(job, _suited, lambda: shown.show(_PILOT, 0.0)))
     hermitian = all(
         is_hermitian(now.hamiltonian) and not any(rate.imag for rate, _ in now.lindblad)
         for now in job.schedule.snapshots
     )
     fingerprint, tally = Fingerprint.of(model, (times[0], times[-1])), _tallied(job, pool, count, None, progress)
-    return Ensemble(model, fingerprint, job.rho0, times, job.seed, job.unraveling, job.svd_tol, hermitian, tally)
+    return Ensemble(
+        model,
+        fingerprint,
+        job.rho0,
+        times,
+        job.seed,
+        job.unraveling,
+        job.svd_tol,
+        hermitian,
+        tally,
+        job.equation.fock_states,
+    )
+
+
+def _suited(job: Job) -> Job:
+    return replace(job, svd_tol=_DEFAULT_SVD_TOL) if job.svd_tol is None and _dimension(job) > _LARGEST_VECTOR else job
 
 
 def _dimension(job: Job) -> int:
@@ -63,7 +83,11 @@ def _dimension(job: Job) -> int:
 
 def _tallied(job: Job, pool: Workers, count: int, tally: Tally | None, progress: bool | None) -> Tally:
     """Batches are fixed by the problem alone and merged in order, so the workers cannot change the answer."""
-    size = _CHAIN_BATCH if job.svd_tol else max(_BATCH_ENTRIES // max(_dimension(job), 16), 8)
+    size = (
+        _CHAIN_BATCH
+        if job.svd_tol
+        else max(_BATCH_ENTRIES // max(_dimension(job), 16), _SMALLEST_BATCH if job.equation.fock_states else 8)
+    )
     first = tally.count if tally else 0
     batches = [range(start, min(start + size, first + count)) for start in range(first, first + count, size)]
     ready, merged = {}, 0

@@ -4,18 +4,31 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import cast
 
 import numpy as np
+import scipy.sparse
 
-from pmtn.baths.modes.pseudomodes import Pseudomodes, hopping_groups, hopping_matrix
+from pmtn.baths.modes.pseudomodes import (
+    Pseudomode,
+    Pseudomodes,
+    are_empty,
+    are_physical,
+    hopping_groups,
+    hopping_matrix,
+)
 from pmtn.model.dynamics import Dynamics, Snapshot
-from pmtn.operators import destroy
+from pmtn.network.site import ModeKey
 from pmtn.sites.fock import initial_state
+from pmtn.sites.fock_states import all_fock_states, linear_form, lowering_operators, quadratic_form
 from pmtn.support import checks
 from pmtn.support.inputs import is_hermitian
 from pmtn.support.types import Array
 
 Jump = tuple[complex, Array]
+Group = tuple[ModeKey, ...]  # a pseudomode, or several that hopping joins
+
+_MOST_STATES = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +52,12 @@ class ModeSite:
 
     def flow(self, channel: int) -> Array:
         """The operator F of the heat current <Q F>: minus the free rate of change of X."""
-        x = self.fields[channel]
-        change = 1j * (self.hamiltonian @ x - x @ self.hamiltonian) - (self.damping @ x + x @ self.damping) / 2
-        return -change - sum(rate * a.conj().T @ x @ a for rate, a in self.jumps)
+        x, h, damping = map(scipy.sparse.csr_array, (self.fields[channel], self.hamiltonian, self.damping))
+        change = 1j * (h @ x - x @ h) - (damping @ x + x @ damping) / 2
+        for rate, jump in self.jumps:
+            a = scipy.sparse.csr_array(jump)
+            change = change + rate * a.conj().T @ x @ a
+        return -change.toarray()
 
     @property
     def is_physical(self) -> bool:
@@ -84,9 +100,13 @@ def generator(part: ModeSite | Segment, side: int) -> Array:
 
 
 class Equation:
-    def __init__(self, model: Dynamics) -> None:
-        self.model = model
-        self.sites = tuple(_mode_sites(model))
+    """`fock_states` holds those of each of the `groups_to_select`, as rows."""
+
+    def __init__(self, model: Dynamics, fock_states: tuple[Array, ...] = ()) -> None:
+        self.model, self.fock_states = model, fock_states
+        selected = dict(zip(groups_to_select(model), fock_states, strict=True))
+        self.selected_places = [i for i, group in enumerate(_groups(model)) if group in selected]
+        self.sites = tuple(_mode_site(model, group, selected.get(group)) for group in _groups(model))
         self.bath_of_channel = [component.bath for component in model.components for _ in component.channels]
         self.mode_rates = np.array([rate for site in self.sites for rate, _ in site.jumps], dtype=complex)
         self.terminators = {
@@ -105,12 +125,33 @@ class Equation:
         return Segment(hamiltonian, tuple(channels), tuple(jumps))
 
 
-def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
-    for component in model.components:
+def modes_of(model: Dynamics, group: Group) -> tuple[list[Pseudomode], Array]:
+    """With the hopping among them."""
+    modes, members = cast(Pseudomodes, model.components[group[0][0]].environment), [m for _, m in group]
+    return [modes[m] for m in members], hopping_matrix(modes)[np.ix_(members, members)]
+
+
+def groups_to_select(model: Dynamics) -> list[Group]:
+    """Those without cutoffs, and coupled modes whose cutoffs leave too many states to hold."""
+    groups = []
+    for group in _groups(model):
+        modes, hopping = modes_of(model, group)
+        is_large = len(group) > 2 and math.prod(mode.cutoff or 1 for mode in modes) > _MOST_STATES
+        if any(mode.cutoff is None for mode in modes) or (
+            is_large and are_empty(modes) and are_physical(modes, hopping)
+        ):
+            groups.append(group)
+    return groups
+
+
+def _groups(model: Dynamics) -> Iterator[Group]:
+    for number, component in enumerate(model.components):
         modes = component.environment
-        if not isinstance(modes, Pseudomodes) or None in modes.cutoffs:
+        if not isinstance(modes, Pseudomodes) or (
+            None in modes.cutoffs and not are_physical(modes, hopping_matrix(modes))
+        ):
             raise ValueError(
-                f"trajectories need pseudomodes with cutoffs, as from .pseudomodes(cutoff), "
+                "trajectories need pseudomodes with cutoffs, as from .pseudomodes(cutoff), or .physical_modes(t_max), "
                 f"but baths[{component.bath}] has {modes!r}"
             )
         if modes.unregularized is not None:
@@ -119,27 +160,24 @@ def _mode_sites(model: Dynamics) -> Iterator[ModeSite]:
             raise ValueError(
                 f"trajectories take a terminator only if it is real and has one coupling; see baths[{component.bath}]"
             )
-        for members in hopping_groups(modes):
-            group = [modes[m] for m in members]
-            cutoffs = [mode.cutoff or 0 for mode in group]
-            checks.fits_in_memory(f"modes with the cutoffs {cutoffs}", 200 * math.prod(cutoffs) ** 2, "lower cutoff")
-            lowering = [
-                reduce(np.kron, [destroy(c) if k == m else np.eye(c) for k, c in enumerate(cutoffs)])
-                for m in range(len(group))
-            ]
-            energies = hopping_matrix(modes)[np.ix_(members, members)] + np.diag([mode.omega for mode in group])
-            couplings = np.sqrt([component.weight * mode.lam2 for mode in group])
-            yield ModeSite(
-                hamiltonian=np.sum([g * lowering[m].T @ lowering[k] for (m, k), g in np.ndenumerate(energies)], axis=0),
-                fields={
-                    channel: np.tensordot(couplings, [1j**c * b + (-1j) ** c * b.T for b in lowering], 1)
-                    for c, channel in enumerate(component.channels)
-                },
-                jumps=tuple(
-                    (rate, a)
-                    for mode, b in zip(group, lowering, strict=True)
-                    for rate, a in ((mode.gamma * (mode.n + 1), b), (mode.gamma * mode.n, b.T))
-                    if rate
-                ),
-                initial=reduce(np.kron, [initial_state(mode, c) for mode, c in zip(group, cutoffs, strict=True)]),
-            )
+        yield from (tuple((number, m) for m in members) for members in hopping_groups(modes))
+
+
+def _mode_site(model: Dynamics, group: Group, states: Array | None) -> ModeSite:
+    component, (modes, hopping) = model.components[group[0][0]], modes_of(model, group)
+    states = all_fock_states([mode.cutoff or 0 for mode in modes]) if states is None else states
+    lowering, energies = lowering_operators(states), hopping + np.diag([mode.omega for mode in modes])
+    down = linear_form(np.sqrt([component.weight * mode.lam2 for mode in modes]), lowering).toarray()
+    checks.fits_in_memory(f"modes with {len(states)} Fock states", 200 * len(states) ** 2, "give them lower cutoffs")
+    factors = [initial_state(mode, n.max() + 1)[np.ix_(n, n)] for mode, n in zip(modes, states.T, strict=True)]
+    return ModeSite(
+        hamiltonian=quadratic_form(energies, lowering).toarray(),
+        fields={channel: 1j**c * down + (-1j) ** c * down.T for c, channel in enumerate(component.channels)},
+        jumps=tuple(
+            (rate, a.toarray())
+            for mode, b in zip(modes, lowering, strict=True)
+            for rate, a in ((mode.gamma * (mode.n + 1), b), (mode.gamma * mode.n, b.T))
+            if rate
+        ),
+        initial=(initial := reduce(np.multiply, factors)) / np.trace(initial),
+    )

@@ -110,10 +110,10 @@ class Process:
     def use(self, segment: Segment) -> None:
         if segment is self._segment:
             return
-        self._space.use(segment)
         self._segment = segment
         self._gammas = np.append([rate for rate, _ in segment.jumps], self._equation.mode_rates)
         self._ordinary &= segment.is_physical  # psi2 = psi1 until a segment parts them
+        self._space.use(segment, self._ordinary)
         self._growth = 0.0
         if self._unraveling == "cptp" and not self._ordinary:
             self._growth = max(self._space.largest_growth(np.abs(self._gammas)), 0.0)

@@ -12,7 +12,9 @@ from pmtn.jumps.equation import Equation, Segment, generator
 from pmtn.network.sparse import on_factor
 from pmtn.support.types import Array, Sparse
 
-_DENSE_DIMENSION = 300
+_DENSE_DIMENSION, _DENSE_PROPAGATOR = 100, 2500  # up to which the generator, and its exponential, are full matrices
+_SPARSE_COST, _TERMS_PER_RADIAN, _PRODUCTS_PER_EXPONENTIAL = 6.0, 4.0, 10.0
+_SHORTEST_PART = 0.5  # of a propagator, times the generator's norm
 _TAYLOR_REACH = 4.0
 _TAYLOR_TOL = 1e-11
 
@@ -33,6 +35,7 @@ class Vectors:
         ]
         self._occupations = np.array([(a.conj().T @ a).diagonal().real for a in self._jumps]).reshape(-1, self._modes).T
         self._segment: Segment | None = None
+        self._rests = not equation.model.drives
 
     def _on_modes(self, operators: Sequence[Array | None]) -> Sparse:
         """The sum of one operator per site, on all modes."""
@@ -42,18 +45,21 @@ class Vectors:
                 total = total + on_factor(operator, self._dimensions, i)
         return total
 
-    def use(self, segment: Segment) -> None:
+    def use(self, segment: Segment, is_ordinary: bool) -> None:
+        """In an ordinary Lindblad process both vectors are the same."""
         if segment is self._segment:
             return
+        self._sides = 1 if is_ordinary else 2
         self._segment, self._levels = segment, len(segment.hamiltonian)
-        self._propagator: tuple[float, Array] | None = None
+        self._spent = 0.0, 0.0
+        self._propagators: list[tuple[float, Array]] = []
         small = self._levels * self._modes <= _DENSE_DIMENSION
         kron = (lambda a, b: np.kron(a, b.toarray())) if small else (lambda a, b: scipy.sparse.kron(a, b, "csr"))
         self._generators = [
             kron(generator(segment, side), scipy.sparse.eye_array(self._modes))
             + kron(np.eye(self._levels), self._free[side])
             + sum(kron(-1j * q, x.conj().T if side else x) for q, x in zip(segment.channels, self._fields, strict=True))
-            for side in (0, 1)
+            for side in range(self._sides)
         ]
         self._bound = max(abs(g).sum(axis=0).max() for g in self._generators)
 
@@ -80,13 +86,41 @@ class Vectors:
 
     def evolved(self, pairs: Array, durations: Array | float) -> tuple[Array, Array]:
         """The normalized pairs after `durations` without a jump, and the norms that they had."""
-        if isinstance(durations, float) and isinstance(self._generators[0], np.ndarray):
-            if self._propagator is None or not math.isclose(self._propagator[0], durations, rel_tol=1e-12):
-                self._propagator = (
-                    durations,
-                    scipy.linalg.expm(durations * np.array(self._generators)).transpose(0, 2, 1).copy(),
-                )
-            return _normalized(pairs @ self._propagator[1])
+        vectors, size = pairs[: self._sides], pairs.shape[2]
+        if isinstance(durations, float) and self._has_propagator(durations, pairs.shape[1], size):
+            vectors = vectors @ self._propagators[0][1]
+        else:
+            vectors, left = vectors.copy(), np.full(pairs.shape[1], durations)
+            for length, propagator in self._propagators:
+                chosen = left >= length
+                vectors[:, chosen], left = vectors[:, chosen] @ propagator, left - length * chosen
+            vectors = self._by_taylor_series(vectors, left)
+        vectors, norms = _normalized(vectors)
+        return (vectors, norms) if self._sides == 2 else (vectors.repeat(2, axis=0), norms.repeat(2, axis=0))
+
+    def _has_propagator(self, duration: float, count: int, size: int) -> bool:
+        """One is made once series for steps of this length have cost as much, in dense multiplications."""
+        if self._propagators and math.isclose(self._propagators[0][0], duration, rel_tol=1e-12):
+            return True
+        if size > _DENSE_DIMENSION:
+            series = _SPARSE_COST * self._generators[0].size * _TERMS_PER_RADIAN * (1 + self._bound * duration)
+            earlier = self._spent[1] * math.isclose(self._spent[0], duration, rel_tol=1e-12)
+            self._spent = duration, earlier + count * (series - size**2)
+            if size > _DENSE_PROPAGATOR or self._spent[1] < _PRODUCTS_PER_EXPONENTIAL * size**3:
+                return False
+        self._make_propagators(duration)
+        return True
+
+    def _make_propagators(self, duration: float) -> None:
+        """For a step and for its halves, quarters and so on, of which the stretches between jumps are made."""
+        halvings = max(math.ceil(math.log2(self._bound * duration / _SHORTEST_PART + 1e-9)), 0) * self._rests
+        transposed = np.array([g.T if isinstance(g, np.ndarray) else g.T.toarray() for g in self._generators])
+        self._propagators = [(duration / 2**halvings, scipy.linalg.expm(duration / 2**halvings * transposed))]
+        for _ in range(halvings):
+            length, propagator = self._propagators[0]
+            self._propagators.insert(0, (2 * length, propagator @ propagator))
+
+    def _by_taylor_series(self, pairs: Array, durations: Array) -> Array:
         substeps = max(math.ceil(self._bound * np.max(durations) / _TAYLOR_REACH), 1)
         result = np.empty_like(pairs)
         for side, matrix in enumerate(self._generators):
@@ -99,7 +133,7 @@ class Vectors:
                     term *= durations / (substeps * order)
                     columns = columns + term
             result[side] = columns.T
-        return _normalized(result)
+        return result
 
     def _split(self, pairs: Array) -> Array:
         return pairs.reshape(*pairs.shape[:-1], self._levels, self._modes)
@@ -131,6 +165,11 @@ class Vectors:
             reduced = (bras @ kets.transpose(0, 2, 1)).reshape(len(kets), -1)
             columns.insert(1, reduced @ self._segment.products.reshape(-1, reduced.shape[1]).T)
         return np.hstack(columns)
+
+    def populations(self, kets: Array) -> list[Array]:
+        """Of each site's states, in the mean."""
+        weights = np.mean(np.abs(kets) ** 2, axis=0).reshape(-1, *self._dimensions)
+        return [np.einsum(weights, range(weights.ndim), [axis]) for axis in range(1, weights.ndim)]
 
     def reduced(self, pairs: Array, with_fields: bool) -> Array:
         """tr_modes[O |psi1><psi2|] for O = 1, each channel's flow, and perhaps its X: (O, trajectory, row, column)."""

@@ -133,13 +133,7 @@ class Chain(Joint):
         return np.concatenate(rows)
 
     def amplitudes(self) -> list[Array]:
-        amplitudes, first = [], self.tensors[0][0]
-        gram = first.conj().T @ first
-        for tensor in self.tensors[1:]:
-            weighted = mps.absorb_left(gram, tensor)
-            amplitudes.append(np.sqrt(np.abs(np.einsum("ldr,ldr->d", tensor.conj(), weighted))))
-            gram = tensor.reshape(-1, tensor.shape[2]).conj().T @ weighted.reshape(-1, tensor.shape[2])
-        return amplitudes
+        return mps.amplitudes(self.tensors)
 
     def acted(self, superoperator: Array) -> Self:
         return self.of(self.sites, [superoperator @ self.tensors[0], *self.tensors[1:]])

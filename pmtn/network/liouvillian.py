@@ -1,9 +1,10 @@
 """The generator L_system + sum over sites of (L_site + sum over terms of S ⊗ O), as an MPO or a sparse matrix."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import scipy.sparse
@@ -75,7 +76,16 @@ def site_operators(sites: Sequence[Site]) -> tuple[Sparse, dict[int, Sparse]]:
                 generator = generator + wide
             else:
                 operators[term] = operators.get(term, 0) + wide
+    for factor, operators_by_site in links(sites):
+        first, second = (on_factor(operator, dimensions, i) for i, operator in operators_by_site.items())
+        generator = generator + factor * first @ second
     return generator, operators
+
+
+def links(sites: Sequence[Site]) -> Iterator[tuple[complex, dict[int, Sparse]]]:
+    """The terms that join two sites, with their operators by the sites' places."""
+    for (i, first), (j, second) in combinations([pair for pair in enumerate(sites) if pair[1].is_linked], 2):
+        yield from ((factor, {i: own, j: other}) for factor, own, other in first.links(second) if factor)
 
 
 def kronecker_sum(pairs: Sequence[tuple[Sparse, Array]]) -> Sparse:

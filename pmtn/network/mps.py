@@ -65,6 +65,17 @@ def overlap(bra: Sequence[Array], ket: Sequence[Array]) -> complex:
     return complex(environment[0, 0])
 
 
+def amplitudes(tensors: Sequence[Array]) -> list[Array]:
+    """For each tensor but the first, which are right-canonical: the norm of the part in each of its basis states."""
+    found, first = [], tensors[0][0]
+    gram = first.conj().T @ first
+    for tensor in tensors[1:]:
+        weighted = absorb_left(gram, tensor)
+        found.append(np.sqrt(np.abs(np.einsum("ldr,ldr->d", tensor.conj(), weighted))))
+        gram = tensor.reshape(-1, tensor.shape[2]).conj().T @ weighted.reshape(-1, tensor.shape[2])
+    return found
+
+
 def from_dense(tensor: Array, truncation: Truncation) -> list[Array]:
     """Split a tensor with legs (left, physical, ..., physical, right) into one per physical leg."""
     tensors = []

@@ -82,6 +82,8 @@ class Site(ABC):
 
     is_open = False  # whether the solver may add levels
     is_dense = False  # whether its matrices are full
+    has_many_entries = False  # whether they are too large to repeat for each entry of the system
+    largest_dimension = 60_000  # beyond which a chain of smaller sites is faster; see benchmarks/reference_cases.py
 
     @property
     @abstractmethod
@@ -112,6 +114,14 @@ class Site(ABC):
     def gate(self, couplings: Couplings, dt: float, tol: float) -> gates.Gate:
         """The propagator of the site together with its coupling to the system."""
         return gates.general_gate(self.matrices.generator, self.matrices.operators, couplings, dt, tol)
+
+    @property
+    def is_linked(self) -> bool:
+        return False
+
+    def links(self, other: "Site") -> Iterator[tuple[complex, Sparse, Sparse]]:
+        """Terms of the generator that join it to a later site: a factor, its own operator and the other's."""
+        return iter(())
 
     # Its levels.
 
@@ -156,6 +166,10 @@ class Site(ABC):
     def fock_tensors(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> Mapping[ModeKey, Array | Diagonals]:
         """Its tensor in a chain as one per pseudomode, with the legs (left, ket, bra, right), within `cutoffs`."""
         raise NeedsPseudomodesError
+
+    def hilbert_tensors(self, tensor: Array, cutoffs: Mapping[ModeKey, int]) -> Sequence[Array | Diagonals]:
+        """The same in any factors and orthonormal bases of the modes' Hilbert space."""
+        return list(self.fock_tensors(tensor, cutoffs).values())
 
     def mode_state(self, mode: ModeKey, vector: Array) -> Array:
         """The density matrix of one of its pseudomodes, from its vector with all else traced out."""

@@ -21,7 +21,7 @@ class WholeGenerator:
         self.sites, self._couplings = sites, terms.couplings
         self._fused: dict[np.dtype[np.inexact], Sparse] = {}
         self._factors: tuple[SystemTerms, float, Callable[[Array], Array]] | None = None
-        self._fusable = all(
+        self._fusable = not any(site.has_many_entries for site in sites) and all(
             np.count_nonzero(np.abs(s) > 1e-15 * np.abs(s).max()) <= _FUSED_ENTRIES * len(s)
             for s in terms.couplings.terms
         )
@@ -46,7 +46,7 @@ class WholeGenerator:
         return kronecker_sum(pairs)
 
     def __call__(self, terms: SystemTerms, vector: Array) -> Array:
-        if any(site.is_dense for site in self.sites):
+        if any(site.is_dense for site in self.sites) and not any(site.is_linked for site in self.sites):
             return self._site_by_site(terms, vector)
         if self._fusable and terms.couplings is self._couplings:
             if vector.dtype not in self._fused:

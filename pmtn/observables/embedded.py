@@ -58,6 +58,7 @@ class Stretch:
     span: tuple[float, float]
     settles: bool
     period: float | None
+    sectors: tuple[tuple[float, Array], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +123,11 @@ class EmbeddedState:
     def fock_tensors(self) -> tuple[list[ModeKey], list[Array | Diagonals]]:
         self.require_pseudomodes(range(len(self.embedding.modes)))
         return export.fock_tensors(self.chain, self.embedding.cutoffs)
+
+    @cached_property
+    def hilbert_tensors(self) -> list[Array | Diagonals]:
+        self.require_pseudomodes(range(len(self.embedding.modes)))
+        return export.hilbert_tensors(self.chain, self.embedding.cutoffs)
 
     @property
     def frequency(self) -> float:

@@ -20,10 +20,12 @@ Tensors = Sequence[Array | Diagonals]
 
 _FIRST_RANK = 8
 _FAINTER = 4.0  # the directions that each round takes in
-_LARGEST_MATRIX = 2048
+_WHOLE_MATRIX, _LARGEST_MATRIX = 700, 2048
 
 
 def _settled(name: str, parts: Tensors, measure: Callable[[Array], complex], shared: bool, tol: float) -> complex:
+    if len(parts) == 2 and isinstance(parts[1], np.ndarray) and parts[0].shape[1] * parts[1].shape[1] <= _WHOLE_MATRIX:
+        return measure(np.tensordot(as_dense(parts[0])[0], parts[1][..., 0], 1).transpose(0, 2, 1, 3))
     tensors = left_canonical(list(map(as_dense, parts)))
     dimension, modes = tensors[0].shape[1], math.prod(tensor.shape[1] for tensor in tensors[1:])
     rank, previous, change = modes if modes <= 4 * _FIRST_RANK else _FIRST_RANK, None, np.inf

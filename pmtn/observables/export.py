@@ -28,14 +28,23 @@ def _system_tensor(chain: Chain) -> Array:
     return (hermitian_basis(round(len(vectors) ** 0.5)) @ vectors)[None].astype(complex)
 
 
+def _system_matrix(chain: Chain) -> Array:
+    dimension = round(chain.tensors[0].shape[1] ** 0.5)
+    return _system_tensor(chain).reshape(1, dimension, dimension, -1)
+
+
 def fock_tensors(chain: Chain, cutoffs: Mapping[ModeKey, int]) -> tuple[list[ModeKey], list[Array | Diagonals]]:
     """The modes along the chain, and tensors (left, ket, bra, right) for the system and those, within `cutoffs`."""
-    system = _system_tensor(chain)
     modes: dict[ModeKey, Array | Diagonals] = {}
     for site, tensor in zip(chain.sites, chain.tensors[1:], strict=True):
         modes |= site.fock_tensors(tensor, cutoffs)
-    dimension = round(system.shape[1] ** 0.5)
-    return list(modes), [system.reshape(1, dimension, dimension, -1), *modes.values()]
+    return list(modes), [_system_matrix(chain), *modes.values()]
+
+
+def hilbert_tensors(chain: Chain, cutoffs: Mapping[ModeKey, int]) -> list[Array | Diagonals]:
+    """The same tensors in whichever bases of the modes are cheapest."""
+    pairs = zip(chain.sites, chain.tensors[1:], strict=True)
+    return [_system_matrix(chain), *(part for site, tensor in pairs for part in site.hilbert_tensors(tensor, cutoffs))]
 
 
 def site_vector(chain: Chain, place: int) -> Array:

@@ -163,7 +163,7 @@ class State:
         tol = None if tol is None else checks.positive("tol", tol)
         allowed = self._whole().provenance.tol
         tol = tol or allowed / 5
-        return self._checked(name, lambda state: measure(state.fock_tensors[1], tol), max(allowed, tol), of_modes=True)
+        return self._checked(name, lambda state: measure(state.hilbert_tensors, tol), max(allowed, tol), of_modes=True)
 
     def trace_norm(self, *, tol: float | None = None) -> float:
         """The sum of the singular values of the joint matrix, which is 1 for a physical state.
@@ -174,7 +174,7 @@ class State:
         return self._entanglement("trace norm", entanglement.trace_norm, tol)
 
     def negativity(self, *, tol: float | None = None) -> float:
-        """(|rho^T_s|_tr - 1)/2 between system and pseudomodes: a qualitative sign of system-bath entanglement."""
+        """(|rho^T_s|_tr - 1)/2 between system and pseudomodes: an entanglement if they are `physical_modes`."""
         return self._entanglement("negativity", entanglement.negativity, tol)
 
     def mutual_information(self, *, tol: float | None = None) -> complex:

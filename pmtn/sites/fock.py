@@ -17,11 +17,13 @@ from pmtn.network.superoperators import Couplings
 from pmtn.network.truncation import Truncation
 from pmtn.operators import destroy
 from pmtn.sites.fock_gate import factored_gate
+from pmtn.support import checks
 from pmtn.support.types import Array, Sparse
 
 SMALL_CUTOFF = 12  # up to which dense matrices on the site are cheap
 # Of the budget's amplitude. More saves levels and costs negativity; see examples/benchmarks/observer_calibration.py.
 _TOP_AMPLITUDE = 0.1
+_FIRST_LINKED_CUTOFF = 3
 _LONG_TAIL = 3.0  # an occupation, beyond which the missing levels hold far more than the top ones
 
 
@@ -47,13 +49,16 @@ def initial_state(mode: Pseudomode, cutoff: int) -> Array:
     return state / np.trace(state)
 
 
+Neighbour = tuple[int, complex, complex, complex]  # a mode n, g_mn, g_nm, and its coupling
+
+
 @dataclass(frozen=True, eq=False)
 class Fock(Site):
     """The modes number `modes` of the model's `component`, joined by `hopping` if there are several.
 
     A `shifted` site holds exp(J) rho with J rho = b rho b†. That turns the trace into the first basis
     vector, so a truncated SVD keeps it; it is well conditioned only for a nearly empty mode. The cutoffs of
-    an open site may grow, up to its `ceilings` if it has any.
+    an open site may grow, up to its `ceilings` if it has any. A single mode may hop to `neighbours` on other sites.
     """
 
     component: int
@@ -66,6 +71,7 @@ class Fock(Site):
     shifted: bool
     is_open: bool = False
     ceilings: tuple[int, ...] | None = None
+    neighbours: tuple[Neighbour, ...] = ()
 
     @cached_property
     def dimension(self) -> int:
@@ -118,6 +124,25 @@ class Fock(Site):
             generator = generator - 1j * energies[m, k] * (ket_m.T @ ket_k - bra_k.T @ bra_m)
         return generator
 
+    @property
+    def is_linked(self) -> bool:
+        return bool(self.neighbours)
+
+    @cached_property
+    def ladder_operators(self) -> tuple[Sparse, Sparse, Sparse, Sparse]:
+        """Of its first mode: b rho, b† rho, rho b† and rho b."""
+        ket, bra = self._lowering[0]
+        return ket, scipy.sparse.csr_array(ket.T), bra, scipy.sparse.csr_array(bra.T)
+
+    def links(self, other: Site) -> Iterator[tuple[complex, Sparse, Sparse]]:
+        if not isinstance(other, Fock) or other.component != self.component:
+            return
+        for mode, to_own, to_other, _ in self.neighbours:
+            if (mode,) == other.modes:
+                ours, theirs = self.ladder_operators, other.ladder_operators
+                yield from ((-1j * to_own, ours[1], theirs[0]), (1j * to_own, ours[2], theirs[3]))
+                yield from ((-1j * to_other, ours[0], theirs[1]), (1j * to_other, ours[3], theirs[2]))
+
     def _sides(self, m: int, channel: int) -> tuple[Sparse, Sparse]:
         """X_l and X_r of mode m."""
         phase = 1j ** self.channels.index(channel)
@@ -156,6 +181,8 @@ class Fock(Site):
         return reduce(np.kron, [np.diag(diagonal).ravel() for diagonal in diagonals])
 
     def _build(self) -> Matrices:
+        size = self.dimension * checks.BYTES_PER_SITE_STATE
+        checks.fits_in_memory(f"a site with the cutoffs {self.cutoffs}", size, "lower cutoff, or leave it open")
         generator, trace = self._generator(), self._covector(0, np.ones(self.cutoffs[0]))
         operators, probes = {}, {}
         for channel in self.channels:
@@ -166,6 +193,11 @@ class Fock(Site):
             probes[Probe("field", channel)] = trace @ left
             for mode, (own, _) in zip(self.modes, sides, strict=True):
                 probes[Probe("flow", channel, (self.component, mode))] = -(trace @ own) @ generator
+            # Through the hopping, a neighbour's X changes by an operator on this site.
+            for mode, to_own, to_other, coupling in self.neighbours:
+                (down, up, _, _), phase = self.ladder_operators, 1j ** self.channels.index(channel)
+                change = 1j * coupling * (phase * to_other * down - phase.conjugate() * to_own * up)
+                probes[Probe("flow", channel, (self.component, mode))] = trace @ change
         for m, (key, cutoff) in enumerate(self.levels_kept()):
             probes[Probe("top", mode=key)] = self._covector(m, np.eye(1, cutoff, cutoff - 1)[0])
             probes[Probe("below top", mode=key)] = self._covector(m, np.eye(1, cutoff, max(cutoff - 2, 0))[0])
@@ -195,15 +227,21 @@ class Fock(Site):
     def is_limited(self) -> bool:
         return not (self.is_open and self._room.all())
 
+    @property
+    def _grows_slowly(self) -> bool:
+        """As one of many coupled modes, most of which stay nearly empty."""
+        return self.is_linked and not self.pseudomodes[0].squeezing
+
     def _excess(self, amplitudes: Array, budget: Budget) -> Array:
         """Each mode's squared weight at its cutoff, over what is allowed. Two levels count, as squeezing skips one."""
         weights = np.abs(amplitudes).reshape(self._legs) ** 2
-        tops = [weights.take([-2, -1][-size:], axis=leg).sum() for leg, size in enumerate(weights.shape)]
+        top = [-1] if self._grows_slowly else [-2, -1]
+        tops = [weights.take(top[-size:], axis=leg).sum() for leg, size in enumerate(weights.shape)]
         tails = np.array([max(abs(mode.n) / _LONG_TAIL, 1) for mode in self.pseudomodes]) * (self._room > 0)
         return np.reshape(tops, (-1, 2)).sum(axis=1) * (tails / _TOP_AMPLITUDE / budget.amplitude) ** 2
 
     def _grown(self, excess: Array) -> "Fock":
-        added = np.minimum(2 + np.array(self.cutoffs) // 5, self._room) * (excess > 1 / 4)
+        added = np.minimum(2 - self._grows_slowly + np.array(self.cutoffs) // 5, self._room) * (excess > 1 / 4)
         return replace(self, cutoffs=tuple(map(int, self.cutoffs + added)))
 
     def holding_initial_state(self, budget: Budget) -> "Fock":
@@ -271,3 +309,27 @@ class Fock(Site):
 
     def in_exported_basis(self) -> "Fock":
         return replace(self, shifted=False)
+
+
+def split_modes(
+    place: tuple[int, tuple[int, ...], tuple[int, ...], tuple[Pseudomode, ...]], couplings: Array, hopping: Array
+) -> Iterator[Fock]:
+    """A site for each of the coupled modes, which grows up to its cutoff. `place` holds the first fields of `Fock`."""
+    component, channels, members, modes = place
+    for m, (member, mode) in enumerate(zip(members, modes, strict=True)):
+        joined = np.flatnonzero(np.abs(hopping[m]) + np.abs(hopping[:, m]))
+        yield Fock(
+            component,
+            channels,
+            (member,),
+            (mode,),
+            (min(_FIRST_LINKED_CUTOFF, mode.cutoff or _FIRST_LINKED_CUTOFF),),
+            couplings[m : m + 1],
+            np.zeros((1, 1)),
+            shifted=False,
+            is_open=True,
+            ceilings=None if mode.cutoff is None else (mode.cutoff,),
+            neighbours=tuple(
+                (members[n], complex(hopping[m, n]), complex(hopping[n, m]), complex(couplings[n])) for n in joined
+            ),
+        )

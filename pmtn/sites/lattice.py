@@ -1,6 +1,6 @@
 """The chain of a lattice: each of its sites, followed by the sites of the baths that it hosts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from pmtn.model.lattice.states import LatticeDensity
-from pmtn.network import mps
+from pmtn.network import mpo, mps
 from pmtn.network.joint import Chain
 from pmtn.network.site import Matrices, ModeKey, Probe, Site
 from pmtn.network.superoperators import hermitian_basis
@@ -62,6 +62,11 @@ class Arrangement:
     @cached_property
     def dims(self) -> tuple[int, ...]:
         return tuple(site.levels for site in self.sites if isinstance(site, SystemSite))
+
+    def operator(self, words: Iterable[mpo.Word], is_real: bool, compress: bool) -> list[mpo.MPOTensor]:
+        """From words on these places, with a first tensor for the chain's norm."""
+        shifted = [(c, {1 + place: a for place, a in factors.items()}) for c, factors in words]
+        return mpo.from_words(shifted, [1, *(site.dimension for site in self.sites)], is_real, compress)
 
     @cached_property
     def guests(self) -> list[range]:

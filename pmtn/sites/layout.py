@@ -1,7 +1,7 @@
 """From the modes of all baths to sites, and what can be told of those before a run."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import singledispatch
 
 from pmtn.baths.components import Component
@@ -20,21 +20,28 @@ def sites_of(modes: Expansion, number: int, component: Component, norms: Array) 
     raise NotImplementedError(type(modes))
 
 
+@singledispatch
+def chain_sites_of(modes: Expansion, number: int, component: Component, norms: Array) -> Iterable[Site]:
+    """The same for a chain, which may hold them in more pieces."""
+    return sites_of(modes, number, component, norms)
+
+
 class Layout:
     """`parts` are the sites in the user's order, before open ladders are grouped."""
 
     def __init__(self, embedding: Embedding, norms: Array) -> None:
         self.embedding, self._norms = embedding, norms
-        pairs = enumerate(zip(embedding.modes, embedding.components, strict=True))
-        self.parts = [
-            site for number, (modes, component) in pairs for site in sites_of(modes, number, component, norms)
-        ]
+        self.parts = self._sites(sites_of)
+
+    def _sites(self, of: Callable[[Expansion, int, Component, Array], Iterable[Site]]) -> list[Site]:
+        pairs = enumerate(zip(self.embedding.modes, self.embedding.components, strict=True))
+        return [site for number, (modes, component) in pairs for site in of(modes, number, component, self._norms)]
 
     def for_whole_vector(self) -> list[Site]:
         return grouping.as_one_hierarchy(self.parts)
 
     def for_chain(self) -> list[Site]:
-        return grouping.as_chain(self.parts, self._norms)
+        return grouping.as_chain(self._sites(chain_sites_of), self._norms)
 
     @property
     def is_open(self) -> bool:

@@ -8,14 +8,22 @@ import numpy as np
 
 from pmtn.baths.components import Component
 from pmtn.baths.modes.ceilings import equivalent_dissipatons, forms_of, has_stand_in
-from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, hopping_groups, hopping_matrix
+from pmtn.baths.modes.pseudomodes import (
+    Pseudomode,
+    Pseudomodes,
+    are_empty,
+    are_physical,
+    hopping_groups,
+    hopping_matrix,
+)
 from pmtn.network.site import Site
-from pmtn.sites.fock import SMALL_CUTOFF, Fock
+from pmtn.sites.fock import SMALL_CUTOFF, Fock, split_modes
+from pmtn.sites.fock_states import first_states
 from pmtn.sites.ladders.damping_basis import pseudomode_block
 from pmtn.sites.ladders.dissipaton_blocks import dissipaton_blocks
 from pmtn.sites.ladders.site import Ladders
-from pmtn.sites.layout import sites_of
-from pmtn.support import checks
+from pmtn.sites.layout import chain_sites_of, sites_of
+from pmtn.sites.selected_fock import SelectedFock
 from pmtn.support.types import Array
 
 _FIRST_CUTOFF, _LEVELS_PER_QUANTUM = 8, 8
@@ -23,11 +31,23 @@ _FIRST_CUTOFF, _LEVELS_PER_QUANTUM = 8, 8
 _FAR_DISPLACED = 0.5  # |alpha|: below it the damping basis is smaller, and above it worse for the negativity
 _FAR_PER_QUANTUM, _FARTHEST = 0.25, 1.5  # the same for a hot mode
 _NEARLY_PHYSICAL = 0.1  # imaginary over real parts: beyond it a cut Fock space may be unstable
+_LARGEST_GROUP, _TYPICAL_CUTOFF = 100, 3  # Fock states of coupled modes that share a site of a chain
+_LARGEST_WHOLE = 300  # the same on the whole vector
+_NEIGHBOURS = 2  # of a mode on average, as in a chain or a star, up to which physical modes too are split
 _COLD = 0.5  # an occupation
 
 
 @sites_of.register
 def _pseudomode_sites(modes: Pseudomodes, number: int, component: Component, norms: Array) -> Iterator[Site]:
+    return _sites(modes, number, component, norms, splits=False)
+
+
+@chain_sites_of.register
+def _sites_in_a_chain(modes: Pseudomodes, number: int, component: Component, norms: Array) -> Iterator[Site]:
+    return _sites(modes, number, component, norms, splits=True)
+
+
+def _sites(modes: Pseudomodes, number: int, component: Component, norms: Array, splits: bool) -> Iterator[Site]:
     if has_stand_in(modes):
         yield from _stand_ins(modes, number, component, norms)
         return
@@ -37,14 +57,19 @@ def _pseudomode_sites(modes: Pseudomodes, number: int, component: Component, nor
         cutoffs = tuple(mode.cutoff for mode in group if mode.cutoff is not None and forms[members[0]] != "ladders")
         couplings = np.sqrt([component.weight * complex(mode.lam2) for mode in group])
         place = number, component.channels, members, group
+        size = math.prod(mode.cutoff or _TYPICAL_CUTOFF for mode in group)
+        is_selectable = len(group) > 1 and are_physical(group, within) and are_empty(group) and not couplings.imag.any()
+        is_sparse = np.count_nonzero(within) <= _NEIGHBOURS * (len(group) - 1)
         if 0 < len(cutoffs) < len(members):
             raise ValueError(f"cutoff must be given for all or none of the modes {members}, which hopping joins")
-        if cutoffs and any(forms[m] == "growing" for m in members):
+        if splits and size > _LARGEST_GROUP and len(group) > 2 and (is_sparse or not is_selectable):
+            yield from split_modes(place, couplings, within)
+        elif is_selectable and (not cutoffs or (size > _LARGEST_WHOLE and len(group) > 2)):
+            yield SelectedFock(*place, couplings.real, within, first_states(group))
+        elif cutoffs and any(forms[m] == "growing" for m in members):
             first = tuple(min(_first_cutoff(mode), ceiling) for mode, ceiling in zip(group, cutoffs, strict=True))
-            _require_room(first)
             yield Fock(*place, first, couplings, within, shifted=False, is_open=True, ceilings=cutoffs)
         elif cutoffs:
-            _require_room(cutoffs)
             shifted = len(group) == 1 and cutoffs[0] <= SMALL_CUTOFF and _stays_nearly_empty(group[0], norm)
             yield Fock(*place, cutoffs, couplings, within, shifted)
         elif len(group) == 1 and forms[members[0]] != "ladders" and suits_fock_space(group[0], couplings[0] * norm):
@@ -67,11 +92,6 @@ def coupling_norm(component: Component, norms: Array) -> float:
 
 def _first_cutoff(mode: Pseudomode) -> int:
     return max(_FIRST_CUTOFF, round(_LEVELS_PER_QUANTUM * abs(mode.n if mode.occupation is None else mode.occupation)))
-
-
-def _require_room(cutoffs: tuple[int, ...]) -> None:
-    size = math.prod(cutoffs) ** 2 * checks.BYTES_PER_SITE_STATE
-    checks.fits_in_memory(f"a site with the cutoffs {cutoffs}", size, "lower cutoff, or leave it open")
 
 
 def suits_fock_space(mode: Pseudomode, force: complex) -> bool:

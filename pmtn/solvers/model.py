@@ -1,18 +1,20 @@
 """The model that the solvers take."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from pmtn.methods.choices import Exact
 from pmtn.model.bath import checked_baths
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.lattice.dynamics import LatticeDynamics
+from pmtn.model.polarizing import polarized
 from pmtn.model.system import OpenSystem, lattice_operators
 from pmtn.observables.export import model_mpo
 from pmtn.observables.state import State, embedded
 from pmtn.solvers.bath import Bath, as_public
 from pmtn.support import checks
 from pmtn.support.parameters import Parameter
+from pmtn.support.types import OperatorLike
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
@@ -41,6 +43,14 @@ class Model(OpenSystem):
     """
 
     baths: Parameter[tuple[Bath, ...]] = Parameter(_public_baths)
+
+    def polarized(self, rho: OperatorLike) -> Self:
+        """The model whose baths start in equilibrium with the system held in `rho`: thermal for H_bath + <Q> X.
+
+        It has the couplings Q - <Q>, and their mean force in its Hamiltonian. Its energies and currents are split
+        accordingly; the system's states are those of this model.
+        """
+        return polarized(self, suited_dynamics(self, None, None, 0.0), rho)
 
     def liouvillian(self, t: float = 0.0) -> "MatrixProductOperator":
         """The generator at time `t` as a quimb `MatrixProductOperator`.

@@ -7,11 +7,12 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pmtn.control.plan import Branch, Plan
+from pmtn.control.plan import Branch, Plan, Sectors
 from pmtn.control.run import Run
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import OFF_GRID
+from pmtn.observables.embedded import EmbeddedState
 from pmtn.observables.state import State, embedded
 from pmtn.solvers import running
 from pmtn.solvers.model import Model, suited_dynamics
@@ -34,12 +35,16 @@ def steady_state(
     """
     dynamics = suited_dynamics(model, method, None, 0.0)
     require_constant(dynamics, "; for a periodic drive use limit_cycle")
-    run = Run.of(dynamics, Plan("evolve", (Branch(np.zeros(1)),), settles=True), tol, method)
+    return State(settled(dynamics, tol, method, progress))
+
+
+def settled(
+    model: Dynamics, tol: float, method: Method | None, progress: bool | None, sectors: Sectors = ()
+) -> EmbeddedState:
+    run = Run.of(model, Plan("evolve", (Branch(np.zeros(1)),), settles=True, sectors=sectors), tol, method)
     result = running.result_of(running.carry_out(run, progress=progress))
     state = embedded(result.final_state)
-    return State(
-        replace(state, time=math.inf, provenance=replace(state.provenance, age=result.settings.scales.horizon))
-    )
+    return replace(state, time=math.inf, provenance=replace(state.provenance, age=result.settings.scales.horizon))
 
 
 def limit_cycle(

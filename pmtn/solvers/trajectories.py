@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pmtn.jumps.batches import Job
 from pmtn.jumps.ensemble import Ensemble, new_ensemble
-from pmtn.jumps.equation import Equation
+from pmtn.jumps.pilot import first_equation
 from pmtn.jumps.process import UNRAVELINGS
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.schedule import survey
@@ -211,7 +211,7 @@ def trajectories(
     Parameters
     ----------
     model
-        A `Model` whose baths are pseudomodes with cutoffs, or a `MasterEquation`.
+        A `Model` whose baths are pseudomodes, with cutoffs unless they are physical; or a `MasterEquation`.
     rho0, times
         As for `evolve`.
     count, seed
@@ -234,6 +234,6 @@ def trajectories(
     times, count = checks.increasing("times", times), checks.integer("count", count, 1)
     seed, svd_tol = checks.integer("seed", seed, 0), checks.optional(checks.tolerance)("svd_tol", svd_tol)
     start, pool = dynamics.density_matrix("rho0", rho0, times[0]), Workers(workers, executor)
-    schedule = survey(dynamics, times[0], times[-1])
-    job = Job(Equation(dynamics), schedule, start, times, seed, rates, svd_tol, bool(record))
-    return _with_warning(new_ensemble(job, count, pool, checked_progress(progress)))
+    schedule, progress = survey(dynamics, times[0], times[-1]), checked_progress(progress)
+    job = Job(first_equation(dynamics), schedule, start, times, seed, rates, svd_tol, bool(record))
+    return _with_warning(new_ensemble(job, count, pool, progress))

@@ -49,6 +49,7 @@ from pmtn.sites.ladders.scattered import Pattern, Scattered
 from pmtn.sites.ladders.site import Ladders
 from pmtn.sites.lattice import SystemSite
 from pmtn.sites.reduced import Reduced
+from pmtn.sites.selected_fock import SelectedFock
 from pmtn.storage import adapters
 from pmtn.storage.records import Record, Via, same
 from pmtn.support.inputs import is_qobj
@@ -87,7 +88,7 @@ _ENVIRONMENTS = [
         "Dissipatons", Dissipatons, same("amplitudes rates depth", cutoff=Via("cutoff", adapters.cutoffs)) | _EXPANSION
     ),
     Record("Pseudomode", Pseudomode, same("omega gamma n lam2 cutoff occupation squeezing displacement")),
-    Record("Ceilings", Ceilings, same("hopping forms beyond effect", modes=Via("modes", list)) | _EXPANSION),
+    Record("Ceilings", Ceilings, same("hopping forms beyond effect fitted", modes=Via("modes", list)) | _EXPANSION),
     Record(
         "Pseudomodes",
         Pseudomodes,
@@ -124,11 +125,16 @@ _SITES = [
     Record("Basis", Basis, same("blocks", levels="kept_levels")),
     Record("SystemSite", SystemSite, same("levels")),
     Record("Reduced", Reduced, same("modes component channel", weighted="is_weighted")),
+    Record(
+        "SelectedFock",
+        SelectedFock,
+        same("component modes pseudomodes couplings hopping occupations", channels="coupled_to"),
+    ),
     Record("Ladders", Ladders, same("basis level_weight", open="is_open")),
     Record(
         "Fock",
         Fock,
-        same("component modes pseudomodes cutoffs couplings hopping shifted ceilings")
+        same("component modes pseudomodes cutoffs couplings hopping shifted ceilings neighbours")
         | same("", channels="coupled_to", open="is_open"),
     ),
 ]
@@ -158,7 +164,7 @@ _RUNS = [
         | same("scatters"),
     ),
     Record("Branch", Branch, same("times start action keep")),
-    Record("Plan", Plan, same("kind branches initial settles period readout selection")),
+    Record("Plan", Plan, same("kind branches initial settles period readout selection sectors")),
     Record(
         "Indicators",
         Indicators,
@@ -184,7 +190,9 @@ _RUNS = [
         ),
     ),
     Record("Tally", Tally, same("count mean squares jumps largest_growth")),
-    Record("Ensemble", Ensemble, same("model fingerprint rho0 times seed unraveling svd_tol hermitian tally")),
+    Record(
+        "Ensemble", Ensemble, same("model fingerprint rho0 times seed unraveling svd_tol hermitian tally fock_states")
+    ),
 ]
 
 _VALUES = [

@@ -119,7 +119,9 @@ _FROM_1: dict[str, Migration] = {
 }
 
 _FROM_2: dict[str, Migration] = {
-    "Fock": _renamed("Fock", {"ceilings": None}),
+    "Fock": _renamed("Fock", {"ceilings": None, "neighbours": ()}),
+    "Plan": _renamed("Plan", {"sectors": ()}),
+    "Ensemble": _renamed("Ensemble", {"fock_states": ()}),
     "Embedding": _renamed("Embedding", {"sparse": False}),
     "Projection": _renamed("Projection", {"felt": None}),
     "Reduced": _renamed("Reduced", {"weighted": False}),

@@ -26,6 +26,17 @@ class PanelRule:
         """From values at the nodes, along the last axis."""
         return values @ self._to_coefficients.T
 
+    def waves(self, starts: Array, ends: Array, omegas: Array) -> Array:
+        """(omega, panel, order): the integral of each polynomial times exp(i omega t), exact at any frequency."""
+        from scipy.special import spherical_jn
+
+        widths, orders = ends - starts, np.arange(self.order)
+        unit = widths.max() or 1.0
+        distinct, width_of = np.unique(np.round(widths / unit, 11), return_inverse=True)
+        half_phases = np.outer(np.abs(omegas), unit * distinct / 2)[..., None]
+        moments = (1j * np.sign(omegas)[:, None, None]) ** orders * spherical_jn(orders, half_phases)
+        return (widths * np.exp(1j * np.outer(omegas, starts + widths / 2)))[..., None] * moments[:, width_of]
+
     def located(self, edges: Array, points: Array) -> tuple[Array, Array]:
         """The panel between `edges` that holds each point, and the polynomials there."""
         panel = np.clip(np.searchsorted(edges, points) - 1, 0, len(edges) - 2)

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from pmtn.baths.expansions import fitting
 from pmtn.baths.modes import dictionary
 from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.modes.physical import physical_modes
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
 from pmtn.baths.stage import ExponentialSum, carried, checked_cutoffs, checked_terms
 from pmtn.support import checks
@@ -79,6 +80,10 @@ class Exponents(ExponentialSum):
         if regularization is None and dictionary.needs_regularization(self.amplitudes):
             modes.unregularized = self.amplitudes, self.rates
         return modes
+
+    def physical_modes(self, t_max: float, tol: float = 1e-4, *, cutoff: Cutoffs = None) -> Pseudomodes:
+        """As for an environment. The terms must add up to a physical correlation function."""
+        return physical_modes(self, t_max, tol, cutoff)
 
     def dissipatons(self, cutoff: Cutoffs = None, *, depth: int | None = None) -> Dissipatons:
         """The same terms, none compressed, as ladders; see `Dissipatons`."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmtn.baths.modes.dissipatons import Dissipatons
-from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, exponential_terms
+from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, exponential_terms, is_stationary
 from pmtn.support.types import Array
 
 # As the user gave it; a Fock space that grows up to the cutoff; the damping basis; or with all others as dissipatons.
@@ -21,7 +21,7 @@ class Ceilings(Pseudomodes):
     """Each mode is held in one of `forms`. The last two know no cutoff, which then must not bind.
 
     `beyond` is the weight that each of those was found to have beyond its cutoff, and `effect` about what cutting it
-    off would do to the state.
+    off would do to the state. Coupled modes have the dissipatons that stand in for them `fitted`.
     """
 
     def __init__(
@@ -35,9 +35,15 @@ class Ceilings(Pseudomodes):
         terminator: complex,
         error: float | None,
         beta: float | None,
+        fitted: Dissipatons | None = None,
     ) -> None:
         super().__init__(modes, hopping=hopping, terminator=terminator, error=error, beta=beta)
-        self.forms, self.beyond, self.effect = tuple(forms), beyond, effect
+        self.forms, self.beyond, self.effect, self.fitted = tuple(forms), beyond, effect, fitted
+
+    def _correlation(self, times: Array, retarded: bool = False) -> Array:
+        if self.fitted is None or retarded:
+            return super()._correlation(times, retarded)
+        return self.fitted.correlation(times)
 
     def __repr__(self) -> str:
         return super().__repr__().replace(type(self).__name__, Pseudomodes.__name__, 1)
@@ -51,16 +57,13 @@ def has_stand_in(modes: object) -> bool:
     return isinstance(modes, Ceilings) and "stand-in" in modes.forms
 
 
-def is_stationary(modes: Pseudomodes) -> bool:
-    """Whether each mode is on its own, and starts in its stationary state."""
-    return modes.hopping is None and not any(
-        mode.squeezing or mode.displacement or mode.occupation not in (None, mode.n) for mode in modes
-    )
-
-
 def equivalent_dissipatons(modes: Pseudomodes) -> Dissipatons | None:
     """Those that do the same to the system as the modes without cutoffs, if there are any."""
-    if not is_stationary(modes) or any(mode.gamma.real / 2 <= abs(mode.omega.imag) for mode in modes):
+    if isinstance(modes, Ceilings) and modes.fitted is not None:
+        return modes.fitted
+    if modes.hopping is not None or not is_stationary(modes):
+        return None
+    if any(mode.gamma.real / 2 <= abs(mode.omega.imag) for mode in modes):
         return None
     (amplitudes, rates), (_, retarded_rates) = exponential_terms(modes), exponential_terms(modes, retarded=True)
     present = amplitudes != 0

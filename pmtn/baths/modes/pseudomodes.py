@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pmtn.baths.stage import Expansion, carried, checked_cutoff, describe_cutoffs, sum_of_exponentials
 from pmtn.support import checks
+from pmtn.support.inputs import is_hermitian
 from pmtn.support.types import Array
 
 
@@ -186,6 +187,22 @@ def at_zero_temperature(modes: Pseudomodes, signs: tuple[int, ...] = (1, -1)) ->
 
 def hopping_matrix(modes: Pseudomodes) -> Array:
     return np.zeros((len(modes),) * 2) if modes.hopping is None else modes.hopping
+
+
+def are_physical(modes: Sequence[Pseudomode], hopping: Array) -> bool:
+    """Whether their equation is an ordinary Lindblad equation."""
+    parameters = parameter_arrays(modes)
+    return not parameters.imag.any() and parameters[1:].real.min(initial=0) >= 0 and is_hermitian(hopping)
+
+
+def is_stationary(modes: Pseudomodes) -> bool:
+    """Whether the modes start in a state that they keep."""
+    is_excited = any(mode.squeezing or mode.displacement or mode.occupation not in (None, mode.n) for mode in modes)
+    return not is_excited and not np.any(hopping_matrix(modes) * np.subtract.outer(*[parameter_arrays(modes)[2]] * 2))
+
+
+def are_empty(modes: Sequence[Pseudomode]) -> bool:
+    return not any(mode.n or mode.occupation or mode.squeezing or mode.displacement for mode in modes)
 
 
 def hopping_groups(modes: Pseudomodes) -> Iterator[tuple[int, ...]]:

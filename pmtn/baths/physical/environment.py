@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from pmtn.baths.expansions import fitting
 from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.modes.physical import physical_modes
+from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.stage import Stage, carried, common_beta
 from pmtn.support import checks
-from pmtn.support.types import Array, Curve
+from pmtn.support.types import Array, Curve, Cutoffs
 
 
 def inverse_temperature(beta: float | None, temperature: float | None) -> float:
@@ -98,6 +100,13 @@ class Environment(Stage):
             error=fit.error,
             beta=self.beta,
         )
+
+    def physical_modes(self, t_max: float, tol: float = 1e-4, *, cutoff: Cutoffs = None) -> Pseudomodes:
+        """The fewest coupled modes found, with an ordinary Lindblad equation, that give C(t) as well as `fit` does.
+
+        System and modes then have a true density matrix. `cutoff` is one integer, or one per mode.
+        """
+        return physical_modes(self, t_max, tol, cutoff)
 
     def __add__(self, other: object) -> "Environment":
         return Sum([self, other]) if isinstance(other, Environment | Exponents) else NotImplemented

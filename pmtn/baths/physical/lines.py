@@ -82,6 +82,10 @@ class DiscreteModes(Thermal):
     def singular_at_zero(self) -> bool:
         return False
 
+    @property
+    def reorganization_energy(self) -> float:
+        return float(np.sum(self.omega * self.huang_rhys))
+
     def _special_frequencies(self) -> Array:
         return np.unique(self._lines(damped=True)[0])
 

@@ -66,6 +66,19 @@ class Thermal(Spectral):
         sizes = np.maximum(np.abs(omegas), 1e-30 * self.frequency_scale)
         return (2 * self.spectral_density(sizes) * (self._occupation(sizes) + (omegas >= 0)))[()]
 
+    def _edges(self) -> Array:
+        """Of the first panels, in units of the bath's frequency."""
+        special = self._special_frequencies() / self.frequency_scale
+        powers = np.arange(*np.round(np.log([_LOWEST, _HIGHEST]) / np.log(3)))
+        return np.union1d(3.0**powers, special[special > _LOWEST])
+
+    @property
+    def reorganization_energy(self) -> float:
+        """The integral of J/(pi omega)."""
+        unit = self.frequency_scale
+        panels = Panels.of(lambda x: (self._density(unit * x) / x)[:, None], self._edges(), self._checkpoints() / unit)
+        return float(panels.coefficients[:, 0, 0] @ (panels.ends - panels.starts) / np.pi)
+
     @derived
     def _integral(self) -> FourierIntegral:
         """C(t) = (1/pi) int dw J [(n + 1) exp(-iwt) + n exp(iwt)]: both integrals, in units of the bath's frequency."""
@@ -75,10 +88,7 @@ class Thermal(Spectral):
             density, n = self._density(unit * x) * unit / np.pi, self._occupation(unit * x)
             return np.stack([density * (n + 1), density * n], axis=1)
 
-        special = self._special_frequencies() / unit
-        edges = np.union1d(
-            3.0 ** np.arange(*np.round(np.log([_LOWEST, _HIGHEST]) / np.log(3))), special[special > _LOWEST]
-        )
+        edges = self._edges()
         panels = Panels.of(emission_and_absorption, edges, self._checkpoints() / unit)
         if (
             len(panels.starts)

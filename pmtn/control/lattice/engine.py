@@ -10,13 +10,12 @@ from pmtn.control.choosing import allowed_leak
 from pmtn.control.engine import Engine
 from pmtn.control.run import Cursor
 from pmtn.methods.choices import TensorMethod
-from pmtn.methods.lattice.tebd import acted
+from pmtn.methods.mpo_steps import acted
 from pmtn.methods.stepper import Flow, Step
 from pmtn.model.lattice.dynamics import LatticeSnapshot
 from pmtn.model.lattice.lattice import Operator
 from pmtn.model.lattice.operators import LatticeOperator
 from pmtn.model.lattice.states import LatticeDensity
-from pmtn.network import mpo
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.site import Budget, Site
 from pmtn.sites.lattice import Arrangement, lattice_sites, starting_chain
@@ -73,8 +72,8 @@ class LatticeEngine(Engine):
 
     def acted(self, joint: Joint, left: Operator, right: Operator) -> Joint:
         assert isinstance(left, LatticeOperator) and isinstance(right, LatticeOperator) and isinstance(joint, Chain)
-        all_words = [*words(sandwich(left, right), Arrangement(joint.sites))] or [(0, {})]
-        operator = mpo.from_words(all_words, [site.dimension for site in joint.sites], is_real=False, compress=True)
+        arrangement = Arrangement(joint.sites)
+        operator = arrangement.operator([*words(sandwich(left, right), arrangement), (0, {})], False, compress=True)
         return acted(operator, joint, self.truncation(joint))
 
     def _budget(self, sites: Sequence[Site]) -> Budget:

@@ -12,7 +12,7 @@ from pmtn.support.legendre import PanelRule, roughness
 from pmtn.support.types import Array
 
 _RULE = PanelRule(12)
-_MOST_PANELS = 8000
+_MOST_PANELS, _CHUNK = 8000, 10**5
 _SCOUTING_TOL = 1e-3
 _MOST_REFINEMENTS = 3
 _FINEST_TOL = 1e-9
@@ -161,15 +161,7 @@ class _Curves:
         return total
 
     def _transform(self, side: int, omegas: Array) -> Array:
-        """The integral with exp(i omega tau), exact for each panel's polynomial at any frequency."""
-        from scipy.special import spherical_jn
-
-        widths, orders = np.diff(self.edges), np.arange(_RULE.order)
-        distinct, width_of = np.unique(np.round(widths / widths.max(), 11), return_inverse=True)
-        result = np.zeros(len(omegas), dtype=complex)
-        for i, omega in enumerate(omegas):
-            half_phases = abs(omega) * widths.max() * distinct[:, None] / 2
-            moments = (1j * np.sign(omega)) ** orders * spherical_jn(orders, half_phases)
-            phases = widths * np.exp(1j * omega * (self.edges[:-1] + widths / 2))
-            result[i] = phases @ np.sum(self.coefficients[side] * moments[width_of], axis=1)
-        return result
+        """The integral with exp(i omega tau)."""
+        chunks = np.array_split(omegas, 1 + len(omegas) * len(self.edges) // _CHUNK)
+        waves = (_RULE.waves(self.edges[:-1], self.edges[1:], chunk) for chunk in chunks)
+        return np.concatenate([np.tensordot(each, self.coefficients[side]) for each in waves])

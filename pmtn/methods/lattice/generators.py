@@ -25,10 +25,9 @@ class Interactions:
         if key != self._known[0]:
             all_words = [word for part in parts for word in words(part, arrangement)]
             all_words += terms.coupling_words(arrangement, shared)
-            dimensions = [site.dimension for site in arrangement.sites]
             self._known = (
                 key,
-                mpo.from_words(all_words, dimensions, terms.is_real, compress=True) if all_words else None,
+                arrangement.operator(all_words, terms.is_real, compress=True) if all_words else None,
             )
         return self._known[1]
 
@@ -47,4 +46,4 @@ def local_parts(terms: LatticeTerms, arrangement: Arrangement) -> list[mpo.MPOTe
             if term // 2 not in shared:
                 host = arrangement.places[arrangement.hosts[term // 2]]
                 all_words.append((1, {host: terms.local_couplings(arrangement).terms[term], place: operator}))
-    return mpo.from_words(all_words, [site.dimension for site in arrangement.sites], terms.is_real, compress=False)
+    return arrangement.operator(all_words, terms.is_real, compress=False)

@@ -1,112 +1,30 @@
-"""One-site TDVP on a lattice's whole generator as a matrix product operator, with bond expansion.
+"""TDVP on a lattice's whole generator as a matrix product operator."""
 
-An environment has the legs (the operator's bond, out, in).
-"""
-
-import math
-from collections.abc import Sequence
-from functools import lru_cache, partial
-
-import numpy as np
+from functools import lru_cache
 
 from pmtn.methods.lattice.generators import Interactions, local_parts
-from pmtn.methods.lattice.tebd import with_head
+from pmtn.methods.mpo_steps import variational_step
 from pmtn.methods.stepper import Flow
-from pmtn.methods.tdvp import LARGEST_DECAY, widened
-from pmtn.network import mpo, mps
+from pmtn.network import mpo
 from pmtn.network.joint import Chain
-from pmtn.network.krylov import exponential
+from pmtn.network.liouvillian import SystemTerms
 from pmtn.network.truncation import Truncation
 from pmtn.sites.lattice import Arrangement
 from pmtn.sites.lattice_terms import LatticeTerms
-from pmtn.support.types import Array
-
-_END = np.ones((1, 1, 1))
-
-
-def _with_right(factor: mpo.MPOTensor, right: Array, theta: Array) -> Array:
-    """The legs (the operator's left bond, left, site, right)."""
-    (left, dimension, bond), wider = theta.shape, right.shape[1]
-    parts = theta.transpose(1, 0, 2).reshape(-1, bond) @ right.transpose(0, 2, 1)
-    return (
-        factor.from_right(parts.reshape(len(right), dimension, -1)).reshape(-1, dimension, left, wider).swapaxes(1, 2)
-    )
-
-
-def _closed(left: Array, images: Array) -> Array:
-    stacked = left.transpose(1, 0, 2).reshape(left.shape[1], -1)
-    return (stacked @ images.reshape(stacked.shape[1], -1)).reshape(images.shape[1:])
-
-
-def _site_action(left: Array, factor: mpo.MPOTensor, right: Array, theta: Array) -> Array:
-    return _closed(left, _with_right(factor, right, theta))
-
-
-def _bond_action(left: Array, right: Array, matrix: Array) -> Array:
-    return _closed(left, matrix @ right.transpose(0, 2, 1))
-
-
-def _extended(right: Array, factor: mpo.MPOTensor, tensor: Array) -> Array:
-    images = _with_right(factor, right, tensor)
-    return tensor.conj().reshape(len(tensor), -1) @ images.reshape(len(images), len(tensor), -1).transpose(0, 2, 1)
 
 
 class LatticeTDVP:
-    """A step of order 2: expand the bonds, sweep right and back, and cut what stayed empty."""
-
     order = 2
 
     def __init__(self) -> None:
         self._interactions = Interactions(with_bonds=True)
         self._generator = lru_cache(maxsize=2)(self._new_generator)
 
-    def _new_generator(self, terms: LatticeTerms, arrangement: Arrangement) -> list[mpo.MPOTensor]:
+    def _new_generator(self, terms: SystemTerms, arrangement: Arrangement) -> list[mpo.MPOTensor]:
+        assert isinstance(terms, LatticeTerms)
         local, between = local_parts(terms, arrangement), self._interactions(terms, arrangement)
         return local if between is None else mpo.summed(local, between)
 
     def __call__(self, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> Chain:
         arrangement = Arrangement(chain.sites)
-        decay = max(float(np.abs(site.matrices.generator.diagonal().real).max()) for site in chain.sites)
-        count = max(math.ceil(dt * decay / LARGEST_DECAY), 1)
-        h = dt / count
-        tol = max(min(truncation.tol, 1e-5) / 10 * math.exp(-h * decay / 2), 1e-14)
-        tensors = [chain.tensors[1] * chain.tensors[0].item(), *chain.tensors[2:]]
-        for i in range(count):
-            terms = flow.terms(t + (i + 0.5) * h)
-            assert isinstance(terms, LatticeTerms)
-            generator = self._generator(terms, arrangement)
-            tensors, rights = _expanded(tensors, generator, h, truncation)
-            tensors = _sweeps(tensors, generator, rights, h, tol)
-        return with_head(arrangement, mps.compressed(tensors, truncation))
-
-
-def _expanded(
-    tensors: list[Array], generator: Sequence[mpo.MPOTensor], dt: float, truncation: Truncation
-) -> tuple[list[Array], list[Array]]:
-    """Add to each right basis the directions that the step will excite; also gives the right environments."""
-    tensors, rights = mps.left_canonical(tensors), [_END]
-    for i in range(len(tensors) - 1, 0, -1):
-        images = partial(_with_right, generator[i], dt * rights[-1])
-        tensors[i - 1], tensors[i] = widened(tensors[i - 1], tensors[i], images, truncation)
-        rights.append(_extended(rights[-1], generator[i], tensors[i]))
-    return tensors, rights[::-1]
-
-
-def _sweeps(
-    tensors: list[Array], generator: Sequence[mpo.MPOTensor], rights: list[Array], dt: float, tol: float
-) -> list[Array]:
-    """To the right, and the same on the mirrored chain."""
-    for _ in range(2):
-        lefts = [_END]
-        for i, factor in enumerate(generator):
-            tensors[i] = theta = exponential(
-                partial(_site_action, lefts[i], factor, rights[i]), tensors[i], dt / 2, tol
-            )
-            if i + 1 < len(tensors):
-                isometry, bond = np.linalg.qr(theta.reshape(-1, theta.shape[2]))
-                tensors[i] = isometry.reshape(*theta.shape[:2], -1)
-                lefts.append(_extended(lefts[i], factor.mirrored, tensors[i].T))
-                bond = exponential(partial(_bond_action, lefts[i + 1], rights[i]), bond, -dt / 2, tol)
-                tensors[i + 1] = mps.absorb_left(bond, tensors[i + 1])
-        tensors, generator, rights = mps.mirrored(tensors), [f.mirrored for f in generator[::-1]], lefts[::-1]
-    return tensors
+        return variational_step(lambda s: self._generator(flow.terms(s), arrangement), chain, t, dt, truncation)

@@ -7,16 +7,15 @@ import numpy as np
 import scipy.linalg
 
 from pmtn.methods.lattice.generators import Interactions
+from pmtn.methods.mpo_steps import second_order_step
 from pmtn.methods.stepper import Flow
 from pmtn.methods.tebd import GateCache, through_gates
-from pmtn.network import mpo, mps
+from pmtn.network import mps
 from pmtn.network.joint import Chain
 from pmtn.network.truncation import Truncation
 from pmtn.sites.lattice import Arrangement
 from pmtn.sites.lattice_terms import LatticeTerms
 from pmtn.support.types import Array
-
-_FINER_ZIP = 3.0  # than the truncation, since the operator's part of the state is not orthonormal
 
 
 class LatticeTEBD:
@@ -39,7 +38,9 @@ class LatticeTEBD:
         tensors = [chain.tensors[1] * chain.tensors[0].item(), *chain.tensors[2:]]
         for terms, direction in ((out, 1), (back, -1)):
             tensors = self._sweep(tensors, arrangement, terms, dt / 2, direction, truncation)
-        return self._through_distant_terms(with_head(arrangement, tensors), back, dt / 2, truncation)
+        norm = np.linalg.norm(tensors[0]) or 1.0
+        chain = Chain.of(chain.sites, [np.full((1, 1, 1), norm), tensors[0] / norm, *tensors[1:]])
+        return self._through_distant_terms(chain, back, dt / 2, truncation)
 
     def _sweep(
         self,
@@ -73,26 +74,8 @@ class LatticeTEBD:
         return mps.mirrored([*done, halves[numbers[-1]] @ centre])
 
     def _through_distant_terms(self, chain: Chain, terms: LatticeTerms, dt: float, truncation: Truncation) -> Chain:
-        arrangement = Arrangement(chain.sites)
-        if (operator := self._distant(terms, arrangement)) is None:
-            return chain
-        later = chain
-        for share in (0.5, 1.0):
-            image = acted(operator, later, Truncation(truncation.tol, truncation.max_bond))
-            later = Chain.combination([1, share * dt], [chain, image], truncation)
-        return later
-
-
-def with_head(arrangement: Arrangement, tensors: Sequence[Array]) -> Chain:
-    """From the sites' tensors, the first with the weight."""
-    norm = np.linalg.norm(tensors[0]) or 1.0
-    return Chain.of(arrangement.sites, [np.full((1, 1, 1), norm), tensors[0] / norm, *tensors[1:]])
-
-
-def acted(operator: Sequence[mpo.MPOTensor], chain: Chain, truncation: Truncation) -> Chain:
-    finer = Truncation(truncation.tol / _FINER_ZIP, truncation.max_bond)
-    first, *others = mpo.applied(operator, chain.tensors[1:], finer)
-    return with_head(Arrangement(chain.sites), [first * chain.tensors[0].item(), *others])
+        operator = self._distant(terms, Arrangement(chain.sites))
+        return chain if operator is None else second_order_step(operator, chain, dt, truncation)
 
 
 def _propagators(terms: LatticeTerms, dt: float) -> tuple[list[Array], dict[int, Array]]:

@@ -64,7 +64,9 @@ def pseudomode_block(
         pairs=pairs / scale**2,
         occupations=n,
         scale=float(scale),
-        by_ladder=bool(count == 1 and abs(n[0]) > _WARM and not (covariance.any() or displacement.any())),
+        by_ladder=bool(
+            (count > 2 or (count == 1 and abs(n[0]) > _WARM)) and not (covariance.any() or displacement.any())
+        ),
     )
 
 

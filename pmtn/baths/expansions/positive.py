@@ -1,0 +1,161 @@
+"""The fewest exponentials with a spectrum that is nowhere negative.
+
+For given rates the best amplitudes solve a convex problem. Rates and amplitudes then move together as a spectral
+factor, which needs no constraint.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from pmtn.baths.expansions.samples import Samples
+from pmtn.baths.expansions.spectral_factors import Factor, spectral_factor, truncated
+from pmtn.support.least_squares import minimized
+from pmtn.support.types import Array
+
+_ROWS = 500
+_SLOWEST, _FASTEST = 1e-4, 1e7  # decay rates, over the window's and the bath's own
+_FASTEST_UNSEEN = 12.0  # times the inverse of `start`: a faster term makes runs stiff for nothing
+_RIDGE = 1e-9
+_CHECKS = 4000  # frequencies at which the spectrum is held above 0
+_LIFTS = 0.0, *np.geomspace(1e-13, 1e-6, 8)  # of all amplitudes, for what dips between them
+_DROPS = 3  # terms that are tried as the one to leave out
+
+
+def _twice_integrated(times: Array, rates: Array) -> tuple[Array, Array]:
+    """The double integral of exp(-rate t) from 0, and its derivative by the rate."""
+    x = np.outer(times, rates)
+    small, safe = np.abs(x) < 1e-2, np.where(np.abs(x) < 1e-2, 1, x)
+    fall = np.expm1(-safe)
+    values = np.where(small, 1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x / 720))), (fall + safe) / safe**2)
+    slopes = np.where(small, x * (1 / 12 - x / 40) - 1 / 6, -fall / safe**2 - 2 * values / safe)
+    return values * times[:, None] ** 2, slopes * times[:, None] ** 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """C at `times` and its double integral at `late_times`, each over its largest value, which `sizes` holds."""
+
+    times: Array
+    late_times: Array
+    sizes: tuple[float, float]
+    target: Array
+
+    def shapes(self, rates: Array) -> Array:
+        decays = np.exp(-np.outer(self.times, rates))
+        return np.vstack([decays / self.sizes[0], _twice_integrated(self.late_times, rates)[0] / self.sizes[1]])
+
+    def slopes(self, rates: Array) -> Array:
+        decays = -self.times[:, None] * np.exp(-np.outer(self.times, rates))
+        return np.vstack([decays / self.sizes[0], _twice_integrated(self.late_times, rates)[1] / self.sizes[1]])
+
+
+@dataclass(frozen=True, eq=False)
+class PositiveFit:
+    """To C from the time `start` on, and to its double integral, the exponent of dephasing, which a long tail moves."""
+
+    samples: Samples
+    start: float
+
+    def _rows_at_every(self, step: int, late_step: int) -> _Rows:
+        samples = self.samples
+        inside = samples.times >= self.start
+        times, values = samples.times[inside], samples.values[inside]
+        twice = replace(samples, values=samples.integral).integral[inside]
+        sizes = np.abs(values).max(), np.abs(twice).max()
+        target = np.append(values[::step] / sizes[0], twice[::-late_step] / sizes[1])
+        return _Rows(times[::step], times[::-late_step], sizes, target)
+
+    @cached_property
+    def _all_rows(self) -> _Rows:
+        return self._rows_at_every(1, 2)
+
+    @cached_property
+    def _rows(self) -> _Rows:
+        step = min(1 + len(self._all_rows.times) // _ROWS, 3)
+        return self._rows_at_every(step, 3 * step)
+
+    def error(self, factor: Factor) -> float:
+        gaps = self._all_rows.shapes(factor.rates) @ factor.of_correlation - self._all_rows.target
+        return float(np.nan_to_num(np.abs(gaps).max(), nan=np.inf))
+
+    def with_rates(self, rates: Array) -> Factor:
+        """Least squares under linear inequalities, through the dual problem."""
+        from scipy.optimize import nnls
+
+        count, rows, size = len(rates), self._rows, self._rows.sizes[0]
+        free = np.hstack([np.eye(count), 1j * scipy.linalg.null_space(np.ones((1, count)))])  # C(0) is real
+        shapes = size * rows.shapes(rates) @ free
+        q, r = np.linalg.qr(np.vstack([shapes.real, shapes.imag, _RIDGE * np.eye(2 * count - 1)]))
+        best = np.append(rows.target.real, rows.target.imag) @ q[: 2 * len(shapes)]
+        to_amplitudes = scipy.linalg.solve_triangular(r, free.T, trans="T").T
+        across = np.tan(np.linspace(-np.pi, np.pi, max(_CHECKS // count, 60))[1:-1] / 2)
+        far = np.outer([-1, 1], np.geomspace(1, 1e4, 30) * np.abs(rates).max())
+        omegas = np.append(rates.imag + np.outer(across, rates.real), far)
+        spectra = (1 / (rates - 1j * omegas[:, None]) @ to_amplitudes).real
+        spectra /= np.linalg.norm(spectra, axis=1, keepdims=True)
+        amplitudes = to_amplitudes @ (best + nnls(spectra.T, -best, maxiter=100 * len(omegas))[0] @ spectra)
+        misfit = np.abs(size * rows.shapes(rates) @ amplitudes - rows.target).max()
+        factors: list[Factor] = []
+        for lift in _LIFTS:
+            if not factors or self.error(factors[-1]) > 1.2 * misfit:
+                factors.append(spectral_factor(size * (amplitudes + lift), rates))
+        return min(factors, key=self.error)
+
+    def polished(self, factor: Factor) -> Factor:
+        rows, scale, count = self._rows, self.samples.time_scale, len(factor.rates)
+        units, sizes = np.abs(factor.rates), np.sqrt(rows.sizes[0] * factor.rates.real)
+        limits = np.log([_SLOWEST / self.samples.end, _FASTEST_UNSEEN / self.start if self.start else _FASTEST / scale])
+
+        def unpacked(x: Array) -> Factor:
+            real, imaginary, widths, frequencies = x.reshape(4, count)
+            return Factor(sizes * (real + 1j * imaginary), np.exp(np.clip(widths, *limits)) + 1j * units * frequencies)
+
+        def residuals(x: Array) -> Array:
+            trial = unpacked(x)
+            return (rows.shapes(trial.rates) @ trial.of_correlation - rows.target).view(float)
+
+        def jacobian(x: Array) -> Array:
+            trial = unpacked(x)
+            (f, rates), overlaps = trial, trial.overlaps
+            terms, slopes = rows.shapes(rates), rows.slopes(rates)
+            by_f, by_conjugate = terms * (overlaps @ f.conj()), (terms * f) @ overlaps
+            by_rate = slopes * trial.of_correlation - terms * f * (overlaps**2 @ f.conj())
+            by_mirror = -((terms * f) @ overlaps**2) * f.conj()
+            columns = [(by_f + by_conjugate) * sizes, 1j * (by_f - by_conjugate) * sizes]
+            columns += [(by_rate + by_mirror) * rates.real, 1j * (by_rate - by_mirror) * units]
+            return np.ascontiguousarray(np.hstack(columns).T).view(float).T
+
+        f, rates = factor.amplitudes / sizes, factor.rates
+        x = np.concatenate([f.real, f.imag, np.clip(np.log(rates.real), *limits), rates.imag / units])
+        return min(factor, unpacked(minimized(residuals, jacobian, x)), key=self.error)
+
+    def _fewer_rates(self, factor: Factor) -> Iterator[Array]:
+        """By balanced truncation, and without one of the terms that the others replace best."""
+        yield truncated(factor, len(factor.rates) - 1).rates
+        needs = np.abs(factor.of_correlation) / np.linalg.norm(np.linalg.pinv(self._rows.shapes(factor.rates)), axis=1)
+        yield from (np.delete(factor.rates, k) for k in np.argsort(needs)[:_DROPS])
+
+    def _best_of(self, candidates: Iterable[Array], tol: float) -> Factor:
+        best = min(map(self.with_rates, candidates), key=self.error)
+        for _ in range(2):
+            if self.error(best) > tol:
+                best = self.polished(best)
+                best = min(best, self.with_rates(best.rates), key=self.error)
+        return best
+
+    def fewest_terms(self, ever_more_rates: Iterable[Iterable[Array]], tol: float) -> Factor:
+        """Up through the candidates until one is within `tol`, and then down while that holds. Else the best."""
+        found: list[Factor] = []
+        with np.errstate(all="ignore"):
+            for candidates in ever_more_rates:
+                found.append(self._best_of(candidates, tol))
+                if self.error(found[-1]) <= tol:
+                    break
+            best = min(found, key=self.error)
+            while len(best.rates) > 1 and self.error(fewer := self._best_of(self._fewer_rates(best), tol)) <= tol:
+                best = fewer
+        return best

@@ -1,0 +1,57 @@
+"""The Fock states for physical pseudomodes: a few trajectories are run again and again, on more states each time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pmtn.baths.modes.pseudomodes import Pseudomode, are_empty
+from pmtn.jumps.batches import Job
+from pmtn.jumps.equation import Equation, groups_to_select, modes_of
+from pmtn.model.dynamics import Dynamics
+from pmtn.sites.fock import initial_state
+from pmtn.sites.fock_states import Growth, all_fock_states, first_states
+from pmtn.support.types import Array
+
+_LEAK = 1e-2  # over the run; the bias that it leaves is about a fifth of that
+_TRAJECTORIES, _SEED = 32, 2**40
+_LOOKS = 40  # at the modes
+_ROUNDS = 6  # quanta to look ahead
+_LEFT_OUT = 1e-4  # of the initial state
+
+
+def _levels_at_start(mode: Pseudomode) -> int:
+    levels = 4
+    while not mode.cutoff and np.abs(initial_state(mode, levels).diagonal()[-2:]).max() > _LEFT_OUT:
+        levels += 1 + levels // 4
+    return mode.cutoff or levels
+
+
+def first_equation(model: Dynamics) -> Equation:
+    """Its selected states hold the modes' initial state, and little more."""
+    groups = (modes_of(model, group)[0] for group in groups_to_select(model))
+    states = (first_states(g) if are_empty(g) else all_fock_states(list(map(_levels_at_start, g))) for g in groups)
+    return Equation(model, tuple(states))
+
+
+def with_enough_states(job: Job, suited: Callable[[Job], Job], tick: Callable[[], None]) -> Job:
+    """`suited` chooses between vectors and chains."""
+    model, (start, end) = job.equation.model, job.times[[0, -1]]
+    growths = []
+    for group in groups_to_select(model):
+        (modes, hopping), component = modes_of(model, group), model.components[group[0][0]]
+        spread = max(
+            np.ptp(np.linalg.eigvalsh(s.channels[c])) for s in job.schedule.snapshots for c in component.channels
+        )
+        growths.append(Growth.of(modes, hopping, spread * abs(component.weight * sum(m.lam2 for m in modes)) ** 0.5))
+    while growths and end > start:
+        pilot = suited(replace(job, times=np.linspace(start, end, _LOOKS), seed=_SEED, unraveling="norm"))
+        populations, before = pilot.highest_populations(range(_TRAJECTORIES), tick), job.equation.fock_states
+        after: list[Array] = [
+            growth.grown(states, populations[place], _LEAK / (end - start), _ROUNDS)[1]
+            for growth, states, place in zip(growths, before, job.equation.selected_places, strict=True)
+        ]
+        if sum(map(len, after)) == sum(map(len, before)):
+            break
+        job = replace(job, equation=Equation(model, tuple(after)))
+    return job

@@ -1,0 +1,34 @@
+"""What commutes with all of a model's operators."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from pmtn.network import superoperators
+from pmtn.support.types import Array
+
+LARGEST_SEARCH = 50  # levels
+_BROKEN = 1e-13  # the squared size of a commutator, per entry of the system, beyond which it is not round-off
+
+
+def conserved_operators(operators: Sequence[Array]) -> Array:
+    """A basis of the matrices that commute with all `operators`, among which must be the adjoint of each."""
+    size = operators[0].size
+    gram = scipy.sparse.csr_array((size, size))
+    for operator in operators:
+        commutator = superoperators.sparse_superoperator(superoperators.commutator_sides(operator))
+        if commutator.nnz and np.abs(commutator.data).max() > 1e-14 * np.abs(operator).max():
+            gram = gram + commutator.conj().T @ commutator / np.abs(commutator.data).max() ** 2
+    values, vectors = np.linalg.eigh(gram.toarray())
+    return superoperators.to_matrices(vectors.T[values < _BROKEN * size])
+
+
+def sectors_of(operators: Sequence[Array]) -> list[Array]:
+    """The smallest subspaces that Hermitian `operators` leave alone, each as orthonormal columns."""
+    if len(operators[0]) > LARGEST_SEARCH:
+        return [np.eye(len(operators[0]))]
+    conserved = conserved_operators(operators)
+    generic = np.tensordot(np.random.default_rng(0).normal(size=len(conserved)), conserved, 1)
+    values, vectors = np.linalg.eigh(generic)
+    return np.split(vectors, 1 + np.flatnonzero(np.diff(values) > 1e-6), axis=1)

@@ -1,0 +1,92 @@
+"""A list of joint Fock states of several modes, the rows of `occupations`: its operators, and how it grows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmtn.baths.modes.pseudomodes import Pseudomode
+from pmtn.network.sparse import sparse
+from pmtn.sites.ladders.basis import Lookup
+from pmtn.support import checks
+from pmtn.support.types import Array, Sparse
+
+# Set with examples/benchmarks/physical_calibration.py.
+_RESONANCE = 10.0  # how much more the coupling's rate counts than the modes' own, which mostly detune
+_HEADROOM = 3.0  # grow until the leak is this much below its budget
+
+
+def first_states(modes: Sequence[Pseudomode]) -> Array:
+    """The vacuum and single quanta."""
+    return np.eye(len(modes) + 1, len(modes), -1, dtype=np.int16)[[True, *(mode.cutoff != 1 for mode in modes)]]
+
+
+def all_fock_states(cutoffs: Sequence[int]) -> Array:
+    """As rows. Operators between them are to be dense."""
+    checks.fits_in_memory(f"modes with the cutoffs {list(cutoffs)}", 200 * math.prod(cutoffs) ** 2, "lower cutoff")
+    return np.indices(cutoffs, dtype=np.int16).reshape(len(cutoffs), -1).T
+
+
+def lowering_operators(occupations: Array) -> list[Sparse]:
+    """Of each mode."""
+    lookup, operators = Lookup(occupations), []
+    for levels, step in zip(occupations.T, lookup.steps, strict=True):
+        above = np.flatnonzero(levels)
+        below = lookup.find(lookup.keys[above] - step)
+        operators.append(sparse(np.sqrt(levels[above].astype(float)), below, above, (len(levels),) * 2))
+    return operators
+
+
+def linear_form(weights: Array, lowering: Sequence[Sparse]) -> Sparse:
+    return sum(weight * b for weight, b in zip(weights, lowering, strict=True))
+
+
+def quadratic_form(matrix: Array, lowering: Sequence[Sparse]) -> Sparse:
+    """The sum of matrix_mk b_m† b_k."""
+    return sum(b.T @ linear_form(row, lowering) for b, row in zip(lowering, matrix, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """A missing state would act back at its population times the rate at which it trades its fastest quantum.
+
+    That is its leak. Each mode has one of `rates` and `cutoffs`, and all together hold at `most` so many quanta.
+    """
+
+    rates: Array
+    cutoffs: Array
+    most: float
+
+    @classmethod
+    def of(cls, modes: Sequence[Pseudomode], hopping: Array, coupling: float, most: float = math.inf) -> "Growth":
+        own = np.hypot(np.linalg.norm(hopping, axis=1), [abs(mode.gamma / 2 + 1j * mode.omega) for mode in modes])
+        return cls(own + _RESONANCE * coupling, np.array([mode.cutoff or math.inf for mode in modes]), most)
+
+    def grown(self, occupations: Array, populations: Array, allowed: float, rounds: int) -> tuple[float, Array]:
+        """The leak; and if that is above `allowed`, more states, from a look `rounds` quanta ahead."""
+        means, totals = populations @ occupations / populations.sum(), []
+        for _ in range(rounds):
+            missing, expected = self._next_states(occupations, populations, means / (1 + means))
+            leaks = expected * (self.rates * np.sqrt(missing)).max(axis=1)
+            totals.append(float(leaks.sum()))
+            if totals[0] <= allowed:
+                break
+            order = np.argsort(leaks, kind="stable")
+            chosen = order[np.cumsum(leaks[order]) > allowed / _HEADROOM]
+            occupations = np.vstack([occupations, missing[chosen]])
+            populations = np.append(populations, expected[chosen])
+        return totals[0], occupations
+
+    def _next_states(self, occupations: Array, populations: Array, ratios: Array) -> tuple[Array, Array]:
+        """The missing ones whose lower neighbours are all there, with their populations if those fall by `ratios`."""
+        lookup = Lookup(occupations)
+        keys = lookup.keys[:, None] + lookup.steps
+        has_room = (occupations + 1 < self.cutoffs) & (occupations.sum(axis=1, keepdims=True) < self.most)
+        below, raised = np.nonzero((lookup.find(keys) < 0) & has_room)
+        _, first, which, counts = np.unique(keys[below, raised], True, True, True)
+        states = occupations[below[first]] + np.eye(len(ratios), dtype=occupations.dtype)[raised[first]]
+        expected = np.zeros(len(first))
+        np.maximum.at(expected, which, populations[below] * ratios[raised])
+        is_next = counts == np.count_nonzero(states, axis=1)
+        return states[is_next], expected[is_next]
