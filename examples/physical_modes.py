@@ -10,7 +10,7 @@ import pmtn
 from pmtn.operators import sigma_x, sigma_z
 
 arguments = options(__doc__)
-short = 0.05 if arguments.quick else 1
+short = 0.03 if arguments.quick else 1
 observe = {"negativity": pmtn.State.negativity, "norm": pmtn.State.trace_norm}
 figure, (first, second, jumps) = plt.subplots(1, 3, figsize=(12, 3.4), layout="constrained")
 
@@ -52,9 +52,8 @@ for name, modes in line_modes.items():
     jumps.fill_between(
         times[shown], mean - error, mean + error, alpha=0.5, label=f"{ensemble.count} trajectories, {name}"
     )
-    print(
-        f"{name}: good to t = {ensemble.reliable_until:g}, within {np.max(abs(mean - exact[shown]) / error):.1f} errors"
-    )
+    misses = np.abs(mean - exact[shown])[1:] / error[1:]
+    print(f"{name}: good to t = {ensemble.reliable_until:g}, and at most {misses.max():.1f} standard errors off")
 jumps.plot(times, exact, "k", linewidth=1, label="dissipatons")
-jumps.set(title="thermalization", xlabel="time", ylabel=r"$\langle H_s \rangle$", ylim=(-0.45, 0.1))
+jumps.set(title="thermalization", xlabel="time", ylabel=r"$\langle H_s \rangle$", ylim=(-0.3, 0.05))
 save(figure, arguments.output, "physical_modes")

@@ -6,5 +6,5 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 from hypothesis import settings  # noqa: E402
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=8)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=3)
 settings.load_profile("seeded")

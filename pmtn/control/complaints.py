@@ -65,7 +65,7 @@ def _cause(run: Run) -> str:
         return "the bath needs more levels than time and memory allow (see PMTN_MEMORY_GB; Exact() uses all of it)"
     if run.growth_to_tol:
         return (
-            f"that is what can be reached at a fair cost, since tol would take {run.growth_to_tol:.0e} times as long; "
+            f"that is what can be reached at a fair cost, since tol would take {run.growth_to_tol:.2g} times as long; "
             "name a `method` to insist"
         )
     if run.audit is not None:

@@ -36,6 +36,7 @@ _TOLERATED_SHARE = 0.05
 _SAMPLES_WITHIN = (0.35, 0.7)  # of a long step, in which weight may reach the boundary and return
 _EXAMINED_EVERY = 4  # steps of a chain on which nothing can grow
 _LARGEST_NORM = 1e100
+_REMEMBERED_ENTRIES = 100_000  # of the system's generator at past times
 
 
 class WorthReducing(Exception):
@@ -79,7 +80,9 @@ class Engine:
         self._layout, self._may_switch, self._size_worth_reducing = layout, may_switch, size_worth_reducing
         self._excitations, self._resolves_modes = excitations, resolves_modes
         self._size = schedule.snapshots[0].hamiltonian.size
-        self._terms_at = lru_cache(maxsize=16)(self._new_terms)
+        # The branches of a plan mostly step through the same times.
+        remembered = 0 if model.is_lattice else _REMEMBERED_ENTRIES // self._size**2
+        self._terms_at = lru_cache(maxsize=max(remembered, 16))(self._new_terms)
         self._fastest_rate = max([1 / settings.scales.horizon, *(modes.frequency_scale for modes in settings.modes)])
         self._stepper = self._new_stepper()
 

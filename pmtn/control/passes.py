@@ -319,6 +319,10 @@ class Control:
         is_stuck = len(run.shortfalls) >= 2 and missed[0].factor >= run.shortfalls[-2] / 2
         if is_stuck or len(run.shortfalls) >= _MOST_PASSES_FOR_OBSERVERS:
             return False
+        if run.method is None and run.previous and missed[0].factor > REFINEMENT and _effort(work) > _LONG_WORK / 10:
+            growth = max(_effort(work) / _effort(run.twin or run.previous), 2)
+            run.growth_to_tol = sum(growth**n for n in range(1, 2 + int(math.log(missed[0].factor, REFINEMENT))))
+            return False
         run.shortfalls.append(missed[0].factor)
         if run.twin is None or not all(miss.quantity.of_modes for miss in missed):
             return self._plan_finer_pass()

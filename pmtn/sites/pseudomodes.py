@@ -34,6 +34,7 @@ _NEARLY_PHYSICAL = 0.1  # imaginary over real parts: beyond it a cut Fock space 
 _LARGEST_GROUP, _TYPICAL_CUTOFF = 100, 3  # Fock states of coupled modes that share a site of a chain
 _LARGEST_WHOLE = 300  # the same on the whole vector
 _NEIGHBOURS = 2  # of a mode on average, as in a chain or a star, up to which physical modes too are split
+_FEW_MODES = 4
 _COLD = 0.5  # an occupation
 
 
@@ -58,7 +59,9 @@ def _sites(modes: Pseudomodes, number: int, component: Component, norms: Array, 
         couplings = np.sqrt([component.weight * complex(mode.lam2) for mode in group])
         place = number, component.channels, members, group
         size = math.prod(mode.cutoff or _TYPICAL_CUTOFF for mode in group)
-        is_selectable = len(group) > 1 and are_physical(group, within) and are_empty(group) and not couplings.imag.any()
+        # A few that the user made are wanted for their own states, whose coherences a selection gets less well.
+        is_network = len(group) > (_FEW_MODES if modes.error is None else 1)
+        is_selectable = is_network and are_physical(group, within) and are_empty(group) and not couplings.imag.any()
         is_sparse = np.count_nonzero(within) <= _NEIGHBOURS * (len(group) - 1)
         if 0 < len(cutoffs) < len(members):
             raise ValueError(f"cutoff must be given for all or none of the modes {members}, which hopping joins")

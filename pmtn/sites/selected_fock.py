@@ -19,7 +19,7 @@ from pmtn.sites.ladders.basis import Lookup
 from pmtn.support.types import Array, Sparse
 
 # Set with examples/benchmarks/physical_calibration.py.
-_LEAK = 1.0  # over a run, in units of the budget's amplitude
+_LEAK = 0.5  # over a run, in units of the budget's amplitude
 _ROUNDS = 3  # quanta to look ahead
 
 

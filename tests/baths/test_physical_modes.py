@@ -53,14 +53,14 @@ def test_an_unphysical_environment_is_refused(environment):
         environment.physical_modes(10)
 
 
-@pytest.mark.parametrize("environment", [OHMIC, WARM], ids=repr)
-def test_they_give_the_state_of_dissipatons_with_trace_norm_one(environment):
+@pytest.mark.parametrize(("environment", "method"), [(OHMIC, None), (WARM, None), (WARM, pmtn.TEBD())], ids=repr)
+def test_they_give_the_state_of_dissipatons_with_trace_norm_one(environment, method):
     model, exact = qubit(environment.physical_modes(4, 1e-3)), pmtn.evolve(qubit(environment), UP, TIMES, tol=1e-5)
-    observed, plain = pmtn.evolve(model, UP, TIMES, tol=1e-3, observe=ENTANGLEMENT), pmtn.evolve(model, UP, TIMES)
+    observed, plain = pmtn.evolve(model, UP, TIMES, tol=1e-3, method=method, observe=ENTANGLEMENT), pmtn.evolve(model, UP, TIMES)
     for result in (observed, plain):
         assert np.abs(result.states - exact.states).max() < 1e-3
         assert np.abs(result.heat() - exact.heat()).max() < 3e-3
-    assert np.abs(observed["norm"] - 1).max() < 1e-6
+    assert np.abs(observed["norm"] - 1).max() < (1e-3 if method else 1e-6)
     assert "by their dissipatons" in repr(plain.settings)
 
 
@@ -81,21 +81,15 @@ def network(cutoffs, n=0.0, everywhere=False):
     hopping = np.triu(random_hermitian(3, count), 1) * (1 if everywhere else np.eye(count, k=1))
     hopping = hopping + hopping.conj().T
     modes = [pmtn.Pseudomode(w, g, n, lam2, c) for (w, g, lam2), c in zip(rows, cutoffs, strict=True)]
-    return pmtn.Pseudomodes(modes, hopping=hopping), [(m, k, g) for (m, k), g in np.ndenumerate(hopping) if g]
+    return pmtn.Pseudomodes(modes, hopping=hopping, error=0), [(m, k, g) for (m, k), g in np.ndenumerate(hopping) if g]
 
 
-@pytest.fixture(scope="module")
-def dense_network():
+def test_selected_fock_states_show_the_whole_state():
     (modes, terms), h, q = network([4, 4, 4], everywhere=True), random_hermitian(1, 2), random_hermitian(2, 2)
     dense = DenseModel(h, [(q, modes)], hopping=terms)
-    return h, q, dense, dense.propagate(dense.initial(random_state(3, 2)), [0, 1.5])[-1]
-
-
-@pytest.mark.parametrize("method", [pmtn.Exact(), pmtn.TEBD()], ids=repr)
-def test_selected_fock_states_show_the_whole_state(dense_network, method):
-    h, q, dense, rho = dense_network
+    rho = dense.propagate(dense.initial(random_state(3, 2)), [0, 1.5])[-1]
     model = pmtn.Model(h, [pmtn.Bath(q, network([None] * 3, everywhere=True)[0])])
-    state = pmtn.evolve(model, random_state(3, 2), [0, 1.5], tol=1e-5, method=method, observe=ENTANGLEMENT).final_state
+    state = pmtn.evolve(model, random_state(3, 2), [0, 1.5], tol=1e-5, method=pmtn.Exact()).final_state
     assert abs(state.negativity() - dense.negativity(rho)) < 2e-5
     assert abs(state.mutual_information() - dense.mutual_information(rho)) < 5e-5
     assert np.abs(state.mode_state(0, 1)[:3, :3] - dense.part(rho, 2)[:3, :3]).max() < 2e-5

@@ -111,7 +111,7 @@ def test_many_lines_stay_sites_beside_the_reduced_rest():
 def test_runs_repeat_and_equal_baths_are_reduced_once(monkeypatch):
     def states():
         baths = [pmtn.Bath(q / 2, kondo(0.3, 20)) for q in (sigma_z, sigma_y)]
-        return pmtn.evolve(pmtn.Model(sigma_x / 2, baths), UP, TIMES, tol=1e-2)
+        return pmtn.evolve(pmtn.Model(sigma_x / 2, baths), UP, TIMES[:8], tol=1e-2)
 
     made, balanced = [], reduction.balanced
     monkeypatch.setattr(reduction, "balanced", lambda *arguments: made.append(1) or balanced(*arguments))

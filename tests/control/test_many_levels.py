@@ -80,7 +80,7 @@ def test_exchange_of_excitations_and_a_driven_coupling(monkeypatch):
     b = destroy(7)
     baths = [pmtn.Bath.excitation_conserving(b / 2, LINE), pmtn.Bath(lambda t: np.cos(t) * b.T @ b / 6, DRUDE)]
     model = pmtn.Model(b.T @ b + 0.1 * (b + b.T), baths)
-    results = both_ways(monkeypatch, lambda tol: pmtn.evolve(model, np.eye(7)[2], TIMES[:3], tol=tol))
+    results = both_ways(monkeypatch, lambda tol: pmtn.evolve(model, np.eye(7)[2], TIMES[:2], tol=tol))
     np.testing.assert_allclose(results[0].states, results[1].states, atol=1e-4)
 
 

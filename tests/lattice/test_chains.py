@@ -200,7 +200,8 @@ def test_a_conserved_magnetization_has_no_one_steady_state():
         pmtn.steady_state(model, tol=1e-3, method=pmtn.TEBD())
 
 
-def test_an_interrupted_driven_chain_resumes_to_the_same_numbers(tmp_path):
+def test_an_interrupted_driven_chain_resumes_to_the_same_numbers(tmp_path, monkeypatch):
+    monkeypatch.setattr(schedule, "_SAMPLES", 200)
     (sites, model, start), calls, path = xx_chain(7, DRUDE), iter(range(100)), tmp_path / "run.h5"
     model.hamiltonian = [model.hamiltonian, [sites.on(0, sigma_x), lambda t: 0.3 * np.cos(t)]]
 

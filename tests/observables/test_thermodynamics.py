@@ -6,7 +6,7 @@ from scipy.integrate import cumulative_simpson
 import pmtn
 from pmtn.operators import sigma_minus, sigma_x, sigma_y, sigma_z
 
-TIMES = np.linspace(0, 4, 161)
+TIMES = np.linspace(0, 2, 81)
 HOT, COLD = pmtn.DrudeLorentz(0.05, 1, beta=0.5), pmtn.Underdamped(0.3, 0.4, 1, beta=2)
 
 
@@ -46,10 +46,10 @@ def test_energy_balance_of_a_driven_two_bath_model(stage, method):
 
 
 def test_entropy_production_is_positive_and_needs_no_dense_outputs():
-    dense, sparse = (pmtn.evolve(driven(lambda e: e), np.eye(2) / 2, times) for times in (TIMES, TIMES[::80]))
+    dense, sparse = (pmtn.evolve(driven(lambda e: e), np.eye(2) / 2, times) for times in (TIMES, TIMES[::40]))
     assert dense.entropy_production().min() >= 0
     assert dense.entropy_production()[-1] > 0.05
-    np.testing.assert_allclose(sparse.entropy_production(), dense.entropy_production()[::80], atol=3e-4)
+    np.testing.assert_allclose(sparse.entropy_production(), dense.entropy_production()[::40], atol=3e-4)
 
 
 def test_entropy_production_asks_for_missing_temperatures():

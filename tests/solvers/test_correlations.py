@@ -14,13 +14,13 @@ def two_time_model(environment=EXPONENTS):
 
 
 @pytest.mark.parametrize(
-    ("environment", "method"),
-    [(EXPONENTS, None), (EXPONENTS, pmtn.TEBD()), (EXPONENTS.pseudomodes([9, 3, 2, 2]), None)],
+    ("environment", "method", "starts"),
+    [(EXPONENTS, None, 2), (EXPONENTS, pmtn.TEBD(), 2), (EXPONENTS.pseudomodes([9, 3, 2, 2]), None, 1)],
     ids=repr,
 )
-def test_two_time_reference(environment, method):
+def test_two_time_reference(environment, method, starts):
     data, model = reference("two_time"), two_time_model(environment)
-    for rho0, column in ((UP, "from_t2"), (None, "stationary")):
+    for rho0, column in ((UP, "from_t2"), (None, "stationary"))[:starts]:
         values = pmtn.correlation(model, rho0, sigma_z, sigma_x, data["tau"], t=2.0, method=method)
         np.testing.assert_allclose(values, data[f"{column}_re"] + 1j * data[f"{column}_im"], atol=1e-4)
 

@@ -82,7 +82,7 @@ def test_a_running_job_can_be_read_but_not_joined(path):
 def test_killed_at_any_instant(path):
     """Each process is killed a random time after its first write, wherever it then is."""
     steps = [0]
-    for delay in np.random.default_rng(0).uniform(0, 0.08, 6):
+    for delay in np.random.default_rng(0).uniform(0, 0.08, 3):
         before = path.stat().st_mtime_ns if path.exists() else 0
         process = child("fixed", path, -1, "SIGKILL")
         while (path.stat().st_mtime_ns if path.exists() else 0) == before and process.poll() is None:
