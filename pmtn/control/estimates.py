@@ -24,6 +24,7 @@ _SMALLEST_SHARE = 0.2
 _SHARE_MARGIN = 1.5  # over what it would be if errors followed the precision
 _SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
 _FASTEST_FALL, _FALL_IN_LONG_RUNS = 5.0, 2.0  # of the differences between reductions, for the same reason
+_FALL_IN_TWO_PASSES = 3.0
 _COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy")
 
 
@@ -84,6 +85,8 @@ def estimate_errors(run: Run) -> None:
     plausible = _SMALLEST_ESTIMATE * work.settings.precision
     if run.differences and run.plan.initial is None and reductions_of(work):
         plausible = max(plausible, run.differences[-1] / (_FALL_IN_LONG_RUNS if is_long(work) else _FASTEST_FALL))
+        if len(run.differences) > 1 and change > run.differences[-2] / _FALL_IN_TWO_PASSES:  # the errors only wander
+            plausible = max(plausible, change + run.differences[-1])
     run.error_estimate = max(share * change, audited, plausible) + unseen
     run.record_errors = {"heat_current": 0.0}
     if run.plan.kind == "evolve":
