@@ -17,8 +17,11 @@ from pmtn.baths import (
     Squeezed,
     Underdamped,
 )
+from pmtn.baths.leads.environments import Hybridization, Lorentzian
+from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.baths.physical.lines import DiscreteModes
 from pmtn.methods.choices import TDVP, TEBD, Exact
+from pmtn.model.bath import Lead
 from pmtn.model.drive import Drive
 from pmtn.model.lattice.lattice import Lattice
 from pmtn.model.system import MasterEquation
@@ -51,8 +54,12 @@ __all__ = [
     "DrudeLorentz",
     "Exact",
     "Exponents",
+    "Hybridization",
     "InstabilityError",
     "Lattice",
+    "Lead",
+    "LeadExponents",
+    "Lorentzian",
     "MasterEquation",
     "Model",
     "Ohmic",

@@ -1,5 +1,7 @@
 """Common operators as read-only arrays. The first basis state is "up", with sigma_z = +1."""
 
+from functools import reduce
+
 import numpy as np
 
 from pmtn.support import checks
@@ -7,6 +9,7 @@ from pmtn.support.types import Array
 
 __all__ = [
     "destroy",
+    "fermion_modes",
     "projector",
     "sigma_minus",
     "sigma_plus",
@@ -40,3 +43,12 @@ def projector(dimension: int, state: int) -> Array:
     state = checks.index("state", state, dimension)
     matrix[state, state] = 1
     return matrix
+
+
+def fermion_modes(n: int) -> list[Array]:
+    """The annihilation operators of `n` fermionic modes. State 0 is the vacuum, and the first mode varies slowest."""
+    n = checks.integer("n", n, 1)
+    checks.fits_in_memory(f"{n} fermionic modes", 16.0 * n * 4.0 ** min(n, 100), "use fewer")
+    return [
+        reduce(np.kron, [sigma_z] * i + [destroy(2)] + [np.eye(2)] * (n - 1 - i), np.ones((1, 1))) for i in range(n)
+    ]

@@ -9,6 +9,9 @@ from pmtn.baths.expansions.fitting import imaginary_at_zero, spectrum_of
 from pmtn.baths.expansions.measures import Dynamical, relaxation_rate
 from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.expansions.search import MOST_TERMS, Search
+from pmtn.baths.leads.automatic import error_of_exponents, lead_exponents
+from pmtn.baths.leads.exponents import LeadExponents
+from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.dissipatons import FEW_LADDERS, Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms
@@ -16,7 +19,7 @@ from pmtn.baths.reduction.prepared import unreduced
 from pmtn.baths.stage import Stage
 from pmtn.support.parameters import derived
 
-Modes = Dissipatons | Pseudomodes
+Modes = Dissipatons | Pseudomodes | LeadExponents
 
 _FIRST_CURRENT = 1e-2  # of the bath's own time: from when on Im C must be right, where C diverges at 0
 _CLEARANCE = 10.0  # of a regularization's rate over all that it should leave alone
@@ -52,6 +55,8 @@ class Target:
 def choose_modes(environment: Stage, target: Target) -> tuple[Modes, float]:
     """The modes, and the estimated error in the state from what was approximated here."""
     environment = unreduced(environment)
+    if isinstance(environment, LeadStage):
+        return lead_exponents(environment, target.horizon, target.strength / 4, target.tol, target.settles)
     if isinstance(environment, Dissipatons):
         return environment, 0.0
     if isinstance(environment, Pseudomodes):
@@ -99,6 +104,9 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
 
 def expansion_error(environment: Stage, modes: Modes, target: Target) -> float:
     """The same estimate for modes that were chosen earlier, perhaps for a shorter run."""
+    if isinstance(modes, LeadExponents):
+        assert isinstance(environment, LeadStage)
+        return error_of_exponents(environment, modes, target.horizon, target.strength / 4)
     if isinstance(modes, Ceilings) and modes.fitted is not None:
         modes = modes.fitted
     elif isinstance(environment, Dissipatons | Pseudomodes):

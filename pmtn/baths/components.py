@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmtn.baths.from_qutip import EnvironmentLike, as_environment
+from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.physical.environment import Environment
 from pmtn.baths.stage import Stage, common_beta
@@ -49,6 +50,11 @@ class Component:
         return not np.iscomplexobj(self.vector)
 
     @property
+    def is_lead(self) -> bool:
+        """Its two channels are then odd in the fermions."""
+        return isinstance(self.environment, LeadStage)
+
+    @property
     def noise(self) -> float:
         return abs(self.weight) ** 0.5 * self.environment.noise
 
@@ -56,6 +62,16 @@ class Component:
     def mixing(self) -> Array:
         """Each row combines the bath's coupling operators into one Hermitian channel."""
         return self.vector[None] if self.is_real else np.stack([self.vector.real, self.vector.imag])
+
+
+def require_lead(components: Iterable[Component], bath: int) -> None:
+    if not any(part.bath == bath and part.is_lead for part in components):
+        raise ValueError(f"bath {bath} is no Lead, so it has no particle current")
+
+
+def require_chemical_potential(components: Iterable[Component], bath: object) -> None:
+    if any(part.bath == bath and getattr(part.environment, "mu", 0) is None for part in components):
+        raise ValueError(f"the heat of bath {bath} needs its chemical potential; set `mu` on its exponents")
 
 
 def _checked_pairs(name: str, terms: object) -> tuple[tuple[Array, Stage], ...]:
@@ -172,6 +188,8 @@ def _squeezed_components(squeezed: Squeezed) -> list[Component]:
 
 
 def components_of(environment: Stage | CorrelationMatrix | Squeezed) -> list[Component]:
+    if isinstance(environment, LeadStage):
+        return [Component(environment, np.array([1, 1j]))]
     if isinstance(environment, Squeezed):
         return _squeezed_components(environment)
     terms = environment.terms if isinstance(environment, CorrelationMatrix) else ((np.ones((1, 1)), environment),)

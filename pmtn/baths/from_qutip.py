@@ -1,4 +1,4 @@
-"""QuTiP's bosonic environments and baths, recognized without importing QuTiP."""
+"""QuTiP's environments and baths, recognized without importing QuTiP."""
 
 import inspect
 import math
@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.leads.environments import Hybridization, Lorentzian
+from pmtn.baths.leads.exponents import LeadExponents
+from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.physical.correlation_functions import CorrelationFunction, TabulatedCorrelation
 from pmtn.baths.physical.rational import DrudeLorentz, ShiftedDrudeLorentz, Underdamped
 from pmtn.baths.physical.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
@@ -21,7 +24,32 @@ EnvironmentLike = Stage | QutipEnvironment
 
 
 def as_environment(name: str, value: object) -> Stage:
+    if isinstance(value, LeadStage) or "FermionicEnvironment" in qutip_classes(value):
+        raise TypeError(f"{name} is fermionic, so it belongs in a Lead(d, environment); got {value!r}")
     return value if isinstance(value, Stage) else _converted(name, value)
+
+
+def as_lead_environment(name: str, value: object) -> LeadStage:
+    return value if isinstance(value, LeadStage) else _converted_lead(name, value)
+
+
+def _converted_lead(name: str, value: Any) -> LeadStage:
+    classes = qutip_classes(value)
+    if "LorentzianEnvironment" in classes:
+        return Lorentzian(value.gamma, value.W, mu=value.mu, center=value.omega0, temperature=value.T)
+    if "ExponentialFermionicEnvironment" in classes:
+        terms = ([t for t in value.exponents if t.type.name == sign and t.coefficient] for sign in "+-")
+        plus, minus = (([t.coefficient for t in own], [t.exponent for t in own]) for own in terms)
+        # QuTiP's baths forget mu, which is the frequency of all their thermal terms.
+        frequencies, counts = np.unique(np.imag(minus[1]), return_counts=True)
+        mu = value.mu if value.mu is not None or counts.max(initial=0) < 2 else frequencies[counts.argmax()]
+        return LeadExponents(plus, minus, mu=mu, beta=_beta(value))
+    if "FermionicEnvironment" in classes:
+        return Hybridization(value.spectral_density, mu=value.mu, temperature=value.T)
+    raise TypeError(
+        f"{name} must be a Lorentzian, a Hybridization, LeadExponents or one of QuTiP's fermionic environments, "
+        f"got {value!r}"
+    )
 
 
 def _converted(name: str, value: Any) -> Stage:

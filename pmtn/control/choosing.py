@@ -12,6 +12,7 @@ import numpy as np
 
 from pmtn.baths.automatic import Modes, Target, choose_modes, expansion_error, require_known, with_fitted_stand_ins
 from pmtn.baths.components import Component
+from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, at_zero_temperature
 from pmtn.baths.reduction.reduction import Reduction, reduced
 from pmtn.control import reducing
@@ -107,6 +108,8 @@ def _choose_modes(
     errors = []
     for number, component in enumerate(run.model.components):
         environment, target = component.environment, _target(run, component, scales, precision)
+        if run.pseudomodes and component.is_lead:
+            raise ValueError("a model with a Lead has no pseudomodes to observe")
         if run.pseudomodes and (component.anomalous or component.noise_gain != 1):
             raise ValueError("a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`")
         require_known(environment, replace(target, tol=run.tol))
@@ -129,7 +132,11 @@ def _choose_modes(
             if not component.is_real and not isinstance(environment, Pseudomodes):
                 modes = at_zero_temperature(modes)  # a filled mode would absorb through the conjugate coupling
             modes = with_ceilings(run, number, modes)
-        elif reducing.is_reduced(run, component) and reducing.can_reduce(run, component, modes):
+        elif (
+            isinstance(modes, Dissipatons)
+            and reducing.is_reduced(run, component)
+            and reducing.can_reduce(run, component, modes)
+        ):
             scope = reducing.scope_of(run, component, scales)
             if (terms := reducing.terms_to_reduce(modes, scope, target.tol, before)).size:
                 modes = reduced(modes, terms, scope, target.tol, error, before)
@@ -152,6 +159,8 @@ def _is_worth_scattering(run: Run, layout: Layout, scales: Scales) -> bool:
     if run.plan.initial is not None:
         return isinstance(run.plan.initial.joint, Scattered)
     levels = run.model.levels(run.plan.span[0])
+    if run.model.lead_channels:  # whose conservation laws leave most elements empty
+        return layout.is_plain_hierarchy
     if levels < FEWEST_SCATTERED or not layout.is_plain_hierarchy:
         return False
     # A few levels have faster ways with fast modes and with steady states.
@@ -189,7 +198,7 @@ def new_pass(
     may_scatter: bool = True,
 ) -> Pass:
     """With the given `method` and the modes of other settings, if any. It will be compared with `coarser`."""
-    initial = run.plan.initial
+    initial, parity = run.plan.initial, run.parity
     if modes_of is not None:
         modes, error = modes_of.modes, modes_of.expansion_error
     elif initial is None:
@@ -197,7 +206,7 @@ def new_pass(
     else:
         modes = initial.embedding.modes
         error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial.provenance.age))
-    layout = Layout(Embedding.of(run.model.components, modes), scales.norms)
+    layout = Layout(Embedding.of(run.model.components, modes, parity=parity), scales.norms)
     scatters = may_scatter and method in (None, Exact()) and _is_worth_scattering(run, layout, scales)
     representation = representation_of(
         Exact() if scatters else method or _fastest_method(run, layout, scales, precision), run.model.is_lattice
@@ -220,6 +229,7 @@ def new_pass(
         pseudomodes=run.pseudomodes,
         baths=bath_signatures(run.model.components),
         scatters=scatters,
+        parity=parity,
     )
     return Pass(settings, trial, known_layout=None if scatters else layout)
 

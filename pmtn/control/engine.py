@@ -1,7 +1,7 @@
 """Steps of one pass: the stepper, and the growth of sites whose levels are open."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import cast
@@ -114,8 +114,13 @@ class Engine:
     def adopted(self, joint: Joint) -> Joint:
         return self.representation.adopted(joint, self._size)
 
-    def acted(self, joint: Joint, left: Operator, right: Operator) -> Joint:
-        return joint.acted(superoperators.superoperator([(1, dense(left), dense(right))], self.embedding.is_sparse))
+    def acted(
+        self, joint: Joint, left: Operator, right: Operator, earlier: Iterable[tuple[Operator, Operator]]
+    ) -> Joint:
+        """`earlier` are the actions that `joint` has had."""
+        return joint.acted(
+            self.embedding.insertion(dense(left), dense(right), ((dense(a), dense(b)) for a, b in earlier))
+        )
 
     def truncation(self, joint: Joint) -> Truncation:
         return self.representation.truncation(joint, self._size)

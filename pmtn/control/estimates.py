@@ -25,7 +25,7 @@ _SHARE_MARGIN = 1.5  # over what it would be if errors followed the precision
 _SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
 _FASTEST_FALL, _FALL_IN_LONG_RUNS = 5.0, 2.0  # of the differences between reductions, for the same reason
 _FALL_IN_TWO_PASSES = 3.0
-_COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy")
+_COMPARED_RECORDS = ("heat_current", "system_heat_current", "interaction_energy", "particle_current")
 
 
 def difference(a: Pass, b: Pass, name: str = "states") -> float:
@@ -90,7 +90,9 @@ def estimate_errors(run: Run) -> None:
     run.error_estimate = max(share * change, audited, plausible) + unseen
     run.record_errors = {"heat_current": 0.0}
     if run.plan.kind == "evolve":
-        run.record_errors = {name: share * difference(work, run.previous, name) for name in _COMPARED_RECORDS}
+        run.record_errors = {
+            name: share * difference(work, run.previous, name) for name in _COMPARED_RECORDS if name in work.records
+        }
         if run.previous.cursor is not None and run.previous.cursor.time == work.cursor.time:
             run.record_errors["integrals"] = share * distance(work.cursor.integrals, run.previous.cursor.integrals)
         if reductions_of(work):  # whose heat errs most in the transient, and by what its interaction energy does

@@ -340,7 +340,8 @@ class Control:
             return False
         if run.error_estimate <= run.tol:
             # Currents converge later than the state, and get one more pass for it.
-            lags = run.heat_current_error > estimates.record_tolerance(run, "heat_current")
+            currents = (name for name in ("heat_current", "particle_current") if name in run.record_errors)
+            lags = any(run.record_errors[name] > estimates.record_tolerance(run, name) for name in currents)
             return len(changes) < 2 and ((lags and not self._has_an_answer) or may_agree_by_accident(run, work))
         if run.audit is not None and estimates.difference(work, run.audit) > run.tol:
             return False

@@ -27,7 +27,7 @@ _BLOWN_UP, _BLOWN_UP_AT_FIXED_CUTOFFS = 1e3, 3.0
 _COMPARED_TIMES = 25  # at which a trial pass calls the observers
 _MOST_WARNINGS = 5  # that observers caused, and that differ
 
-_ENERGIES = ("energy", "interaction_energy", "integrals")
+_ENERGIES: tuple[str, ...] = ("energy", "interaction_energy", "integrals")
 _POWERS = ("power", "lindblad_power", "system_heat_current", "heat_current", "mode_currents")
 
 
@@ -53,6 +53,7 @@ class Recorder:
     def powers_of_frequency(self) -> dict[str, int]:
         """The unit of each thermodynamic record that varies smoothly."""
         energies = _ENERGIES[:-1] if self._pass.trial else _ENERGIES
+        energies += ("particle_current",) * bool(self._run.model.lead_channels)
         return dict.fromkeys(energies, 1) | dict.fromkeys(_POWERS, 2) if self._thermodynamics else {}
 
     def _meter_for(self, joint: Joint) -> Meter:
@@ -82,7 +83,7 @@ class Recorder:
         embedding, terms, change = self._operators(branch, t)
         if embedding is not self._engine.embedding:
             terms = embedding.terms(terms.snapshot)
-        row |= vars(meter.read(moments, terms, change)) | {"integrals": integrals}
+        row |= meter.read(moments, terms, change).records | {"integrals": integrals}
         baths, provenance = len(run.model.baths), self._provenance(t, run.model.dims)
         return Output(
             row, EmbeddedState(float(t), joint, embedding, terms.snapshot, change, baths, run.hermitian, provenance)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pmtn.control.settings import Settings
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.fingerprint import Fingerprint
+from pmtn.model.lattice.lattice import dense
+from pmtn.model.parity import find_parity
 from pmtn.model.schedule import Schedule, survey
 from pmtn.network.joint import Joint
 from pmtn.observables.embedded import EmbeddedState
@@ -21,6 +24,7 @@ from pmtn.sites.layout import Layout
 from pmtn.support import checks
 from pmtn.support.types import Array
 
+_FAINTEST_COHERENCE = 1e-12
 _COPIES_OF_THE_OUTPUTS = 5  # two passes, their difference and the answer
 
 
@@ -93,7 +97,9 @@ class Pass:
 
     def layout(self, model: Dynamics) -> Layout:
         if self.known_layout is None:
-            embedding = Embedding.of(model.components, self.settings.modes, self.settings.scatters)
+            embedding = Embedding.of(
+                model.components, self.settings.modes, self.settings.scatters, self.settings.parity
+            )
             self.known_layout = Layout(embedding, self.settings.scales.norms)
         return self.known_layout
 
@@ -196,6 +202,20 @@ class Run:
             start, end = self.plan.span
             self.known_schedule = survey(self.model, start, max(end, start + (self.plan.period or 0)))
         return self.known_schedule
+
+    @cached_property
+    def parity(self) -> Array | None:
+        """Raises ValueError if the model, a start or an action breaks it."""
+        if not self.model.lead_channels:
+            return None
+        plan = self.plan
+        starts = [branch.start for branch in plan.branches if isinstance(branch.start, np.ndarray)]
+        states = [] if plan.kind == "dynamical_map" else starts + [projector for _, projector in plan.sectors]
+        if plan.initial is not None:  # without its round-off
+            reduced = plan.initial.reduced()
+            states.append(reduced * (np.abs(reduced) > _FAINTEST_COHERENCE))
+        inserted = {id(a): dense(a) for branch in plan.branches for a in branch.action or ()}
+        return find_parity(self.schedule.snapshots, self.model.lead_channels, states, list(inserted.values()))
 
     @property
     def latest(self) -> Pass:

@@ -49,7 +49,13 @@ class ScatteredEngine(Engine):
         assert isinstance(state, Scattered) and isinstance(site := state.sites[0], Ladders)
         horizon = self.settings.scales.horizon
         if self._generator is None or self._generator.pattern is not state.pattern:
-            self._generator = ScatteredGenerator(site.blocks, state.pattern, flow.terms(stride.start), horizon)
+            self._generator = ScatteredGenerator(
+                site.blocks,
+                state.pattern,
+                flow.terms(stride.start),
+                horizon,
+                2 * self._excitations if self.model.lead_channels else math.inf,
+            )
 
         def wrap(values: Array) -> Joint:
             return Scattered(state.sites, state.pattern, values)

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from pmtn.baths.automatic import Modes
+from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.baths.modes.ceilings import has_stand_in
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.reduction.reduction import Reduction
@@ -54,6 +55,8 @@ class Settings:
         The method as the user gave it, and whether an observer needed pseudomodes.
     scatters
         Whether `Exact` keeps single elements of the hierarchy.
+    parity
+        The system's fermionic parity, if it has leads.
     """
 
     method: Method
@@ -68,6 +71,7 @@ class Settings:
     pseudomodes: bool
     baths: Signatures
     scatters: bool = False
+    parity: Array | None = None
 
     def __repr__(self) -> str:
         method, name = self.method, type(self.method).__name__
@@ -85,4 +89,6 @@ def _described(modes: Modes) -> str:
         return f"{len(modes)} dissipatons, {len(modes.terms)} of them reduced to {modes.states} states"
     if isinstance(modes, Pseudomodes):
         return f"{len(modes)} pseudomodes" + " by their dissipatons" * has_stand_in(modes)
+    if isinstance(modes, LeadExponents):
+        return f"{len(modes)} exponents of a lead"
     return f"{len(modes)} {type(modes).__name__.lower()}"

@@ -56,7 +56,8 @@ class TimeLoop:
         joint = work.trunk if branch.start is None else self._engine.product_state(branch.start)
         assert joint is not None
         if branch.action is not None:
-            joint = self._engine.acted(joint, *branch.action)
+            earlier = (each.action for each in self._run.plan.branches[:number] if each.keep and each.action)
+            joint = self._engine.acted(joint, *branch.action, earlier)
         scales = self._engine.settings.scales
         window = _FIRST_WINDOW / (scales.frequency + 10 / scales.horizon)
         cursor = replace(self._engine.cursor(branch.times[0], joint, indicators), window=window)

@@ -7,15 +7,16 @@ from typing import Self
 import numpy as np
 
 from pmtn.baths.components import CorrelationMatrix, Squeezed
-from pmtn.baths.from_qutip import EnvironmentLike, as_environment
+from pmtn.baths.from_qutip import EnvironmentLike, as_environment, as_lead_environment
+from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.physical.environment import Environment
 from pmtn.baths.stage import Stage
 from pmtn.model.drive import Drive, as_drive
-from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator
+from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator, dense
 from pmtn.model.lattice.operators import LatticeOperator
 from pmtn.support.inputs import common_dims, is_qobj, qutip_classes, subsystem_dims
 from pmtn.support.parameters import Adjustable, Parameter
-from pmtn.support.types import Dims, DrivenOperatorLike, OperatorLike, QutipEnvironment
+from pmtn.support.types import Array, Dims, DrivenOperatorLike, OperatorLike, QutipEnvironment
 
 COUPLING_ADVICE = "; for a coupling like sigma_+ b + sigma_- b†, use Bath.excitation_conserving"
 
@@ -85,6 +86,63 @@ class CoupledEnvironment(Adjustable):
         return f"Bath({'driven ' if driven else ''}coupling, {self.environment!r})"
 
 
+class _Quadrature(Adjustable):
+    """The Hermitian part of `phase` times a driven d."""
+
+    def __init__(self, drive: Drive, phase: complex) -> None:
+        self._drive, self._phase = drive, phase
+
+    def __call__(self, t: float) -> Array:
+        return _quadrature(any_operator(f"d at t = {t:g}", self._drive(t)), self._phase)
+
+
+def _quadrature(d: Operator, phase: complex) -> Array:
+    return (phase * dense(d) + np.conj(phase * dense(d)).T) / 2
+
+
+class Lead(CoupledEnvironment):
+    """A reservoir of fermions c_k that the system exchanges through d† c_k + c_k† d. It stands in a model's `baths`.
+
+    Parameters
+    ----------
+    d
+        The annihilation operator of the orbital, as from `operators.fermion_modes`; any odd operator, or a drive.
+    environment
+        A `Lorentzian`, a `Hybridization`, `LeadExponents`, or one of QuTiP's fermionic environments.
+    """
+
+    environment: LeadStage = Parameter(as_lead_environment)  # type: ignore[assignment]
+
+    def __init__(self, d: DrivenOperatorLike, environment: LeadStage | QutipEnvironment) -> None:
+        super().__init__(d, environment)
+
+    @property
+    def d(self) -> Operator | Drive:
+        return self._d
+
+    @d.setter
+    def d(self, d: DrivenOperatorLike) -> None:
+        self.coupling = d
+
+    @property
+    def coupling(self) -> Operator | Drive:
+        return self._d
+
+    @coupling.setter
+    def coupling(self, d: DrivenOperatorLike) -> None:
+        self._d = given = as_drive("d", d) or any_operator("d", d)
+        self._couplings = tuple(
+            Drive(_Quadrature(given, phase), given.breakpoints)
+            if isinstance(given, Drive)
+            else _quadrature(given, phase)
+            for phase in (1, -1j)
+        )
+        self.dims = subsystem_dims(d)
+
+    def __repr__(self) -> str:
+        return f"Lead({'driven ' * isinstance(self.d, Drive)}d, {self.environment!r})"
+
+
 BathLike = CoupledEnvironment | QutipEnvironment | tuple[QutipEnvironment, OperatorLike]
 
 
@@ -98,6 +156,8 @@ def _from_heom_pair(value: object) -> CoupledEnvironment | None:
     if not (isinstance(value, tuple | list) and len(value) == 2):
         return None
     first = qutip_classes(value[0])
+    if "FermionicEnvironment" in first and ("FermionicBath" not in first or is_qobj(value[1])):
+        return Lead(value[1], value[0])
     is_pair = "BosonicEnvironment" in first and ("BosonicBath" not in first or is_qobj(value[1]))
     return CoupledEnvironment(value[1], value[0]) if is_pair else None
 
@@ -107,6 +167,8 @@ def _as_bath(name: str, bath: object) -> CoupledEnvironment:
         return bath
     if "BosonicBath" in qutip_classes(bath) and (exponents := getattr(bath, "exponents", None)):
         return CoupledEnvironment(exponents[0].Q, as_environment(name, bath))
+    if "FermionicBath" in qutip_classes(bath) and (exponents := getattr(bath, "exponents", None)):
+        return Lead(exponents[0].Q, as_lead_environment(name, bath))
     if (converted := _from_heom_pair(bath)) is None:
-        raise TypeError(f"{name} must be a Bath(coupling, environment), got {bath!r}")
+        raise TypeError(f"{name} must be a Bath(coupling, environment) or a Lead(d, environment), got {bath!r}")
     return converted

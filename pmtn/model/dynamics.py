@@ -60,6 +60,7 @@ class Dynamics:
         self.source, self.system = source, frozen(source)
         self.baths, self._dimension, self.dims = self.system.baths, known_dimension(self.system), self.system.dims
         self.components = _placed_components(self.system)
+        self.lead_channels = tuple(c for part in self.components if part.is_lead for c in part.channels)
         self.drives = drives_of(self.system)
         self.has_driven_coupling = any(isinstance(q, Drive) for bath in self.baths for q in bath.couplings)
         self._prepare()

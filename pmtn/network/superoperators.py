@@ -67,9 +67,27 @@ def anticommutator_sides(operator: Array) -> Sides:
     return [(1, operator, None), (1, None, operator)]
 
 
-def dissipator_sides(operator: Array) -> Sides:
-    rates = operator.conj().T @ operator
-    return [(1, operator, operator.conj().T), (-0.5, rates, None), (-0.5, None, rates)]
+def graded_sides(left: Array, right: Array, parity: Array, on_even: complex, on_odd: complex) -> Sides:
+    """rho -> left rho right, with one factor for the even part of rho and another for its odd part."""
+    return [((on_even + on_odd) / 2, left, right), ((on_even - on_odd) / 2, left @ parity, parity @ right)]
+
+
+def lead_sides(operator: Array, parity: Array) -> tuple[Sides, Sides]:
+    """What stands for the commutator and for the anticommutator of an odd Hermitian operator.
+
+    They are -{Q, .} and -i[Q, .] on even matrices, and -i[Q, .] and {Q, .} on odd ones. The phases keep them real.
+    """
+    one = np.eye(len(operator))
+    return (
+        [*graded_sides(operator, one, parity, -1, -1j), *graded_sides(one, operator, parity, -1, 1j)],
+        [*graded_sides(operator, one, parity, -1j, 1), *graded_sides(one, operator, parity, 1j, 1)],
+    )
+
+
+def dissipator_sides(operator: Array, parity: Array | None = None) -> Sides:
+    """With `parity` the operator is odd, and jumps with a sign on odd matrices."""
+    rates, jump = operator.conj().T @ operator, operator if parity is None else operator @ parity
+    return [(1, jump, jump.conj().T), (-0.5, rates, None), (-0.5, None, rates)]
 
 
 def _with_identities(sides: Sides) -> list[tuple[complex, Array, Array]]:
@@ -98,20 +116,24 @@ class Couplings:
     """The system's side of the interaction.
 
     Channel c, with operator Q, has the terms 2c: -i[Q, .] and 2c + 1: {Q, .}. A site's side of
-    these two terms is (X_l + X_r)/2 and (X_l - X_r)/2i.
+    these two terms is (X_l + X_r)/2 and (X_l - X_r)/2i. The channels numbered `odd` have `lead_sides` instead.
     """
 
-    def __init__(self, operators: Iterable[Array], is_sparse: bool = False) -> None:
-        self.operators, self.is_sparse = tuple(operators), is_sparse
+    def __init__(
+        self, operators: Iterable[Array], is_sparse: bool = False, odd: Sequence[int] = (), parity: Array | None = None
+    ) -> None:
+        self.operators, self.is_sparse, self._odd, self._parity = tuple(operators), is_sparse, odd, parity
         self._eigenbases: dict[int, tuple[Array, Array]] = {}
 
     @cached_property
     def terms(self) -> list[Array]:
-        return [
-            superoperator(sides(q), self.is_sparse)
-            for q in self.operators
-            for sides in (commutator_sides, anticommutator_sides)
-        ]
+        return [superoperator(sides, self.is_sparse) for c in range(len(self.operators)) for sides in self._sides(c)]
+
+    def _sides(self, channel: int) -> tuple[Sides, Sides]:
+        q = self.operators[channel]
+        if self._parity is not None and channel in self._odd:
+            return lead_sides(q, self._parity)
+        return commutator_sides(q), anticommutator_sides(q)
 
     @cached_property
     def norms(self) -> Array:

@@ -6,18 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmtn.baths.automatic import Modes
+from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.model.dynamics import Snapshot
 from pmtn.network.site import Site
 from pmtn.network.superoperators import Couplings, hermitian_basis, to_matrices
 from pmtn.sites.embedding import Embedding, Terms
 from pmtn.support.types import Array
 
+_FAINT_CURRENT = 0.1  # of the tunnelling rate, below which a particle current's error is absolute
 CURRENT_MARGIN = 3.0  # by which a current's estimate must miss its aim to be worth a warning
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The arrays have an entry per bath, the last per mode. `lindblad_power` is what the Lindblad terms feed in."""
+    """The arrays have an entry per bath, the last per mode. `lindblad_power` is what the Lindblad terms feed in.
+
+    That includes the chemical potentials of leads.
+    """
 
     energy: complex
     power: complex
@@ -26,6 +31,11 @@ class Reading:
     system_heat_current: Array
     heat_current: Array
     mode_currents: Array
+    particle_current: Array | None = None
+
+    @property
+    def records(self) -> dict[str, Array]:
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 def _covectors(operators: Sequence[Array]) -> Array:
@@ -40,6 +50,9 @@ def thermodynamic_unit(name: str, size: float, frequency: float, norms: Array, a
     Outputs may all miss the peak of a current, which is about 2 Im C <Q²>. Currents converge later than the state,
     and are allowed three times as much.
     """
+    if name == "particle_current":
+        leads = (modes for modes in all_modes if isinstance(modes, LeadExponents))
+        return 3 * max(size, _FAINT_CURRENT * norms.max() ** 2 * max(modes.tunnelling_rate for modes in leads))
     grid = np.geomspace(1e-2, 1e4, 60)
     delays = [grid / modes.frequency_scale for modes in all_modes]
     curves = [(modes.correlation(t).imag, t) for modes, t in zip(all_modes, delays, strict=True)]
@@ -59,6 +72,7 @@ class Meter:
         probes = list(enumerate((probe for site in sites for probe in site.matrices.probes), start=1))
         baths = np.array([part.bath for part in embedding.components for _ in part.channels], dtype=int)
         self._bath_of_channel = np.eye(bath_count)[:, baths]
+        self._leads = [part for part in embedding.components if part.is_lead]
         self._bath_of_mode = np.eye(bath_count)[:, embedding.bath_of_mode]
         self._fields = np.zeros((len(baths), 1 + len(probes)))
         for row, probe in probes:
@@ -83,6 +97,7 @@ class Meter:
         interaction energy   <Q X>
         system heat current  i<[H_s, Q X]>
         heat current         sum over modes of -tr[Q X_n L_n rho], and what a terminator takes from the total energy
+        particle current     i<[H_int, N]>, with d = Q_1 + i Q_2; times mu it is taken off the heat current
         power                <dH_s/dt + dQ/dt X>
         """
         now, vector = terms.snapshot, moments[0]
@@ -114,14 +129,20 @@ class Meter:
             rates = _covectors([change.hamiltonian, *change.channels])
             power = rates[0] @ vector + np.sum(rates[1:] * fields)
         mode_currents = self._mode_currents(moments, couplings, now)
+        particles, chemical = np.zeros((2, len(self._bath_of_mode)), dtype=complex)
+        for lead in self._leads:
+            first, second = lead.channels
+            particles[lead.bath] = couplings[second] @ fields[first] - couplings[first] @ fields[second]
+            chemical[lead.bath] = (getattr(lead.environment, "mu", None) or 0.0) * particles[lead.bath]
         return Reading(
             energy=energy @ vector,
             power=power,
-            lindblad_power=0j if terms.lindblad is None else total_energy(terms.lindblad),
+            lindblad_power=(0j if terms.lindblad is None else total_energy(terms.lindblad)) - chemical.sum(),
             interaction_energy=self._bath_of_channel @ np.sum(couplings * fields, axis=1),
             system_heat_current=-self._bath_of_channel @ (pushes @ energy),
-            heat_current=self._bath_of_mode @ mode_currents + self._bath_of_channel @ terminated,
+            heat_current=self._bath_of_mode @ mode_currents + self._bath_of_channel @ terminated - chemical,
             mode_currents=mode_currents,
+            particle_current=particles if self._leads else None,
         )
 
     def _mode_currents(self, moments: Array, couplings: Array, now: Snapshot) -> Array:

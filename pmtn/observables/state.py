@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from pmtn.baths.components import require_chemical_potential, require_lead
 from pmtn.model.lattice.lattice import Sites, checked_sites, norm_of
 from pmtn.network import mps
 from pmtn.network.diagonals import as_dense
@@ -130,6 +131,8 @@ class State:
         field: Field = {}
         for component in self._state.embedding.components:
             if component.bath == bath:
+                if component.is_lead:
+                    raise ValueError(f"baths must name bosonic baths, but bath {bath} is a lead; see its currents")
                 mixing = component.mixing
                 if mixing.shape[1] > 1 and coupling is None:
                     raise ValueError(f"baths must name a coupling of bath {bath} as (bath, coupling), got {entry!r}")
@@ -148,8 +151,14 @@ class State:
         return self._real(self._checked(name.replace("_", " "), measure, margin * state.provenance.tol * unit))
 
     def heat_current(self, bath: int = 0) -> float:
-        """d<H_bath>/dt, positive into the bath."""
+        """d<H_bath>/dt, positive into the bath. For a lead, mu times the particle current is taken off."""
+        require_chemical_potential(self._state.embedding.components, bath)
         return self._per_bath("heat_current", bath, CURRENT_MARGIN)
+
+    def particle_current(self, bath: int = 0) -> float:
+        """d<N>/dt of a lead, positive into it."""
+        require_lead(self._state.embedding.components, checks.index("bath", bath, self._state.bath_count))
+        return self._per_bath("particle_current", bath, CURRENT_MARGIN)
 
     def system_heat_current(self, bath: int = 0) -> float:
         """i<[H_s, Q X]>, positive out of the system."""

@@ -1,5 +1,5 @@
 """From modes to the sites of a network. Importing a type of modes registers its sites with `layout.sites_of`."""
 
-from pmtn.sites import dissipatons, pseudomodes, reduced
+from pmtn.sites import dissipatons, leads, pseudomodes, reduced
 
-__all__ = ["dissipatons", "pseudomodes", "reduced"]
+__all__ = ["dissipatons", "leads", "pseudomodes", "reduced"]

@@ -1,5 +1,7 @@
 """The Markovian embedding: a model's baths as their chosen modes, and the system's side of the generator."""
 
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
@@ -11,6 +13,7 @@ from pmtn.baths.components import Component
 from pmtn.baths.modes.ceilings import has_stand_in
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.model.dynamics import Snapshot
+from pmtn.model.parity import sign_of
 from pmtn.network import superoperators
 from pmtn.network.liouvillian import SystemTerms
 from pmtn.network.site import ModeKey
@@ -49,16 +52,26 @@ class _Recent:
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    """The modes and the terminator of each of a model's `components`; and whether superoperators are sparse."""
+    """The modes and the terminator of each of a model's `components`; whether superoperators are sparse.
+
+    A model with leads has a `parity`.
+    """
 
     components: tuple[Component, ...]
     modes: tuple[Modes, ...]
     terminators: tuple[complex, ...]
     is_sparse: bool = False
+    parity: Array | None = None
 
     @classmethod
-    def of(cls, components: tuple[Component, ...], modes: tuple[Modes, ...], is_sparse: bool = False) -> "Embedding":
-        return cls(components, modes, tuple(part.terminator for part in modes), is_sparse)
+    def of(
+        cls,
+        components: tuple[Component, ...],
+        modes: tuple[Modes, ...],
+        is_sparse: bool = False,
+        parity: Array | None = None,
+    ) -> "Embedding":
+        return cls(components, modes, tuple(part.terminator for part in modes), is_sparse, parity)
 
     def before_any_transient(self) -> "Embedding":
         """Without the terminators that the solver added: the fast terms they stand for have not built up yet."""
@@ -106,16 +119,41 @@ class Embedding:
         return _Recent()
 
     def terms(self, snapshot: Snapshot) -> Terms:
+        self._require_parity("hamiltonian", [snapshot.hamiltonian], [])
         interaction, lindblad = self._interaction(snapshot.channels), self._lindblad(snapshot)
         free = superoperators.superoperator(superoperators.commutator_sides(snapshot.hamiltonian), self.is_sparse)
         for part in (interaction.terminator, lindblad):
             free = free if part is None else free + part
         return Terms(free, interaction.couplings, snapshot, lindblad, interaction.fast_fields)
 
+    def _require_parity(self, name: str, operators: Sequence[Array], odd: Sequence[int]) -> None:
+        """A drive may break it between the times at which it was found."""
+        for i, operator in enumerate(operators if self.parity is not None else ()):
+            if operator.any() and self.sign_of(operator) != (-1 if i in odd else 1):
+                raise ValueError(f"{name} breaks the fermionic parity at some time of the run")
+
+    def sign_of(self, operator: Array) -> int:
+        return 1 if self.parity is None else sign_of(operator, self.parity)
+
+    def insertion(self, left: Array, right: Array, earlier: Iterable[tuple[Array, Array]] = ()) -> Array:
+        """The superoperator of rho -> left rho right on the joint state, after the `earlier` ones.
+
+        An odd factor passes the excited ladders with a sign, and meets the phases of `lead_sides`.
+        """
+        on_left, on_right = self.sign_of(left) < 0, self.sign_of(right) < 0
+        if self.parity is None or not (on_left or on_right):
+            return superoperators.superoperator([(1, left, right)], self.is_sparse)
+        assert on_left != on_right
+        phase, is_odd = 1j if on_left else -1j, math.prod(self.sign_of(a @ b) for a, b in earlier) < 0
+        sides = superoperators.graded_sides(left, right, self.parity, phase**is_odd, phase ** (is_odd - 1))
+        return superoperators.superoperator(sides, self.is_sparse)
+
     def _interaction(self, channels: tuple[Array, ...]) -> _Interaction:
         recent = self._recent
         if recent.interaction is None or not (recent.channels is channels or np.array_equal(recent.channels, channels)):
-            couplings = Couplings(channels, self.is_sparse)
+            odd = [c for part in self.components if part.is_lead for c in part.channels]
+            self._require_parity("a coupling", channels, odd)
+            couplings = Couplings(channels, self.is_sparse, odd, self.parity)
             fields = self.fast_fields(couplings)
             parts = [couplings.terms[2 * channel] @ field for channel, field in fields.items()]
             terminator = reduce(add, parts) if parts else None
@@ -127,7 +165,7 @@ class Embedding:
             return None
         recent, (rates, jumps) = self._recent, zip(*snapshot.lindblad, strict=True)
         if recent.dissipators is None or list(map(id, recent.jumps)) != list(map(id, jumps)):
-            sides = map(superoperators.dissipator_sides, jumps)
+            sides = (superoperators.dissipator_sides(a, self.parity if self.sign_of(a) < 0 else None) for a in jumps)
             recent.jumps, recent.dissipators = jumps, [superoperators.superoperator(s, self.is_sparse) for s in sides]
         weights = superoperators.real_if_possible(np.array(rates))
         return reduce(add, (rate * dissipator for rate, dissipator in zip(weights, recent.dissipators, strict=True)))

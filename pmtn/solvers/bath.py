@@ -16,7 +16,7 @@ from pmtn.control.passes import Control
 from pmtn.control.plan import Branch, Plan
 from pmtn.control.reducing import reductions_of
 from pmtn.control.run import Run
-from pmtn.model.bath import CoupledEnvironment
+from pmtn.model.bath import CoupledEnvironment, Lead
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.lattice.lattice import Operator
@@ -116,9 +116,9 @@ def _test_run(source: Stage, eigenvalues: tuple[float, ...], t_max: float, frequ
     return Run.of(Dynamics(OpenSystem(hamiltonian, [bath])), Plan("evolve", (branch,)), tol, None)
 
 
-def as_public(bath: CoupledEnvironment) -> Bath:
+def as_public(bath: CoupledEnvironment) -> Bath | Lead:
     """For one that was made from QuTiP's, or read from a file."""
-    if isinstance(bath, Bath):
+    if isinstance(bath, Bath | Lead):
         return bath
     public = object.__new__(Bath)
     vars(public).update(parameters_of(bath))

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Self
 
 from pmtn.methods.choices import Exact
-from pmtn.model.bath import checked_baths
+from pmtn.model.bath import Lead, checked_baths
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.lattice.dynamics import LatticeDynamics
 from pmtn.model.polarizing import polarized
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LEVELS_OF_ONE_SITE = 32, 8, 8, 4  # up to which a lattice with no, one, two and more baths is faster so
 
 
-def _public_baths(name: str, baths: object) -> tuple[Bath, ...]:
+def _public_baths(name: str, baths: object) -> tuple[Bath | Lead, ...]:
     return tuple(map(as_public, checked_baths(name, baths)))
 
 
@@ -36,13 +36,13 @@ class Model(OpenSystem):
         QuTiP's constant Liouvillian, which is split into a Hamiltonian and Lindblad terms. Operators on a `Lattice`
         serve here, as couplings and in Lindblad terms.
     baths
-        A list of `Bath`; their couplings need not commute. The baths of QuTiP's HEOM solver will do too.
+        A list of `Bath` and `Lead`; their couplings need not commute. The baths of QuTiP's HEOM solver will do too.
     lindblad
         Pairs (rate, A), each adding rate * (A rho A† - {A†A, rho}/2). A rate is any number,
         a function of time or a `Drive`. An operator alone has the rate 1, as in QuTiP's `c_ops`.
     """
 
-    baths: Parameter[tuple[Bath, ...]] = Parameter(_public_baths)
+    baths: Parameter[tuple[Bath | Lead, ...]] = Parameter(_public_baths)
 
     def polarized(self, rho: OperatorLike) -> Self:
         """The model whose baths start in equilibrium with the system held in `rho`: thermal for H_bath + <Q> X.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmtn.baths.components import require_chemical_potential, require_lead
 from pmtn.baths.modes.ceilings import has_stand_in
 from pmtn.control import estimates
 from pmtn.control.continuation import with_its_modes
@@ -117,10 +118,14 @@ class Result:
     def error_estimates(self) -> dict[str, float]:
         """The estimated largest error of "states", of "heat_current" and of each observer's values, by its name.
 
+        With leads it has "particle_current" too.
+
         It is NaN for an observer that returns no numbers, and infinite where no passes could be compared.
         """
         run = self._run
         errors = {"states": self.error_estimate, "heat_current": float(run.heat_current_error)}
+        if run.model.lead_channels:
+            errors["particle_current"] = run.record_errors.get("particle_current", errors["heat_current"])
         for name in run.observers:
             error = float(run.observer_errors.get(name, math.inf))
             errors[name] = max(errors[name], error) if name in errors else error
@@ -148,8 +153,14 @@ class Result:
         return values.real.copy() if self._run.hermitian else values.copy()
 
     def heat_current(self, bath: int = 0) -> Array:
-        """d<H_bath>/dt, positive into the bath."""
+        """d<H_bath>/dt, positive into the bath. For a lead, mu times the particle current is taken off."""
+        require_chemical_potential(self._run.model.components, bath)
         return self._checked("heat_current", bath, "heat currents", CURRENT_MARGIN)
+
+    def particle_current(self, bath: int = 0) -> Array:
+        """d<N>/dt of a lead, positive into it."""
+        require_lead(self._run.model.components, checks.index("bath", bath, len(self._run.model.baths)))
+        return self._checked("particle_current", bath, "particle currents", CURRENT_MARGIN)
 
     def _checked(self, name: str, bath: int, what: str, margin: float) -> Array:
         values = self._column(name, bath)
@@ -187,12 +198,13 @@ class Result:
 
     def heat(self, bath: int = 0) -> Array:
         """The energy that has gone into the bath since the first time, integrated on the solver's own steps."""
+        require_chemical_potential(self._run.model.components, bath)
         return self._checked("integrals", bath, "heats", 3 * CURRENT_MARGIN)
 
     def work(self) -> Array:
         """The work that the drive has done since the first time, its jumps included."""
         if self._run.model.baths:
-            self.heat()  # for its warning
+            self._checked("integrals", 0, "heats", 3 * CURRENT_MARGIN)  # for its warning
         stored = self.energy() + self._column("interaction_energy").sum(axis=1)
         integrals = self._column("integrals")
         return stored - stored[0] + integrals[:, :-1].sum(axis=1) - integrals[:, -1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,7 +37,7 @@ def load(path: PathLike) -> Result | Trajectories | Bath | Array:
     """
     stored = tree.read(as_path("path", path), ("run", "trajectories", "bath")).root
     if isinstance(stored, CoupledEnvironment):
-        return as_public(stored)
+        return cast(Bath, as_public(stored))
     if isinstance(stored, Ensemble):
         return Trajectories(stored)
     assert isinstance(stored, Run)

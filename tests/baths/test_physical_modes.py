@@ -56,7 +56,10 @@ def test_an_unphysical_environment_is_refused(environment):
 @pytest.mark.parametrize(("environment", "method"), [(OHMIC, None), (WARM, None), (WARM, pmtn.TEBD())], ids=repr)
 def test_they_give_the_state_of_dissipatons_with_trace_norm_one(environment, method):
     model, exact = qubit(environment.physical_modes(4, 1e-3)), pmtn.evolve(qubit(environment), UP, TIMES, tol=1e-5)
-    observed, plain = pmtn.evolve(model, UP, TIMES, tol=1e-3, method=method, observe=ENTANGLEMENT), pmtn.evolve(model, UP, TIMES)
+    observed, plain = (
+        pmtn.evolve(model, UP, TIMES, tol=1e-3, method=method, observe=ENTANGLEMENT),
+        pmtn.evolve(model, UP, TIMES),
+    )
     for result in (observed, plain):
         assert np.abs(result.states - exact.states).max() < 1e-3
         assert np.abs(result.heat() - exact.heat()).max() < 3e-3

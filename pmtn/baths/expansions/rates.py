@@ -1,7 +1,7 @@
 """Decay rates shared by Re C and Im C, and so closed under conjugation."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,11 +13,15 @@ Weighting = Callable[[Array, Array], tuple[Array, Array, Array]]
 AAA_TERMS = (4, 6, 8, 12, 16, 22, 30, 40)  # the sizes that are worth trying
 
 
-def _decaying(rates: Array, end: float) -> Array:
-    """One rate of each conjugate pair, slowest first, none of them growing."""
-    rates = rates[rates.imag >= 0]
+def _mirrored(rates: Array, end: float) -> Array:
+    """Slowest first, none of them growing."""
     rates = np.maximum(np.abs(rates.real), 1e-9 / end) + 1j * rates.imag
     return rates[np.argsort(np.abs(rates))]
+
+
+def _decaying(rates: Array, end: float) -> Array:
+    """One rate of each conjugate pair."""
+    return _mirrored(rates[rates.imag >= 0], end)
 
 
 class Esprit:
@@ -27,40 +31,50 @@ class Esprit:
     -dC/dt has the rates as eigenvalues. With quadrature weights this is balanced truncation.
     """
 
-    def __init__(self, samples: Samples, points: int, even: bool) -> None:
+    def __init__(self, functions: Sequence[Samples], points: int, even: bool) -> None:
+        """The `functions` share their rates and their panels."""
+        samples = functions[0]
         self._end = samples.end
         half, first = samples.end / 2, max(samples.edges[1] / 100, 1e-6 * samples.time_scale)
         edges = np.append(samples.edges[samples.edges < half], half)
         edges = np.array([0, half]) if even else edges[edges > samples.time_scale / 10]
         early = points // 8 if even else points // 2
         by_panel = np.interp(np.linspace(0, len(edges) - 1, points - early + 1)[1:], np.arange(len(edges)), edges)
-        self._grid = np.unique(
+        self.grid = np.unique(
             np.concatenate([np.geomspace(first, 0.9 * (by_panel[2] if even else half), early), by_panel])
         )
-        size = len(self._grid)
+        size = len(self.grid)
         rows, columns = np.triu_indices(size)
-        self._hankels = np.zeros((2, size, size), dtype=complex)
-        self._hankels[:, rows, columns] = samples.with_slope(self._grid[rows] + self._grid[columns])
-        self._hankels[:, columns, rows] = self._hankels[:, rows, columns]
+        self._hankels = np.zeros((len(functions), 2, size, size), dtype=complex)
+        self._hankels[..., rows, columns] = [
+            each.with_slope(self.grid[rows] + self.grid[columns]) for each in functions
+        ]
+        self._hankels[..., columns, rows] = self._hankels[..., rows, columns]
 
     def rates(self, weighting: Weighting) -> Callable[[int], Array | None]:
         """The rates for each order, or None beyond the data's rank.
 
         `weighting(times, spacings)` weights the rows of Re C, those of Im C, and the columns.
         """
-        real, imaginary, columns = weighting(self._grid, np.gradient(self._grid))
-        values, slopes = (
-            np.vstack([real[:, None] * h.real, imaginary[:, None] * h.imag]) * columns for h in self._hankels
+        real, imaginary, columns = weighting(self.grid, np.gradient(self.grid))
+        find = _pencil(
+            *(np.vstack([real[:, None] * h.real, imaginary[:, None] * h.imag]) * columns for h in self._hankels[0])
         )
-        left, singular, right = np.linalg.svd(values, full_matrices=False)
-        rank = int(np.count_nonzero(singular > 1e-13 * singular[0]))
-        roots = np.sqrt(singular[:rank])
-        generator = -(left[:, :rank].T @ slopes @ right[:rank].T) / np.outer(roots, roots)
-        return lambda order: (
-            _decaying(np.linalg.eigvals(generator[:order, :order]).astype(complex), self._end)
-            if order <= rank
-            else None
-        )
+        return lambda order: None if (rates := find(order)) is None else _decaying(rates, self._end)
+
+    def complex_rates(self, weights: Array) -> Callable[[int], Array | None]:
+        """The same without conjugate partners, for all functions."""
+        weighted = (self._hankels * np.outer(weights, weights)).swapaxes(0, 1)
+        find = _pencil(*weighted.reshape(2, -1, len(weights)))
+        return lambda order: None if (rates := find(order)) is None else _mirrored(rates, self._end)
+
+
+def _pencil(values: Array, slopes: Array) -> Callable[[int], Array | None]:
+    left, singular, right = np.linalg.svd(values, full_matrices=False)
+    rank = int(np.count_nonzero(singular > 1e-13 * singular[0]))
+    roots = np.sqrt(singular[:rank])
+    generator = -(left[:, :rank].conj().T @ slopes @ right[:rank].conj().T) / np.outer(roots, roots)
+    return lambda order: np.linalg.eigvals(generator[:order, :order]).astype(complex) if order <= rank else None
 
 
 def aaa_rates(power_spectrum: Callable[[Array], Array], samples: Samples, terms: int) -> Array:

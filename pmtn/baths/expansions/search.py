@@ -57,7 +57,7 @@ class Search:
             if longer:
                 with suppress(ValueError):  # a given C(t) may end with the window
                     samples = Samples.of(samples.correlation, 2.5 * samples.end, samples.time_scale)
-            esprit = Esprit(samples, points, even=longer)
+            esprit = Esprit([samples], points, even=longer)
             self._finders[points] = [esprit.rates(weighting) for weighting in self._measure.weightings()]
         if (points, order) not in self._fits:
             self._fits[points, order] = self._best_of(find(order) for find in self._finders[points])

@@ -19,8 +19,11 @@ _CRITICAL_GAP = 1e-4
 _POOR = 0.2  # the relative error of a series that is worth a warning
 
 
-def pade_poles(k: int) -> tuple[Array, Array]:
-    """x_j and eta_j of coth(x/2) ~ 2/x + sum 4 eta_j x / (x² + x_j²); Hu, Xu and Yan's [k-1/k] approximant."""
+def pade_poles(k: int, fermionic: bool = False) -> tuple[Array, Array]:
+    """x_j and eta_j of coth(x/2) ~ 2/x + sum 4 eta_j x / (x² + x_j²); Hu, Xu and Yan's [k-1/k] approximant.
+
+    With `fermionic`, those of tanh(x/2), which lacks the first term.
+    """
 
     def roots(first: int, size: int) -> Array:
         odd = first + 2.0 * np.arange(size)
@@ -29,9 +32,10 @@ def pade_poles(k: int) -> tuple[Array, Array]:
 
     if not k:
         return np.zeros(0), np.zeros(0)
-    poles, zeros = roots(3, 2 * k), roots(5, 2 * k - 1)
+    first = 1 if fermionic else 3
+    poles, zeros = roots(first, 2 * k), roots(first + 2, 2 * k - 1)
     ratios = [(zeros**2 - x**2) / (np.delete(poles, j) ** 2 - x**2) for j, x in enumerate(poles)]
-    return poles, k * (2 * k + 3) / 2 * np.prod(ratios, axis=1)
+    return poles, k * (2 * k + first) / 2 * np.prod(ratios, axis=1)
 
 
 class Rational(Thermal):

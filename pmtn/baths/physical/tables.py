@@ -1,6 +1,7 @@
-"""A tabulated spectral density: its checks, and the spline through it."""
+"""Tabulated spectral densities and hybridizations: their checks, and the splines through them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,25 +19,60 @@ _FLAT_POWER = 0.7  # J ~ w^s with a lower s rises too steeply from 0 to be guess
 _EDGE_WEIGHT = 1e-4  # of C(0): the weight below the first row that is worth a warning
 
 
-def checked_table(omega: ArrayLike, j: ArrayLike, drop_negative: bool) -> tuple[Array, Array]:
-    """The rows at frequencies from 0 on, in order."""
-    omega, j = checks.number_array("omega", omega, real=True), checks.number_array("j", j, real=True)
-    if omega.ndim != 1 or omega.shape != j.shape or len(omega) < 2:
+def _sorted_rows(omega: object, values: object, name: str) -> tuple[Array, Array]:
+    omega, values = checks.number_array("omega", omega, real=True), checks.number_array(name, values, real=True)
+    if omega.ndim != 1 or omega.shape != values.shape or len(omega) < 2:
         raise ValueError(
-            f"omega and j must be sequences of one length, at least 2, got shapes {omega.shape} and {j.shape}"
+            f"omega and {name} must be sequences of one length, at least 2, got shapes {omega.shape} and {values.shape}"
         )
     order = np.argsort(omega)
-    omega, j = omega[order], j[order]
+    omega, values = omega[order], values[order]
     if not np.diff(omega).all():
         raise ValueError(f"omega must be distinct, got {omega[np.diff(omega).argmin()]:g} twice")
+    return omega, values
+
+
+def _require_not_negative(omega: Array, values: Array, name: str) -> None:
+    if values.min() < -ROUND_OFF * values.max():
+        raise ValueError(f"{name} must not be negative, got {values.min():g} at omega = {omega[values.argmin()]:g}")
+
+
+def _tame_spline(x: Array, values: Array) -> Callable[[Array], Array]:
+    """A cubic spline that does not overshoot."""
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+    secants = np.pad(np.abs(np.diff(values) / np.diff(x)), 1, mode="edge")
+    steepest = 3 * np.minimum(secants[:-1], secants[1:])
+    return CubicHermiteSpline(x, values, np.clip(CubicSpline(x, values)(x, 1), -steepest, steepest))
+
+
+def _knots(omega: Array) -> Array:
+    return omega[:: 1 if len(omega) < 400 else 6]
+
+
+class Band(FixedFunction):
+    """A lead's hybridization through `values` at the frequencies `omega`, which have any sign."""
+
+    def __init__(self, omega: ArrayLike, values: ArrayLike) -> None:
+        self.omega, self.values = map(checks.read_only, _sorted_rows(omega, values, "values"))
+        _require_not_negative(self.omega, self.values, "values")
+        self.support, self.knots = (float(self.omega[0]), float(self.omega[-1])), _knots(self.omega)
+        self._unit = np.ptp(self.omega)
+        self._curve = _tame_spline(self.omega / self._unit, self.values)
+
+    def __call__(self, omegas: Array) -> Array:
+        return np.maximum(self._curve(omegas / self._unit), 0)
+
+
+def checked_table(omega: ArrayLike, j: ArrayLike, drop_negative: bool) -> tuple[Array, Array]:
+    """The rows at frequencies from 0 on, in order."""
+    omega, j = _sorted_rows(omega, j, "j")
     if omega[0] < 0:
         omega[np.abs(omega) < 1e-12 * np.ptp(omega)] = 0  # the middle of a symmetric grid
     kept = omega >= 0
     if kept.sum() < 2:
         raise ValueError(f"omega must have at least two entries that are not negative, got {kept.sum()}")
-    if j[kept].min() < -ROUND_OFF * j[kept].max():
-        lowest = j[kept].argmin()
-        raise ValueError(f"j must not be negative, got {j[kept][lowest]:g} at omega = {omega[kept][lowest]:g}")
+    _require_not_negative(omega[kept], j[kept], "j")
     if not (drop_negative or kept.all()):
         _require_odd_or_zero(omega[~kept], j[~kept], Spline(omega[kept], j[kept]))
     return omega[kept], j[kept]
@@ -61,20 +97,13 @@ class Spline(FixedFunction):
     """A cubic spline that does not overshoot, through `values` at the frequencies `omega`."""
 
     def __init__(self, omega: Array, values: Array) -> None:
-        from scipy.interpolate import CubicHermiteSpline, CubicSpline
-
         self.omega, self.values = checks.read_only(omega), checks.read_only(values)
         if 0 < omega[0] <= 2 * (omega[1] - omega[0]):
             omega, values = np.append(0, omega), np.append(0, values)
         elif omega[0] == 0 and abs(values[0]) <= ROUND_OFF * values.max():
             values = np.append(0, values[1:])
         self.support = float(omega[0]), float(omega[-1])
-        self.knots = omega[:: 1 if len(omega) < 400 else 6]
-        x = omega / omega[-1]
-        secants = np.pad(np.abs(np.diff(values) / np.diff(x)), 1, mode="edge")
-        steepest = 3 * np.minimum(secants[:-1], secants[1:])
-        slopes = np.clip(CubicSpline(x, values)(x, 1), -steepest, steepest)
-        self._curve = CubicHermiteSpline(x, values, slopes)
+        self.knots, self._curve = _knots(omega), _tame_spline(omega / omega[-1], values)
 
     def __call__(self, omegas: Array) -> Array:
         return np.maximum(self._curve(omegas / self.support[1]), 0)

@@ -1,7 +1,7 @@
 """Steps on the chain of a lattice."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -70,7 +70,9 @@ class LatticeEngine(Engine):
         assert isinstance(matrix, LatticeDensity)
         return starting_chain(matrix, self.first_sites())
 
-    def acted(self, joint: Joint, left: Operator, right: Operator) -> Joint:
+    def acted(
+        self, joint: Joint, left: Operator, right: Operator, earlier: Iterable[tuple[Operator, Operator]]
+    ) -> Joint:
         assert isinstance(left, LatticeOperator) and isinstance(right, LatticeOperator) and isinstance(joint, Chain)
         arrangement = Arrangement(joint.sites)
         operator = arrangement.operator([*words(sandwich(left, right), arrangement), (0, {})], False, compress=True)

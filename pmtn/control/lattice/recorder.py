@@ -55,7 +55,7 @@ class LatticeRecorder(Recorder):
         if math.prod(self._dims) <= SMALL_LATTICE:
             row["whole_state"] = traces.site_state(range(len(self._dims)))
         embedding, terms, change = self._operators(branch, t)
-        row |= vars(self._meter_at(embedding, terms.snapshot, change).read(traces))
+        row |= self._meter_at(embedding, terms.snapshot, change).read(traces).records
         row |= {"integrals": integrals, "trace": np.array(complex(traces.trace))}
         assert isinstance(terms.snapshot, LatticeSnapshot) and isinstance(change, LatticeSnapshot | None)
         baths, provenance = len(run.model.baths), self._provenance(t, self._dims)

@@ -51,6 +51,15 @@ class Request:
         """Whether b = a†, so that negative delays give the conjugate of positive ones."""
         return bool(np.allclose(self.a.conj().T, self.b, rtol=0, atol=1e-12))
 
+    @property
+    def plan(self) -> Plan:
+        """One that says which operators act on the steady state."""
+        one = np.eye(len(self.a))
+        actions = (self.b, one), (one, self.a)
+        return Plan(
+            "correlation", tuple(Branch(np.zeros(1), action=each, keep=False) for each in actions), settles=True
+        )
+
     def correlations(self, branches: Sequence[Branch], tol: float, method: Method | None, progress: bool | None) -> Run:
         """A finished run of `branches` from the steady state or the limit cycle."""
         plan = Plan("correlation", tuple(branches), settles=True, period=self.period)

@@ -14,7 +14,7 @@ import scipy.sparse
 
 from pmtn.control.choosing import new_pass
 from pmtn.control.engine import Engine
-from pmtn.control.plan import Branch, Plan
+from pmtn.control.plan import Branch
 from pmtn.control.run import Pass, Run
 from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT, Settings
 from pmtn.control.settling import settled_state
@@ -51,7 +51,7 @@ def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | N
     values, errors = None, None
     lowest = np.abs(request.omegas[request.omegas != 0]).min()
     horizon = request.scales.horizon * np.clip(3 / lowest / request.scales.horizon, 1, _LONGEST_HORIZON)
-    run = Run.of(request.model, Plan("correlation", (Branch(np.zeros(1)),), settles=True), request.tol, Exact())
+    run = Run.of(request.model, request.plan, request.tol, Exact())
     precision, lifetime, worst = min(FIRST_PRECISION * request.tol, COARSEST), 0.0, [np.inf] * 2
     task = Task("spectrum", "loosen tol, or ask for fewer frequencies")
     with Progress(progress, task) as shown, BlasThreads():
@@ -203,7 +203,7 @@ class _Resolvent:
 
     def _fluctuation(self, steady: Array, trace: Array, action: tuple[Array, Array]) -> Array:
         """(b - <b>(t)) rho(t), or the like from the right."""
-        acted = steady @ superoperators.in_hermitian_basis(superoperators.sandwich(*action)).T
+        acted = steady @ self._engine.embedding.insertion(*action).T
         means = np.tensordot(trace, acted, 1)[:, : len(self._request.a)].sum(axis=1)
         n, count = np.arange(len(means)), self._harmonics
         product = np.pad(means, count)[np.subtract.outer(n, n) + 2 * count]

@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.sparse
 
 from pmtn.network.sparse import nilpotent_exponential, sparse
-from pmtn.sites.ladders.blocks import Block
+from pmtn.sites.ladders.blocks import Block, exchanges, fermionic_ladders
 from pmtn.support.types import Array, Sparse
 
 
@@ -92,7 +92,15 @@ class Basis:
         """All elements <below| b_ladder |above> = root."""
         above, ladder = np.nonzero(self.occupations)
         below = self.lookup.find(self.lookup.keys[above] - self.lookup.steps[ladder])
-        return above, below, ladder, np.sqrt(self.occupations[above, ladder].astype(float))
+        return above, below, ladder, np.sqrt(self.occupations[above, ladder].astype(float)) * self._signs(above, ladder)
+
+    @cached_property
+    def _exchanges(self) -> Array | None:
+        fermionic = fermionic_ladders(self.blocks)
+        return exchanges(self.occupations, fermionic) if fermionic.any() else None
+
+    def _signs(self, states: Array, ladders: Array) -> Array | float:
+        return 1.0 if self._exchanges is None else 1.0 - 2 * (self._exchanges[states, ladders] % 2)
 
     def linear(self, lowering: Array, raising: Array) -> Sparse:
         """The sum of lowering_k b_k + raising_k b_k†."""
@@ -110,7 +118,7 @@ class Basis:
         raised, step = per_column.row, per_column.col
         end = self.lookup.find(self.lookup.keys[middle[step]] + self.lookup.steps[raised])
         entries = per_column.data * root[step] * np.sqrt(self.occupations[middle[step], raised] + 1.0) * (end >= 0)
-        return sparse(entries, end, start[step], (len(self.occupations),) * 2)
+        return sparse(entries * self._signs(middle[step], raised), end, start[step], (len(self.occupations),) * 2)
 
     def initial(self) -> Array:
         vector: Array = np.eye(1, len(self.occupations))[0]

@@ -19,7 +19,8 @@ class Block:
     The block starts in exp(sum mean_k b_k† + sum covariance_jk b_j† b_k† / 2)|0>, and <0| is the trace.
     `shares[m]` is the part of `lower` that belongs to mode `modes[m]` of the model's `component`. A block of
     pseudomodes has two ladders per mode, scaled by `scale`, and their `occupations` N. With `by_ladder`
-    each ladder's level is counted on its own.
+    each ladder's level is counted on its own. `fermionic` ladders have two levels, and anticommute with all their like
+    on the site; their `left` and `right` carry the factors i and -i that go with `lead_sides`.
     """
 
     component: int
@@ -37,6 +38,7 @@ class Block:
     occupations: Array | None = None
     scale: float = 1.0
     by_ladder: bool = False
+    fermionic: bool = False
 
     @property
     def size(self) -> int:
@@ -64,6 +66,11 @@ class Block:
     def counters(self) -> list[slice]:
         """The sets of ladders that share a level count."""
         return [slice(k, k + 1) for k in range(self.size)] if self.by_ladder else [slice(0, self.size)]
+
+    @property
+    def sources(self) -> tuple[Array, Array]:
+        """`left` and `right` as they act on an even matrix, where they make up C and its conjugate."""
+        return (-1j * self.left, 1j * self.right) if self.fermionic else (self.left, self.right)
 
     def amplitudes(self, channel: int) -> tuple[Array, Array, Array]:
         """The rows of `lower`, `left` and `right` for one of the model's channels."""
@@ -120,6 +127,17 @@ class Block:
             right=self.left.conj(),
             covariance=self.covariance.real,
         )
+
+
+def fermionic_ladders(blocks: Sequence[Block]) -> Array:
+    """A mask over all their ladders."""
+    return np.repeat([block.fermionic for block in blocks], [block.size for block in blocks])
+
+
+def exchanges(occupations: Array, fermionic: Array) -> Array:
+    """For each state and ladder, the number of fermions that its operators pass; 0 for a bosonic ladder."""
+    fermions = occupations * fermionic
+    return (np.cumsum(fermions, axis=1, dtype=np.int16) - fermions) * fermionic
 
 
 def joined(blocks: Sequence[Block]) -> Block:

@@ -33,7 +33,7 @@ def dissipaton_blocks(number: int, component: Component, modes: Dissipatons, nor
         own_mirror = component.is_real and set(mirror) == set(members)
         if component.is_real and min(mirror) < min(members):
             continue
-        block = _modal_block(number, component, members, rates, left, right)
+        block = modal_block(number, component, members, rates, left, right)
         block = _conditioned(block, own_mirror)
         if component.anomalous:
             block = _without_memory(block, norms[2 * component.channels[0]])
@@ -81,7 +81,7 @@ def _clusters(rates: Array, amplitudes: Array, partner: Array | None) -> list[tu
     return [tuple(int(k) for k in np.flatnonzero(row)) for row in member]
 
 
-def _modal_block(
+def modal_block(
     number: int, component: Component, members: tuple[int, ...], rates: Array, left: Array, right: Array
 ) -> Block:
     chosen, size = list(members), len(members)
@@ -94,7 +94,7 @@ def _modal_block(
         lower=np.outer(vector, np.ones(size)),
         shares=np.einsum("mk,c->mck", np.eye(size), vector),
         left=np.outer(vector.conj(), left[chosen]),
-        right=np.outer(vector, right[chosen]),
+        right=np.outer(vector.conj(), right[chosen]),
         mean=np.zeros(size),
         covariance=np.diag(left[chosen] * component.anomalous),
         pairs=np.zeros((size, size)),
@@ -108,15 +108,16 @@ def _conditioned(block: Block, real: bool) -> Block:
     return balanced(_divided_differences(block), real)
 
 
-def balanced(block: Block, real: bool) -> Block:
+def balanced(block: Block, real: bool, broadening: float = 0.0) -> Block:
     """The basis in which each ladder is as easily excited as it is felt, the most important first.
 
     Both Gramians, of decay P + P decay† = sources sources† and of the same with `lower`, are then one diagonal matrix.
+    They are those of a system that forgets at the rate `broadening`, if that is not 0.
     """
     decay = block.decay.real if real else block.decay
     sources = np.vstack([block.left[0], block.right[0]]) / np.sqrt(2)
-    excited = _root(decay, sources.T @ sources.conj(), real)
-    felt = _root(decay.conj().T, np.outer(block.lower[0].conj(), block.lower[0]), real)
+    excited = _root(decay, sources.T, broadening, real)
+    felt = _root(decay.conj().T, block.lower[:1].conj().T, broadening, real)
     u, values, vh = np.linalg.svd(felt.conj().T @ excited)
     return block.transformed((felt @ u / np.sqrt(values)).conj().T, excited @ vh.conj().T / np.sqrt(values))
 
@@ -141,9 +142,12 @@ def _divided_differences(block: Block) -> Block:
     )
 
 
-def _root(decay: Array, source: Array, real: bool) -> Array:
-    """R with R R† = the Gramian P of decay P + P decay† = source."""
-    unit = np.abs(decay).max()
+def _root(decay: Array, columns: Array, broadening: float, real: bool) -> Array:
+    """R with R R† = the Gramian P of decay P + P decay† = columns columns†, or that for noise of a finite band."""
+    unit, source = np.abs(decay).max(), columns @ columns.conj().T
+    if broadening:
+        source = broadening * np.linalg.solve(decay + broadening * np.eye(len(decay)), source)
+        source = (source + source.conj().T) / 2
     gramian = scipy.linalg.solve_continuous_lyapunov(decay / unit, source.real if real else source) / unit
     values, vectors = np.linalg.eigh(gramian)
     return vectors * np.sqrt(np.maximum(values, 1e-12 * values[-1]))

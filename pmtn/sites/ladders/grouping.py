@@ -67,6 +67,8 @@ def as_one_hierarchy(parts: Sequence[Site]) -> list[Site]:
 def cancel_across_sites(parts: Sequence[Site], norms: Array) -> bool:
     """Whether a chain would fill its sites with large terms that cancel, as the fit of an echo has."""
     blocks = [block for part in parts for block in open_blocks(part)]
+    if any(block.fermionic for block in blocks):
+        return True
     filling = sum((block.strength(norms) / np.abs(block.decay).max()) ** 2 for block in blocks)
     if filling < _HIGH_FILLING:
         return False
@@ -91,7 +93,15 @@ def _fit_one_site(group: Sequence[Block], norms: Array) -> bool:
 
 
 def as_chain(parts: Sequence[Site], norms: Array) -> list[Site]:
-    """A site per strong block, with weak ones grouped. Open dissipatons go strongest first."""
+    """A site per strong block, with weak ones grouped. Open dissipatons go strongest first.
+
+    The ladders of all leads anticommute, so they share the first site.
+    """
+    if leads := [block for part in parts for block in open_blocks(part) if block.fermionic]:
+        return [
+            Ladders.open(leads),
+            *as_chain([p for p in parts if not any(b.fermionic for b in open_blocks(p))], norms),
+        ]
     dissipatons = [block for part in parts for block in open_blocks(part) if block.occupations is None]
     by_strength = iter(sorted(dissipatons, key=lambda block: (block.component, -_weight(block, norms))))
     groups: list[Site | list[Block]] = []

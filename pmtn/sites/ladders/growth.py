@@ -17,6 +17,7 @@ from pmtn.support.types import Array
 _HEADROOM = 4.0  # grow until the boundary is this far below its budget
 _ROUNDS = 3  # levels to look ahead
 _SPARE_ROWS = 300  # beyond twice the rows; looking ahead overshoots in a wide hierarchy
+PER_FERMION = 0.25  # what a leak counts for with each one beyond two, since only interactions bring it back
 # Set with examples/benchmarks/observer_calibration.py.
 _LARGEST_GAIN = 300.0  # of a level's weight in Fock space: beyond it the boundary chases the errors that it makes
 
@@ -46,9 +47,12 @@ class Boundary:
         keys = lookup.keys[:, None] + lookup.steps
         # A missing combination is fed from each kept one below it, and from those beside it that share that one.
         above = lookup.find(keys)
+        fermionic = np.array([block.fermionic for block, _ in counters_of(basis.blocks)])
         exchanging = np.array([len(block.channels) == 2 for block, _ in counters_of(basis.blocks)])
         is_full = kept_levels @ exchanging >= 2 * budget.excitations  # a level for each, on the ket and on the bra side
-        self._below, self._raised = np.nonzero((above < 0) & ~np.outer(is_full, exchanging))
+        self._below, self._raised = np.nonzero(
+            (above < 0) & ~np.outer(is_full, exchanging) & ~(fermionic & (kept_levels > 0))
+        )
         _, first, self._child = np.unique(keys[self._below, self._raised], return_index=True, return_inverse=True)
         self._roots, self._above = np.sqrt(kept_levels + 1.0), above
         self._shells, self._source = kept_levels, (self._below[first], self._raised[first])
@@ -60,6 +64,8 @@ class Boundary:
         gains = np.array([block.fock_gain for block, _ in counters_of(basis.blocks)])
         per_level = np.log(np.maximum(gains, 1))
         total = (kept_levels @ per_level)[self._source[0]] + per_level[self._source[1]]
+        fermions = (kept_levels @ fermionic.astype(int))[self._source[0]] + fermionic[self._source[1]]
+        self._importance = PER_FERMION ** np.maximum(fermions - 2.0, 0)
         self._in_fock_space = np.exp(np.minimum(total, np.log(_LARGEST_GAIN))) * gains.any()
 
     def amplitudes(self, level_amplitudes: Array) -> Array:
@@ -71,12 +77,12 @@ class Boundary:
         return np.bincount(self._child, (feeds * self._roots)[self._below, self._raised]) / self._emptying
 
     def leak(self, level_amplitudes: Array) -> float:
-        return float(self.amplitudes(level_amplitudes) ** 2 @ self._emptying)
+        return float(self.amplitudes(level_amplitudes) ** 2 @ (self._emptying * self._importance))
 
     def excess(self, level_amplitudes: Array, budget: Budget) -> Array:
         """Each missing level's share of the budget."""
         weights = self.amplitudes(level_amplitudes) ** 2
-        leaks = weights * self._emptying
+        leaks = weights * self._emptying * self._importance
         alone = np.minimum(leaks / budget.single_leak, _HEADROOM) ** 2
         return np.maximum(leaks / budget.leak, alone) + weights * (self._in_fock_space / budget.amplitude) ** 2
 

@@ -14,6 +14,7 @@ import scipy.sparse
 
 from pmtn.network.liouvillian import SystemTerms
 from pmtn.sites.ladders.blocks import Block
+from pmtn.sites.ladders.growth import PER_FERMION
 from pmtn.sites.ladders.scattered import Pattern
 from pmtn.sites.ladders.transitions import Transitions
 from pmtn.support.types import Array, Sparse
@@ -73,9 +74,12 @@ class _Columns(NamedTuple):
 
 
 class ScatteredGenerator:
-    """It grows with its `pattern`. `horizon` is the length of the run."""
+    """It grows with its `pattern`. `horizon` is the run's length, and `fermions` the most that leads may hold."""
 
-    def __init__(self, blocks: Sequence[Block], pattern: Pattern, terms: SystemTerms, horizon: float) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], pattern: Pattern, terms: SystemTerms, horizon: float, fermions: float
+    ) -> None:
+        self._most_fermions = fermions
         self._transitions, self._horizon = Transitions(blocks, terms), horizon
         self._decay = scipy.linalg.block_diag(*(block.decay.real for block in blocks)).diagonal()
         self._start_from(pattern)
@@ -137,6 +141,10 @@ class ScatteredGenerator:
         emptying = emptying + transitions.rates[reached] + 1 / self._horizon
         levels = occupations.sum(axis=1)[state_of[origin]] + (raised >= 0) - (lowered >= 0)
         importance = _PER_LEVEL ** (levels - 1.0) * np.where(raised < 0, _WITHIN_A_STATE, 1) / emptying
+        if transitions.fermionic.any():
+            counted = np.append(transitions.fermionic, False).astype(np.int16)
+            fermions = (occupations @ counted[:-1])[state_of[origin]] + counted[raised] - counted[lowered]
+            importance *= (PER_FERMION / _PER_LEVEL) ** np.maximum(fermions - 2, 0) * (fermions <= self._most_fermions)
         found = states[origin], raised, lowered, reached, emptying.astype(np.float32), importance.astype(np.float32)
         self._known = _Known(*map(np.concatenate, zip(self._known, found, strict=True)))
         return _Columns(np.searchsorted(sources, np.arange(len(states) + 1)), targets, kinds, factors)

@@ -130,18 +130,20 @@ class Ladders(Site):
         return [(block.strength(norms), block.decay_rate) for block in self.blocks]
 
     def dephasing_rates(self, norms: Array, horizon: float) -> list[float]:
-        return [block.dephasing(1 / horizon) * norms[2 * block.channels[0]] ** 2 for block in self.blocks]
+        bosonic = (block for block in self.blocks if not block.fermionic)
+        return [block.dephasing(1 / horizon) * norms[2 * block.channels[0]] ** 2 for block in bosonic]
 
     def vacuum_correlations(self) -> Iterator[tuple[int, int, complex]]:
         for block in self.blocks:
-            for (a, b), value in np.ndenumerate(block.lower @ block.left.T):
+            for (a, b), value in np.ndenumerate(block.lower @ block.sources[0].T):
                 yield block.channels[a], block.channels[b], value
 
     def current_offsets(self) -> Iterator[tuple[ModeKey, int, int, complex]]:
         """Dissipatons lack the regularizing mode, whose current is i (C(0) - C(0)*) <Q Q>."""
         for block in self.blocks:
+            left, right = block.sources
             for mode, share in zip(block.modes, block.shares, strict=True):
-                for (a, b), value in np.ndenumerate(share @ block.left.T - block.right @ share.T):
+                for (a, b), value in np.ndenumerate(share @ left.T - right @ share.T):
                     yield (block.component, mode), block.channels[a], block.channels[b], 1j * value
 
     def _pseudomodes(self) -> Iterator[tuple[ModeKey, complex, Block, slice]]:

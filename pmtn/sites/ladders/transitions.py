@@ -9,7 +9,7 @@ import scipy.sparse
 
 from pmtn.network.liouvillian import SystemTerms
 from pmtn.network.superoperators import Couplings, real_if_possible
-from pmtn.sites.ladders.blocks import Block
+from pmtn.sites.ladders.blocks import Block, exchanges, fermionic_ladders
 from pmtn.support.types import Array, Sparse
 
 _ROUND_OFF = 1e-14
@@ -27,6 +27,7 @@ class Transitions:
         self._blocks, self._size = blocks, terms.free.shape[0]
         decay = scipy.linalg.block_diag(*(block.decay.real for block in blocks))
         self._decay, self._ladders = decay.diagonal(), len(decay)
+        self.fermionic = fermionic_ladders(blocks)
         self._moves = scipy.sparse.csc_array(decay - np.diag(self._decay))
         levels = math.isqrt(self._size)
         coherences = np.arange(levels, self._size, dtype=np.int32)
@@ -99,10 +100,16 @@ class Transitions:
         which, places = _ranges(firsts, lasts)
         sources, kinds = which >> 1, table[places]
         rows = (states * (self._ladders + 1))[sources]
-        up, down = (np.pad(occupations + more, ((0, 0), (1, 0)), constant_values=1).ravel() for more in (1, 0))
+        room = np.where(self.fermionic, 1 - occupations, occupations + 1)
+        up, down = (np.pad(levels, ((0, 0), (1, 0)), constant_values=1).ravel() for levels in (room, occupations))
         squares = up[rows + (self.raised + 1)[kinds]].astype(np.int32) * down[rows + (self.lowered + 1)[kinds]]
         possible = np.flatnonzero(squares)
         sources, kinds, factors = sources[possible], kinds[possible], np.sqrt(squares[possible])
+        if self.fermionic.any():
+            rows, passed = rows[possible], np.pad(exchanges(occupations, self.fermionic), ((0, 0), (1, 0))).ravel()
+            crossing = (self.lowered >= 0) & (self.lowered < self.raised) & self.fermionic[self.raised]
+            swaps = passed[rows + (self.raised + 1)[kinds]] + passed[rows + (self.lowered + 1)[kinds]] + crossing[kinds]
+            factors *= 1 - 2 * (swaps % 2)
         factors[kinds == 0] = (occupations @ self._decay)[states]
         return sources, kinds, factors
 

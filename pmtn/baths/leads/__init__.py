@@ -1,0 +1,1 @@
+"""Fermionic leads: their environments, and their exponents, which are their modes too."""
