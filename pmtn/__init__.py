@@ -29,6 +29,7 @@ from pmtn.observables.state import State
 from pmtn.solvers.bath import Bath
 from pmtn.solvers.bath_energy import bath_energy_spectrum
 from pmtn.solvers.correlations import correlation, dynamical_map, multi_time
+from pmtn.solvers.density_of_states import density_of_states
 from pmtn.solvers.equilibrium import equilibrium_state
 from pmtn.solvers.evolution import evolve
 from pmtn.solvers.model import Model
@@ -79,6 +80,7 @@ __all__ = [
     "bath_energy_spectrum",
     "converge",
     "correlation",
+    "density_of_states",
     "dynamical_map",
     "equilibrium_state",
     "evolve",

@@ -48,6 +48,7 @@ _MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the way
 _ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS = 470.0, 1.7, 4, 5
 _LARGEST_ELEMENT_LEAK = (9, 50), (0.08, 0.13)  # by the number of baths
 _PASS_POWER = 1.25  # with which it falls from there
+_LEAD_LEAK = 1.0  # over the precision, by examples/benchmarks/lead_calibration.py
 _FINER_ON_A_LATTICE = 3.0  # where the states of a bath cost little beside the bonds
 _BATHS_FELT = 3  # at any one place and time, in a system that has many
 
@@ -72,7 +73,10 @@ def _leak_of_elements(run: Run, precision: float) -> float:
     first, baths = min(FIRST_PRECISION * run.tol, COARSEST), max(len(run.model.components) / _FEW_BATHS, 1)
     largest = float(np.interp(len(run.model.components), *_LARGEST_ELEMENT_LEAK))
     roughest = min(_ELEMENT_LEAK * baths**_BATH_POWER * first**_ERROR_POWER, largest)
-    return roughest * (precision / first) ** _PASS_POWER
+    leak = roughest * (precision / first) ** _PASS_POWER
+    if not run.model.lead_channels:
+        return leak
+    return min(_LEAD_LEAK * precision, math.inf if all(part.is_lead for part in run.model.components) else leak)
 
 
 def _baths_felt(run: Run) -> int:
@@ -220,7 +224,7 @@ def new_pass(
         precision=precision,
         expansion_error=error,
         level_tol=_leak_of_elements(run, precision)
-        if scatters
+        if scatters or parity is not None
         else allowed_leak(layout.open_level_rates(), run.model.levels(run.plan.span[0]), scales.horizon, precision),
         step_tol=steps.step_tol,
         step_phase=steps.step_phase,

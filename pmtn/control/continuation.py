@@ -10,6 +10,7 @@ from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.control.choosing import error_of_modes
 from pmtn.control.final_state import final_state
+from pmtn.control.free_fermions import lacks_fermions
 from pmtn.control.passes import Control
 from pmtn.control.plan import Branch, Plan
 from pmtn.control.reducing import keeps_coupling
@@ -89,17 +90,27 @@ def _is_accurate_enough(run: Run, state: EmbeddedState) -> bool:
     return max(error, state.provenance.error_estimate) <= _INHERITED_SHARE * run.tol
 
 
+def _has_outgrown_its_reductions(run: Run, state: EmbeddedState) -> bool:
+    pairs = zip(state.embedding.components, state.embedding.modes, strict=True)
+    if not any(isinstance(m, Reduction) and not isinstance(c.environment, ReducedEnvironment) for c, m in pairs):
+        return False
+    has_missed = not state.provenance.error_estimate <= state.provenance.tol  # and would again
+    return not has_missed and not _is_accurate_enough(run, state)
+
+
 def renew_initial_state(run: Run, progress: bool | None) -> None:
-    """Make the plan's initial state again, if the solver reduced its baths and this run needs more of them."""
+    """Make the plan's initial state again, if the solver left out parts of its baths that this run needs."""
     state = run.plan.initial
-    if state is None or (origin := state.provenance.origin) is None:
+    if state is None or not ((is_short := lacks_fermions(run, state)) or _has_outgrown_its_reductions(run, state)):
+        return
+    if (origin := state.provenance.origin) is None or not origin.is_unchanged:
+        if is_short:
+            run.warnings.append(
+                "rho0 comes from a run without interactions, which left out correlations that this one needs, and "
+                "cannot be made again; the error is not known. Make it one run, with a Drive"
+            )
         return
     pairs = list(zip(state.embedding.components, state.embedding.modes, strict=True))
-    if not any(isinstance(m, Reduction) and not isinstance(c.environment, ReducedEnvironment) for c, m in pairs):
-        return
-    has_missed = not state.provenance.error_estimate <= state.provenance.tol  # and would again
-    if has_missed or _is_accurate_enough(run, state) or not origin.is_unchanged:
-        return
     scales, tol = _scales_since_the_beginning(run, state), min(_REMADE_SHARE * run.tol, state.provenance.tol)
     # Twice the length, so that a series of runs makes its past again ever more seldom.
     served = (modes.scope.frequency for _, modes in pairs if isinstance(modes, Reduction))
@@ -113,7 +124,7 @@ def renew_initial_state(run: Run, progress: bool | None) -> None:
         branch = Branch(np.unique(stretch.span), origin.start if remade is None else None)
         plan = Plan("evolve", (branch,), remade, stretch.settles, stretch.period, sectors=stretch.sectors)
         past = Run.of(stretch.model, plan, tol if remade is None else tol / len(origin.stretches), None)
-        past.reduces = None if may_reduce else False
+        past.reduces, past.uses_free_fermions = None if may_reduce else False, False
         Control(past, progress, serve=scales if remade is None else None).complete()
         remade = final_state(past, past.latest)
     assert remade is not None

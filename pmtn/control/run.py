@@ -24,6 +24,7 @@ from pmtn.sites.layout import Layout
 from pmtn.support import checks
 from pmtn.support.types import Array
 
+_FEW_LEVELS = 12  # up to which dense superoperators are made faster
 _FAINTEST_COHERENCE = 1e-12
 _COPIES_OF_THE_OUTPUTS = 5  # two passes, their difference and the answer
 
@@ -97,9 +98,9 @@ class Pass:
 
     def layout(self, model: Dynamics) -> Layout:
         if self.known_layout is None:
-            embedding = Embedding.of(
-                model.components, self.settings.modes, self.settings.scatters, self.settings.parity
-            )
+            parity = self.settings.parity
+            is_sparse = self.settings.scatters and (parity is None or len(parity) > _FEW_LEVELS)
+            embedding = Embedding.of(model.components, self.settings.modes, is_sparse, parity)
             self.known_layout = Layout(embedding, self.settings.scales.norms)
         return self.known_layout
 
@@ -148,6 +149,8 @@ class Run:
         Of the states, of the thermodynamic records and of the observers' values.
     pairs
         On a lattice, the pairs of sites whose states are recorded.
+    uses_free_fermions
+        Whether it leaves out the levels that a model without interactions does not feel.
     growth_to_tol
         How many times the last pass's work reaching `tol` would take, if that was given up.
     """
@@ -180,6 +183,7 @@ class Run:
     pairs: tuple[tuple[int, ...], ...] | None = None
     known_schedule: Schedule | None = None
     scouted: dict[int, tuple[Array, Array]] | None = None
+    uses_free_fermions: bool = True
 
     @classmethod
     def of(

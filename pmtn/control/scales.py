@@ -36,6 +36,11 @@ def scales_of(model: Dynamics, schedule: Schedule, horizon: float) -> Scales:
 def settling_time(model: Dynamics, scales: Scales) -> float:
     """A time that is long against the system's periods and the memory of its baths."""
     times = [1 / scales.frequency] if scales.frequency else []
+    if leads := [part for part in model.components if part.is_lead]:  # which may be too weak to show in the rest
+        rate = sum(
+            (part.noise * scales.norms[2 * part.channels[0]]) ** 2 / part.environment.frequency_scale for part in leads
+        )
+        times += [1 / rate / _SETTLING_TIMES] if rate else []
     for component in model.components:
         delays = np.geomspace(0.1, 1e4, 200) / component.environment.frequency_scale
         if (sizes := np.abs(component.environment.correlation(delays))).any():

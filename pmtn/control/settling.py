@@ -11,6 +11,7 @@ from pmtn.control.engine import Engine
 from pmtn.control.lattice.engine import LatticeEngine
 from pmtn.control.plan import Sectors
 from pmtn.control.run import Indicators
+from pmtn.control.scattering import ScatteredEngine
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network import superoperators
 from pmtn.network.joint import Dense, Joint
@@ -42,6 +43,8 @@ def settled_state(engine: Engine, start: float, period: float | None, tick: Call
         np.eye(dimension) / dimension,
         np.outer(ket, ket.conj()) / np.vdot(ket, ket),
     )
+    if (parity := engine.embedding.parity) is not None:
+        starts = [(rho + parity @ rho @ parity) / 2 for rho in starts]
     if isinstance(engine, LatticeEngine):
         starts = engine.two_starts()
     elif _conserves_something(engine):
@@ -112,6 +115,10 @@ def _settle(
     tick: Callable[[], None],
     weighted: Callable[[Joint], Joint] = lambda joint: joint,
 ) -> tuple[Joint, float]:
+    if isinstance(engine, ScatteredEngine) and engine.model.lead_channels and period is None:
+        solved, error = engine.solved(joint, tick)
+        if error < engine.settings.precision:
+            return solved, error
     product = joint
     while period is None and isinstance(product, Dense) and product.size <= _LARGEST_FACTORIZATION:
         settled, error = _after_a_very_long_time(engine, product, weighted)

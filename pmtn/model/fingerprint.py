@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmtn.baths.components import Component
+from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.physical.environment import Environment
@@ -50,15 +51,32 @@ class UnsavedEnvironment(Environment):
         return "a function (not in the file)"
 
 
+class UnsavedLead(LeadStage):
+    """The same for a lead."""
+
+    def __init__(self, signature: Array, mu: float, beta: float) -> None:
+        super().__init__(beta)
+        self.signature, self.mu = signature, mu
+
+    def envelopes(self, times: Array) -> Array:
+        raise CheckpointError("this lead was a function, which a file cannot hold; hand the model back as `model`")
+
+    def __repr__(self) -> str:
+        return "a function (not in the file)"
+
+
 @derived
 def _sampled_correlation(environment: Stage) -> Array:
     """Kept from the start of a run, since a function behind it may change."""
-    return environment.correlation(np.geomspace(0.01, 100, 9) / environment.frequency_scale)
+    times = np.geomspace(0.01, 100, 9) / environment.frequency_scale
+    if isinstance(environment, LeadStage):
+        return np.append(environment.envelopes(times), environment.origin * environment.frequency_scale)
+    return environment.correlation(times)
 
 
 def environment_signature(environment: Stage) -> Array:
     environment = unreduced(environment)
-    if isinstance(environment, UnsavedEnvironment):
+    if isinstance(environment, UnsavedEnvironment | UnsavedLead):
         return environment.signature
     if isinstance(environment, Pseudomodes):
         fields = ("omega", "gamma", "n", "lam2", "cutoff", "occupation", "squeezing", "displacement")

@@ -14,6 +14,7 @@ import numpy as np
 from pmtn.baths.components import components_of
 from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.transforms import static_response
+from pmtn.model.bath import Lead
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.lattice.lattice import Operator, any_operator, dense
@@ -55,7 +56,7 @@ def polarized(system: System, dynamics: Dynamics, rho: object) -> System:
     if dynamics.has_driven_coupling:
         raise ValueError("baths can be polarized only if their couplings are constant")
     state, baths, forces = dynamics.start("rho", rho, 0.0), list(map(copy, system.baths)), []
-    for bath in baths:
+    for bath in (bath for bath in baths if not isinstance(bath, Lead)):  # an odd operator has no mean
         couplings = [q for q in bath.couplings if not isinstance(q, Drive)]
         means, dims = np.array([_mean(q, state) for q in couplings]), bath.dims
         fields = static_response(components_of(bath.environment)) @ means

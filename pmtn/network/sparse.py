@@ -36,3 +36,10 @@ def nilpotent_exponential(operator: Sparse, start: Value, orders: int) -> Value:
 def act(operator: Sparse, tensor: Array) -> Array:
     """`operator` on the first axis of `tensor`."""
     return (operator @ tensor.reshape(len(tensor), -1)).reshape(-1, *tensor.shape[1:])
+
+
+def times_vector(matrix: Sparse, vector: Array) -> Array:
+    """Without the complex copy that SciPy would make of a real matrix."""
+    if np.iscomplexobj(matrix) or not np.iscomplexobj(vector):
+        return matrix @ vector
+    return (matrix @ np.ascontiguousarray(vector).view(float).reshape(-1, 2)).view(complex)[:, 0]

@@ -52,7 +52,7 @@ def thermodynamic_unit(name: str, size: float, frequency: float, norms: Array, a
     """
     if name == "particle_current":
         leads = (modes for modes in all_modes if isinstance(modes, LeadExponents))
-        return 3 * max(size, _FAINT_CURRENT * norms.max() ** 2 * max(modes.tunnelling_rate for modes in leads))
+        return max(size, _FAINT_CURRENT * norms.max() ** 2 * max(modes.tunnelling_rate for modes in leads))
     grid = np.geomspace(1e-2, 1e4, 60)
     delays = [grid / modes.frequency_scale for modes in all_modes]
     curves = [(modes.correlation(t).imag, t) for modes, t in zip(all_modes, delays, strict=True)]

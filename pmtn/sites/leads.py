@@ -13,7 +13,9 @@ from pmtn.sites.ladders.site import Ladders
 from pmtn.sites.layout import sites_of
 from pmtn.support.types import Array
 
-OPT = {"k": 1.0}
+# The rate at which the system forgets, over that of tunnelling. The best basis keeps 30 times fewer elements than the
+# exponents themselves; see examples/benchmarks/leads.py.
+_BROADENING = 2.0
 
 
 @sites_of.register
@@ -26,7 +28,6 @@ def _lead_sites(modes: LeadExponents, number: int, component: Component, norms: 
     scales = np.sqrt(np.maximum(np.abs(block.left[0]), np.abs(block.right[0])))
     block = block.transformed(np.diag(1 / scales), np.diag(scales))
     width = modes.tunnelling_rate * norms[2 * component.channels[0]] ** 2
-    if OPT["k"] is not None:
-        block = balanced(block, real=False, broadening=OPT["k"] * width)
+    block = balanced(block, real=False, broadening=_BROADENING * width)
     block = replace(block, decay=block.decay - 1j * modes.origin * np.eye(block.size))
     return [Ladders.open([replace(real_pair(block, block.conjugate(present)), by_ladder=True, fermionic=True)])]

@@ -88,6 +88,8 @@ def bath_energy_spectrum(
 
 def _components(model: Dynamics, bath: int) -> list[Component]:
     components = [part for part in model.components if part.bath == bath]
+    if any(part.is_lead for part in components):
+        raise ValueError(f"the energy spectrum is for bosonic baths, and baths[{bath}] is a lead")
     given = [part.environment for part in components if isinstance(part.environment, Pseudomodes)]
     if isinstance(model.baths[bath].environment, Squeezed) or not all(map(is_stationary, given)):
         raise ValueError(f"the energy spectrum needs a bath that starts in a stationary state, unlike baths[{bath}]")

@@ -42,7 +42,7 @@ def equilibrium_state(
     """
     dynamics, tol = suited_dynamics(model, method, None, 0.0), checks.tolerance("tol", tol)
     beta, progress = _common_beta(dynamics), checked_progress(progress)
-    if dynamics.is_lattice and math.prod(dynamics.dims or ()) > LARGEST_SEARCH:
+    if dynamics.lead_channels or (dynamics.is_lattice and math.prod(dynamics.dims or ()) > LARGEST_SEARCH):
         return State(settled(dynamics, tol, method, progress))
     whole = dynamics_of(model)
     now, acting = whole.at(0.0), [c for part in whole.components if part.noise for c in part.channels]
@@ -75,6 +75,8 @@ def _common_beta(model: Dynamics) -> float:
     known = [beta for beta in betas if beta is not None]
     if not known or len(known) < len(betas) or not np.allclose(known, known[0], rtol=1e-9, atol=0):
         raise ValueError(f"the model needs baths that all carry the same temperature, but their beta are {betas}")
+    if len(mus := {getattr(part.environment, "mu", None) for part in model.components if part.is_lead}) > 1:
+        raise ValueError(f"the leads must have the same chemical potential, got {mus}; see steady_state")
     return known[0]
 
 

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Mapping
 from typing import NoReturn
 
+from pmtn.baths.leads.environments import Hybridization
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.physical.correlation_functions import CorrelationFunction, TabulatedCorrelation
 from pmtn.baths.physical.environment import Environment
 from pmtn.baths.physical.spectral_densities import SpectralDensity
+from pmtn.baths.physical.tables import Band
 from pmtn.control.run import Pass, Run
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics
-from pmtn.model.fingerprint import UnsavedEnvironment, environment_signature
+from pmtn.model.fingerprint import UnsavedEnvironment, UnsavedLead, environment_signature
 from pmtn.model.system import OpenSystem
 from pmtn.observables.state import Observer, State
 from pmtn.support import extras
@@ -30,7 +32,7 @@ def lacks_functions(model: Dynamics) -> bool:
 
     def is_unsaved(part: object) -> bool:
         if isinstance(part, Adjustable):
-            return isinstance(part, UnsavedEnvironment) or is_unsaved(tuple(parameters_of(part).values()))
+            return isinstance(part, UnsavedEnvironment | UnsavedLead) or is_unsaved(tuple(parameters_of(part).values()))
         return any(map(is_unsaved, part)) if isinstance(part, tuple) else part is unsaved_function
 
     return is_unsaved(model.system)
@@ -69,6 +71,14 @@ def without_function(environment: Environment) -> UnsavedEnvironment:
     return UnsavedEnvironment(
         environment_signature(environment), at_zero, singular, environment.beta, environment.noise
     )
+
+
+def is_tabulated_lead(value: object) -> bool:
+    return isinstance(value, Hybridization) and isinstance(value.f, Band)
+
+
+def lead_without_function(lead: Hybridization) -> UnsavedLead:
+    return UnsavedLead(environment_signature(lead), lead.mu, lead.beta)
 
 
 def observer_names(run: Run) -> dict[str, str | None]:

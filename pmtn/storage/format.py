@@ -4,10 +4,14 @@ Those names are the format. To rename an attribute, keep its stored name as `sto
 the stored names needs a new `FORMAT_VERSION` and a migration.
 """
 
+from operator import attrgetter
+
 import numpy as np
 
 from pmtn.baths.components import Component, CorrelationMatrix, Squeezed
 from pmtn.baths.expansions.exponents import Exponents
+from pmtn.baths.leads.environments import Hybridization, Lorentzian
+from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
@@ -16,7 +20,7 @@ from pmtn.baths.physical.environment import Sum
 from pmtn.baths.physical.lines import DiscreteModes
 from pmtn.baths.physical.rational import DrudeLorentz, ShiftedDrudeLorentz, Underdamped
 from pmtn.baths.physical.spectral_densities import Ohmic, PowerSpectrum, SpectralDensity
-from pmtn.baths.physical.tables import Spline
+from pmtn.baths.physical.tables import Band, Spline
 from pmtn.baths.physical.thermal import RotatingPart
 from pmtn.baths.reduction.balancing import Projection
 from pmtn.baths.reduction.paths import Scope
@@ -28,10 +32,10 @@ from pmtn.control.settings import Scales, Settings
 from pmtn.jumps.batches import Tally
 from pmtn.jumps.ensemble import Ensemble
 from pmtn.methods.choices import TDVP, TEBD, Exact
-from pmtn.model.bath import CoupledEnvironment
+from pmtn.model.bath import CoupledEnvironment, Lead
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics, Snapshot
-from pmtn.model.fingerprint import Fingerprint, UnsavedEnvironment
+from pmtn.model.fingerprint import Fingerprint, UnsavedEnvironment, UnsavedLead
 from pmtn.model.lattice.dynamics import LatticeDynamics, LatticeSnapshot
 from pmtn.model.lattice.operators import LatticeOperator, Product
 from pmtn.model.lattice.states import LatticeDensity
@@ -100,6 +104,21 @@ _ENVIRONMENTS = [
     Record("Component", Component, same("environment vector weight noise_gain anomalous bath first_channel")),
 ]
 
+_LEADS = [
+    Record("Lorentzian", Lorentzian, same("gamma width mu beta", center=Via("center", attrgetter("given_center")))),
+    Record("Band", Band, same("omega values")),
+    Record("LeadTable", Hybridization, same("mu support beta points", band="f"), holds=adapters.is_tabulated_lead),
+    Record(
+        "UnsavedLead",
+        UnsavedLead,
+        same("signature mu beta"),
+        holds=lambda value: isinstance(value, Hybridization | UnsavedLead),
+        reduced=adapters.lead_without_function,
+    ),
+    Record("LeadExponents", LeadExponents, same("plus minus mu beta error")),
+    Record("Lead", Lead, same("d environment")),
+]
+
 _MODELS = [
     Record("Drive", Drive, same("breakpoints"), build=adapters.drive_without_function),
     Record("Bath", CoupledEnvironment, same("coupling environment")),
@@ -120,7 +139,7 @@ _SITES = [
         "Block",
         Block,
         same("component channels modes decay lower shares left right mean covariance pairs")
-        | same("max_level occupations scale by_ladder"),
+        | same("max_level occupations scale by_ladder fermionic"),
     ),
     Record("Basis", Basis, same("blocks", levels="kept_levels")),
     Record("SystemSite", SystemSite, same("levels")),
@@ -144,7 +163,7 @@ _STATES = [
     Record("Dense", Dense, same("sites tensor")),
     Record("Pattern", Pattern, same("occupations states columns system_size")),
     Record("Scattered", Scattered, same("sites pattern values")),
-    Record("Embedding", Embedding, same("components modes terminators", sparse="is_sparse")),
+    Record("Embedding", Embedding, same("components modes terminators parity", sparse="is_sparse")),
     Record("Comparison", Comparison, same("state share same_modes")),
     Record("Provenance", Provenance, same("tol error_estimate age frequency dims comparisons ancestor")),
     Record("EmbeddedLattice", EmbeddedLattice, _EMBEDDED),
@@ -161,7 +180,7 @@ _RUNS = [
         "Settings",
         Settings,
         same("method modes precision expansion_error level_tol step_tol step_phase scales asked pseudomodes baths")
-        | same("scatters"),
+        | same("scatters parity"),
     ),
     Record("Branch", Branch, same("times start action keep")),
     Record("Plan", Plan, same("kind branches initial settles period readout selection sectors")),
@@ -200,4 +219,4 @@ _VALUES = [
     Record("MaskedArray", np.ma.MaskedArray, same("data fill_value", mask=Via("mask", np.ma.getmaskarray))),
 ]
 
-RECORDS = [*_ENVIRONMENTS, *_MODELS, *_SITES, *_STATES, *_RUNS, *_VALUES]
+RECORDS = [*_ENVIRONMENTS, *_LEADS, *_MODELS, *_SITES, *_STATES, *_RUNS, *_VALUES]

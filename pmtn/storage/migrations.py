@@ -120,12 +120,13 @@ _FROM_1: dict[str, Migration] = {
 
 _FROM_2: dict[str, Migration] = {
     "Fock": _renamed("Fock", {"ceilings": None, "neighbours": ()}),
+    "Block": _renamed("Block", {"fermionic": False}),
     "Plan": _renamed("Plan", {"sectors": ()}),
     "Ensemble": _renamed("Ensemble", {"fock_states": ()}),
-    "Embedding": _renamed("Embedding", {"sparse": False}),
+    "Embedding": _renamed("Embedding", {"sparse": False, "parity": None}),
     "Projection": _renamed("Projection", {"felt": None}),
     "Reduced": _renamed("Reduced", {"weighted": False}),
-    "Settings": _renamed("Settings", {"scatters": False}),
+    "Settings": _renamed("Settings", {"scatters": False, "parity": None}),
     "Run": _renamed("Run", {"stands_in": False, "pairs": None}),
 }
 

@@ -16,7 +16,7 @@ _MOST_TERMS, _PATIENCE, _GAIN = 90, 8, 0.7
 _GRIDS = 64, 200  # points of ESPRIT
 _MOST_ROWS = 1500
 # Set with examples/benchmarks/lead_calibration.py.
-_CANCELLATION = 0.2  # what oscillation leaves of the bound on the state's error
+_CANCELLATION = 0.5  # what oscillation leaves of the bound on the state's error
 _CURRENT_SLACK = 10.0  # of C at any one time, which energy currents feel
 
 
@@ -49,45 +49,53 @@ class LeadSearch:
         return float(np.abs(self._values).max())
 
     @cached_property
-    def _weights(self) -> Array:
-        """Of |error of C| at each node, in a sum that gives the error of the state."""
-        samples = self._samples[0]
-        if self._strength is None:
-            return np.zeros(len(self._times))
-        rate = self._strength * max(np.abs(sum(each.integral for each in self._samples)).max(), 1e-300)
-        duration = 1 / (rate + (not self._settles) / samples.end)
-        return _CANCELLATION * self._strength * duration * samples.weights.ravel() / (1 + rate * self._times)
+    def _integrals(self) -> Array:
+        return np.column_stack([each.integral.ravel() for each in self._samples])
 
     @cached_property
-    def _point_weight(self) -> float:
-        return 1 / self._size / (1 if self._strength is None else _CURRENT_SLACK)
+    def _weights(self) -> tuple[Array, Array]:
+        """At each node: of the error in the integral of C, per factor e of time; and of that in C itself."""
+        if self._strength is None:
+            return np.zeros(len(self._times)), np.full(len(self._times), 1 / self._size)
+        times, scale = self._times, self._samples[0].time_scale
+        rate = self._strength * max(np.abs(self._integrals.sum(axis=1)).max(), 1e-300)
+        duration, felt = 1 / (rate + (not self._settles) / self._samples[0].end), times / (times + scale)
+        return _CANCELLATION * self._strength * duration * felt / (
+            1 + rate * times
+        ), felt**2 / self._size / _CURRENT_SLACK
+
+    def _shapes(self, rates: Array, rows: Array | slice) -> tuple[Array, Array]:
+        fallen = np.expm1(-np.outer(self._times[rows], rates))
+        return -fallen / rates, fallen + 1
 
     def error(self, amplitudes: Array, rates: Array) -> float:
-        gaps = np.abs(np.exp(-np.outer(self._times, rates)) @ amplitudes.T - self._values).max(axis=1)
-        return float(max(self._weights @ gaps, self._point_weight * gaps.max())) if self._size else 0.0
+        if not self._size:
+            return 0.0
+        parts = zip(self._weights, self._shapes(rates, slice(None)), (self._integrals, self._values), strict=True)
+        integrated, pointwise = (w * np.abs(shapes @ amplitudes.T - exact).max(axis=1) for w, shapes, exact in parts)
+        return float(max(integrated @ (self._samples[0].weights.ravel() / self._times), pointwise.max()))
 
     def _best(self, rates: Array) -> LeadFit:
         rows = np.unique(np.linspace(0, len(self._times) - 1, _MOST_ROWS).astype(int))
-        per_decade = self._weights * self._times / self._samples[0].weights.ravel()
-        weights = np.hypot(3 * per_decade, self._point_weight)[rows, None]
-        basis = weights * np.exp(-np.outer(self._times[rows], rates))
+        weights = np.append(3 * self._weights[0][rows], self._weights[1][rows])[:, None]
+        basis, target = (
+            weights * np.vstack(self._shapes(rates, rows)),
+            np.vstack([self._integrals[rows], self._values[rows]]),
+        )
         sizes = np.maximum(np.linalg.norm(basis, axis=0), 1e-150)
-        amplitudes = np.linalg.lstsq(basis / sizes, weights * self._values[rows], rcond=1e-13)[0].T / sizes
+        amplitudes = np.linalg.lstsq(basis / sizes, weights * target, rcond=1e-13)[0].T / sizes
         return LeadFit(amplitudes, rates, self.error(amplitudes, rates))
 
     def _fit(self, points: int, order: int) -> LeadFit | None:
         if points not in self._finders:
             esprit = Esprit(self._samples, points, even=False)
-            per_decade = np.sum(self._weights.reshape(len(self._samples[0].widths), -1), axis=1)
-            density = per_decade / self._samples[0].widths
-
-            def weighting(floor: float) -> Callable[[int], Array | None]:
-                times = esprit.grid
-                local = np.interp(times, self._samples[0].times.mean(axis=1), density)
-                importance = np.hypot(times * local, floor * self._point_weight)
-                return esprit.complex_rates(np.sqrt(np.gradient(times) / times * importance))
-
-            self._finders[points] = [weighting(1.0), weighting(0.1)]
+            times = esprit.grid
+            integrated, pointwise = (np.interp(times, self._times, weights) for weights in self._weights)
+            importance = np.hypot(times * integrated, pointwise)
+            guesses = importance, importance + times / (times + self._samples[0].time_scale) * importance.max() / 10
+            self._finders[points] = [
+                esprit.complex_rates(np.sqrt(np.gradient(times) / times * each)) for each in guesses
+            ]
         if (points, order) not in self._fits:
             fits = (self._best(rates) for find in self._finders[points] if (rates := find(order)) is not None)
             self._fits[points, order] = min(fits, key=lambda fit: fit.error, default=None)

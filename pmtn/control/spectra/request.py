@@ -12,6 +12,7 @@ from pmtn.control.scales import scales_of, settling_time
 from pmtn.control.settings import Scales
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
+from pmtn.model.parity import sign_of
 from pmtn.model.schedule import Schedule, survey
 from pmtn.support.types import Array
 
@@ -59,6 +60,12 @@ class Request:
         return Plan(
             "correlation", tuple(Branch(np.zeros(1), action=each, keep=False) for each in actions), settles=True
         )
+
+    @property
+    def is_odd(self) -> bool:
+        """Whether the model has leads, and `b` changes the number of fermions by an odd one."""
+        parity = Run.of(self.model, self.plan, self.tol, None).parity
+        return parity is not None and sign_of(self.b, parity) < 0
 
     def correlations(self, branches: Sequence[Branch], tol: float, method: Method | None, progress: bool | None) -> Run:
         """A finished run of `branches` from the steady state or the limit cycle."""

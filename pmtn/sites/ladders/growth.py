@@ -17,7 +17,7 @@ from pmtn.support.types import Array
 _HEADROOM = 4.0  # grow until the boundary is this far below its budget
 _ROUNDS = 3  # levels to look ahead
 _SPARE_ROWS = 300  # beyond twice the rows; looking ahead overshoots in a wide hierarchy
-PER_FERMION = 0.25  # what a leak counts for with each one beyond two, since only interactions bring it back
+PER_FERMION = 0.35  # what a leak counts for with each one beyond two, since only interactions bring it back
 # Set with examples/benchmarks/observer_calibration.py.
 _LARGEST_GAIN = 300.0  # of a level's weight in Fock space: beyond it the boundary chases the errors that it makes
 

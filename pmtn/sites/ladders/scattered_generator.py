@@ -13,6 +13,7 @@ import scipy.linalg
 import scipy.sparse
 
 from pmtn.network.liouvillian import SystemTerms
+from pmtn.network.sparse import times_vector
 from pmtn.sites.ladders.blocks import Block
 from pmtn.sites.ladders.growth import PER_FERMION
 from pmtn.sites.ladders.scattered import Pattern
@@ -107,11 +108,14 @@ class ScatteredGenerator:
         return self._transitions.amplitudes
 
     def __call__(self, terms: SystemTerms, vector: Array) -> Array:
+        return times_vector(self.matrix(terms), vector)
+
+    def matrix(self, terms: SystemTerms) -> Sparse:
         amplitudes = self._amplitudes(terms)
         if self._current is None or self._current[0] is not amplitudes:
             self._restricted = self._restricted or self._among_kept()
             self._current = amplitudes, _matrix(self._restricted, amplitudes, len(self._kept))
-        return self._current[1] @ vector
+        return self._current[1]
 
     def _among_kept(self) -> _Columns:
         places = np.full(len(self._known.columns), -1, dtype=np.int32)
@@ -183,7 +187,7 @@ class ScatteredGenerator:
     def _feeds(self, vectors: Sequence[Array]) -> list[Array]:
         """Into each known element, from vectors on the elements of the last chunk."""
         matrix = _matrix(self._chunks[-1], self._transitions.amplitudes, len(self._known.columns))
-        return [matrix @ vector for vector in vectors]
+        return [times_vector(matrix, vector) for vector in vectors]
 
     def _leaks(self, feeds: Sequence[Array]) -> Array:
         """Through each known element that is missing, as in `growth`."""

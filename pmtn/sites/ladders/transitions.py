@@ -38,23 +38,33 @@ class Transitions:
         self._coupled: tuple[Couplings, Array, Array] | None = None
         self.cover(terms)
 
-    def _entries(self, matrix: Array | Sparse, change: int) -> tuple[Array, Array]:
-        """Keys that sort by the column, and values. `change` is 1 + ladder to raise, its negative to lower, or 0."""
-        entries = scipy.sparse.coo_array(matrix)
-        kept = np.abs(entries.data) > _ROUND_OFF * np.abs(entries.data).max(initial=0)
-        slots = entries.col[kept].astype(np.int64) * (2 * self._ladders + 1) + change + self._ladders
-        return slots * self._size + entries.row[kept], entries.data[kept]
+    def _entries(self, matrices: Sequence[Array | Sparse], weights: Array, changes: Array) -> tuple[Array, Array]:
+        """Keys that sort by the column, and values, of the sum of `matrices` with each row of `weights`.
+
+        A row's change is 1 + the ladder that it raises, the negative of that to lower it, or 0.
+        """
+        parts = [_nonzero(matrix) for matrix in matrices]
+        places = np.unique(np.concatenate([own for own, _ in parts]))
+        table = np.zeros((len(parts), len(places)), dtype=np.result_type(*(data for _, data in parts)))
+        for row, (own, data) in zip(table, parts, strict=True):
+            row[np.searchsorted(places, own)] = data
+        values, (rows, columns) = real_if_possible(weights) @ table, np.divmod(places, self._size)
+        kept = np.abs(values) > _ROUND_OFF * np.abs(values).max(axis=1, keepdims=True, initial=0)
+        slots = columns * (2 * self._ladders + 1) + changes[:, None] + self._ladders
+        return (slots * self._size + rows)[kept], values[kept]
 
     def _coupling_entries(self, couplings: Couplings) -> tuple[Array, Array]:
         if self._coupled is None or self._coupled[0] is not couplings:
-            parts, number = [], 0
+            parts, first = [], 1
             for block in self._blocks:
-                commutators, anticommutators = ([couplings.terms[2 * c + i] for c in block.channels] for i in (0, 1))
-                for lower, left, right in zip(block.lower.T, block.left.T, block.right.T, strict=True):
-                    weights, number = real_if_possible(np.append((left + right) / 2, (left - right) / 2j)), number + 1
-                    up = sum(w * term for w, term in zip(weights, commutators + anticommutators, strict=True))
-                    down = sum(w * term for w, term in zip(lower, commutators, strict=True))
-                    parts += [self._entries(up, number), self._entries(down, -number)]
+                terms = [couplings.terms[2 * c + side] for side in (0, 1) for c in block.channels]
+                up = np.vstack([(block.left + block.right) / 2, (block.left - block.right) / 2j])
+                weights, numbers = (
+                    np.hstack([up, np.vstack([block.lower, 0 * block.lower])]),
+                    first + np.arange(block.size),
+                )
+                parts.append(self._entries(terms, weights.T, np.append(numbers, -numbers)))
+                first += block.size
             keys, values = map(np.concatenate, zip(*parts, strict=True))
             self._coupled = couplings, keys, values
         return self._coupled[1:]
@@ -63,7 +73,7 @@ class Transitions:
         """Take the amplitudes of `terms`. False if that took new kinds, which are numbered anew."""
         if terms is self._terms:
             return True
-        parts = self._entries(terms.free, 0), self._coupling_entries(terms.couplings)
+        parts = self._entries([terms.free], np.ones((1, 1)), np.zeros(1, int)), self._coupling_entries(terms.couplings)
         keys, values = map(np.concatenate, zip(*parts, strict=True))
         places = np.searchsorted(self._keys, keys)
         is_covered = self._terms is not None and bool((np.append(self._keys, -1)[places] == keys).all())
@@ -112,6 +122,14 @@ class Transitions:
             factors *= 1 - 2 * (swaps % 2)
         factors[kinds == 0] = (occupations @ self._decay)[states]
         return sources, kinds, factors
+
+
+def _nonzero(matrix: Array | Sparse) -> tuple[Array, Array]:
+    """The places in the flattened matrix, and the entries there."""
+    if isinstance(matrix, np.ndarray):
+        return np.flatnonzero(matrix), matrix[matrix != 0]
+    entries = matrix.tocoo()
+    return entries.row.astype(np.int64) * matrix.shape[1] + entries.col, entries.data
 
 
 def _ranges(firsts: Array, lasts: Array) -> tuple[Array, Array]:

@@ -1,0 +1,57 @@
+"""The density of states from the resolvent of a hierarchy that keeps single elements."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmtn.control.choosing import new_pass
+from pmtn.control.excitations import most_excitations
+from pmtn.control.run import Run
+from pmtn.control.scattering import ScatteredEngine
+from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT
+from pmtn.control.settling import settled_state
+from pmtn.control.spectra.request import Request
+from pmtn.control.threads import BlasThreads
+from pmtn.support.progress import Progress, Task
+from pmtn.support.types import Array
+
+_MOST_PASSES = 6
+_LARGEST_TO_REFINE = 250_000  # elements: the next pass would take about ten minutes
+_SHARE = 1 / 3  # of the difference between passes, as for a state
+
+
+def density_by_elements(request: Request, progress: bool | None) -> tuple[Array, float] | None:
+    """(1/pi) Re tr[a (-iw - L)^-1 (b rho + rho b)] at all of the request's frequencies, and its relative error.
+
+    None if the model has modes that need whole sites.
+    """
+    run, one = (
+        Run.of(request.model, replace(request.plan, readout=request.a), request.tol, None),
+        np.eye(len(request.a)),
+    )
+    omegas, places = np.unique(request.omegas, return_inverse=True)
+    precision, values, error = min(FIRST_PRECISION * request.tol, COARSEST), None, np.inf
+    task = Task("density of states", "loosen tol, or ask for a narrower range")
+    with Progress(progress, task) as shown, BlasThreads():
+        for number in range(_MOST_PASSES):
+            scales = replace(request.scales, horizon=request.scales.horizon * 2**number)
+            work = new_pass(run, scales, precision, None, trial=False)
+            if not work.settings.scatters:
+                return None
+
+            def tick(share: float = 1 - 0.7**number) -> None:
+                shown.show(task, share)
+
+            layout, excitations = work.layout(run.model), most_excitations(run, work)
+            engine = ScatteredEngine(run.model, run.schedule, work.settings, layout, excitations=excitations)
+            steady, unsettled = settled_state(engine, 0.0, None, tick)
+            insertion = engine.embedding.insertion(request.b, one) + engine.embedding.insertion(one, request.b)
+            finer, unsolved, size = engine.resolvent(steady.acted(insertion), request.a, omegas, tick)
+            before, values = values, finer.real / np.pi
+            if before is not None:
+                error = _SHARE * np.abs(values - before).max() / (values.max() or 1) + unsolved + unsettled
+                if error <= request.tol or size > _LARGEST_TO_REFINE:
+                    break
+            precision /= REFINEMENT
+    assert values is not None
+    return values[places], float(error)

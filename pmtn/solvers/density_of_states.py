@@ -1,0 +1,75 @@
+"""The spectral function of an orbital."""
+
+from copy import copy
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmtn.baths.leads.environments import Combined, LeadEnvironment
+from pmtn.control.spectra.elements import density_by_elements
+from pmtn.control.spectra.request import Request
+from pmtn.methods.choices import Exact, Method
+from pmtn.model.bath import CoupledEnvironment, Lead
+from pmtn.model.dynamics import Dynamics
+from pmtn.solvers.correlations import normalized
+from pmtn.solvers.model import Model, dynamics_of
+from pmtn.solvers.spectra import spectrum
+from pmtn.solvers.steady import require_constant
+from pmtn.support import checks
+from pmtn.support.errors import warn_accuracy
+from pmtn.support.progress import checked_progress
+from pmtn.support.types import Array, OperatorLike
+
+
+def density_of_states(
+    model: Model,
+    d: OperatorLike,
+    omegas: ArrayLike,
+    *,
+    tol: float = 1e-3,
+    method: Method | None = None,
+    progress: bool | None = None,
+) -> Array:
+    """A(omega) = (1/2 pi) times the Fourier transform of <{d(t), d†}> in the steady state, for a model with leads.
+
+    It integrates to <{d, d†}>, which is 1 for an orbital. `tol` is relative to its largest value.
+    """
+    dynamics, tol = dynamics_of(model), checks.tolerance("tol", tol)
+    require_constant(dynamics, "")
+    if not dynamics.lead_channels:
+        raise ValueError("the density of states needs a model with a Lead; for other lines use spectrum")
+    omegas, (unit, norm) = checks.number_array("omegas", omegas, real=True), normalized(dynamics.operator("d", d))
+    request = Request.of(_with_combined_leads(dynamics), unit, unit.conj().T, omegas.ravel(), tol, None)
+    if not request.is_odd:
+        raise ValueError("d must be odd in the fermions, like the annihilation operator of an orbital")
+    progress = checked_progress(progress)
+    if method not in (None, Exact()) or (answer := density_by_elements(request, progress)) is None:
+        sides = (unit, unit.conj().T, omegas), (unit.conj().T, unit, -omegas)
+        parts = [spectrum(model, *side, tol=tol, method=method, progress=progress) for side in sides]
+        return norm**2 * np.add(*parts) / (2 * np.pi)
+    values, error = answer
+    if error > tol:
+        warn_accuracy(
+            f"the density of states has an estimated error of {error:.1e} of its largest value, above tol = {tol:.1e}: "
+            "a finer hierarchy would be too large"
+        )
+    return norm**2 * values[: omegas.size].reshape(omegas.shape)
+
+
+def _with_combined_leads(model: Dynamics) -> Dynamics:
+    """Where no current is asked for, leads that are in equilibrium with each other need ladders only once."""
+    groups: dict[object, list[CoupledEnvironment]] = {}
+    for number, bath in enumerate(model.baths):
+        key: object = number
+        if isinstance(bath, Lead) and isinstance(bath.environment, LeadEnvironment):
+            key = (model.operator("d", bath.d) + 0.0).tobytes(), bath.environment.mu, bath.environment.beta
+        groups.setdefault(key, []).append(bath)
+    system = copy(model.system)
+    system.baths = [
+        Lead(first.coupling, Combined(cast(LeadEnvironment, bath.environment) for bath in (first, *others)))
+        if others
+        else first
+        for first, *others in groups.values()
+    ]
+    return Dynamics(system)
