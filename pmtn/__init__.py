@@ -33,6 +33,7 @@ from pmtn.solvers.density_of_states import density_of_states
 from pmtn.solvers.equilibrium import equilibrium_state
 from pmtn.solvers.evolution import evolve
 from pmtn.solvers.model import Model
+from pmtn.solvers.pulses import ControlProblem, Gate
 from pmtn.solvers.result import Result
 from pmtn.solvers.resuming import load, resume
 from pmtn.solvers.spectra import spectrum
@@ -47,6 +48,7 @@ __all__ = [
     "AccuracyWarning",
     "Bath",
     "CheckpointError",
+    "ControlProblem",
     "CorrelationFunction",
     "CorrelationMatrix",
     "DiscreteModes",
@@ -55,6 +57,7 @@ __all__ = [
     "DrudeLorentz",
     "Exact",
     "Exponents",
+    "Gate",
     "Hybridization",
     "InstabilityError",
     "Lattice",

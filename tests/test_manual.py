@@ -6,11 +6,13 @@ import subprocess
 import sys
 from contextlib import redirect_stderr
 from pathlib import Path
+from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from cases import CASES, UP
+import qutip
+from cases import CASES, UP, xx_chain
 
 import pmtn
 from pmtn.operators import sigma_minus, sigma_x
@@ -83,3 +85,37 @@ def test_importing_leaves_the_heavy_libraries_alone():
     heavy = {"quimb", "h5py", "matplotlib", "qutip", "loky", "tqdm", "scipy.interpolate", "scipy.integrate"}
     loaded = subprocess.check_output([sys.executable, "-c", "import sys, pmtn; print(*sys.modules)"], text=True)
     assert not heavy & set(loaded.split())
+
+
+def test_every_example_is_in_the_gallery():
+    page = (ROOT / "docs" / "gallery.md").read_text()
+    assert [script.name for script in EXAMPLES if f"gallery/{script.stem}.png" not in page] == []
+
+
+def test_results_convert_to_qutip_with_their_dims():
+    h, start = qutip.tensor(qutip.sigmax(), qutip.num(3)), qutip.basis([2, 3], [0, 1])
+    result, exact = pmtn.evolve(pmtn.Model(h), start, [0, 1]), qutip.ket2dm((-1j * h).expm() * start)
+    ensemble = pmtn.trajectories(pmtn.Model(h), start, [0, 1], count=2, seed=0, workers=1)
+    for state in (result.to_qutip()[1], result.final_state.to_qutip(), ensemble.to_qutip()[1]):
+        assert state.dims == exact.dims and (state - exact).norm() < 1e-6
+    assert (result.to_qutip(1)[1] - exact.ptrace(1)).norm() < 1e-6
+    _, chain, product = xx_chain(7, pmtn.Exponents([0.01], [1.0]))
+    on_a_chain = pmtn.evolve(chain, product, [0, 0.1], tol=1e-2)
+    assert on_a_chain.to_qutip((0, 1))[0].dims == [[2, 2], [2, 2]] and "site 5" in on_a_chain._repr_html_()  # noqa: SLF001
+
+
+def test_results_show_as_tables_in_a_notebook():
+    model = pmtn.Model(sigma_x, [], [(1, sigma_minus)])
+    result = pmtn.evolve(model, UP, np.linspace(0, 1, 30), observe={"<a & b>": pmtn.State.trace})
+    ensemble = pmtn.trajectories(model, UP, [0, 1], count=50, seed=0, workers=1)
+    swept = pmtn.sweep(lambda x: 2.5 * x, {"x": [1, 2]}, workers=1)
+    study = pmtn.converge(lambda n: 2.0**-n, {"n": [10, 20, 30]}, observable=float, tol=1e-3, workers=1)
+    for thing, cell in (
+        (result, "<a & b>"),
+        (result.diagnostics, "sites"),
+        (ensemble, "level 1"),
+        (swept, "5"),
+        (study, "n"),
+    ):
+        table = ElementTree.fromstring("<table>" + thing._repr_html_().partition("<table>")[2])  # noqa: SLF001
+        assert cell in table.itertext() and len(list(table.iter("tr"))) <= 14

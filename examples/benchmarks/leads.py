@@ -64,9 +64,7 @@ def kondo():
     density, seconds = timed(
         pmtn.density_of_states, anderson(0.01), fermion_modes(2)[0], omegas, tol=1e-2, progress=False
     )
-    print(
-        f"| the density of states at T = Γ/100, at 1e-2 | {seconds:.2g} | {density[30] * np.pi / 2:.3f} of 2/πΓ at ω = 0 |"
-    )
+    print(f"| the Kondo peak at T = Γ/100, at 1e-2 | {seconds:.2g} | {density[30] * np.pi / 2:.3f} of 2/πΓ |")
 
 
 if __name__ == "__main__":

@@ -199,7 +199,6 @@ def new_pass(
     *,
     modes_of: Settings | None = None,
     coarser: Settings | None = None,
-    may_scatter: bool = True,
 ) -> Pass:
     """With the given `method` and the modes of other settings, if any. It will be compared with `coarser`."""
     initial, parity = run.plan.initial, run.parity
@@ -211,7 +210,7 @@ def new_pass(
         modes = initial.embedding.modes
         error = error_of_modes(run, modes, replace(scales, horizon=scales.horizon + initial.provenance.age))
     layout = Layout(Embedding.of(run.model.components, modes, parity=parity), scales.norms)
-    scatters = may_scatter and method in (None, Exact()) and _is_worth_scattering(run, layout, scales)
+    scatters = run.may_scatter and method in (None, Exact()) and _is_worth_scattering(run, layout, scales)
     representation = representation_of(
         Exact() if scatters else method or _fastest_method(run, layout, scales, precision), run.model.is_lattice
     )

@@ -149,8 +149,9 @@ class Run:
         Of the states, of the thermodynamic records and of the observers' values.
     pairs
         On a lattice, the pairs of sites whose states are recorded.
-    uses_free_fermions
-        Whether it leaves out the levels that a model without interactions does not feel.
+    uses_free_fermions, may_scatter
+        Whether it leaves out the levels that a model without interactions does not feel; and whether it may keep single
+        elements. Runs that a file can hold do both.
     growth_to_tol
         How many times the last pass's work reaching `tol` would take, if that was given up.
     """
@@ -184,6 +185,7 @@ class Run:
     known_schedule: Schedule | None = None
     scouted: dict[int, tuple[Array, Array]] | None = None
     uses_free_fermions: bool = True
+    may_scatter: bool = True
 
     @classmethod
     def of(

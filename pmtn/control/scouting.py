@@ -92,7 +92,7 @@ def scout(
 ) -> Fillings:
     branches = tuple(replace(branch, times=np.unique(branch.times[[0, -1]])) for branch in run.plan.branches)
     plan = replace(run.plan, kind="correlation", branches=branches)  # which measures no currents
-    rough = Run(run.model, plan, run.tol, None, {}, run.fingerprint, run.hermitian, reduces=False)
+    rough = Run(run.model, plan, run.tol, None, {}, run.fingerprint, run.hermitian, reduces=False, may_scatter=False)
     rough.known_schedule = run.schedule
     settings = new_pass(rough, scales, _PRECISION, None, trial=True).settings
     modes = tuple(
@@ -101,9 +101,7 @@ def scout(
         else modes
         for number, modes in enumerate(settings.modes)
     )
-    work = new_pass(
-        rough, scales, _PRECISION, method, trial=True, modes_of=replace(settings, modes=modes), may_scatter=False
-    )
+    work = new_pass(rough, scales, _PRECISION, method, trial=True, modes_of=replace(settings, modes=modes))
     if isinstance(work.settings.method, TEBD):
         work.settings = replace(work.settings, method=TEBD(svd_tol=_SVD_TOL))
     layout = work.layout(run.model)

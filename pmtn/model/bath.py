@@ -1,6 +1,7 @@
 """An environment with the operator through which it acts."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from operator import add, sub
 from typing import Self
 
@@ -10,6 +11,7 @@ from pmtn.baths.components import CorrelationMatrix, Squeezed
 from pmtn.baths.from_qutip import EnvironmentLike, as_environment, as_lead_environment
 from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.physical.environment import Environment
+from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.stage import Stage
 from pmtn.model.drive import Drive, as_drive
 from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator, dense
@@ -84,6 +86,14 @@ class CoupledEnvironment(Adjustable):
     def __repr__(self) -> str:
         driven = any(isinstance(q, Drive) for q in self._couplings)
         return f"Bath({'driven ' if driven else ''}coupling, {self.environment!r})"
+
+
+def without_reductions(bath: CoupledEnvironment) -> CoupledEnvironment:
+    """A copy, for runs that they were not made for."""
+    bath = copy(bath)
+    if isinstance(bath.environment, ReducedEnvironment):
+        bath.environment = bath.environment.source
+    return bath
 
 
 class _Quadrature(Adjustable):

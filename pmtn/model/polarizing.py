@@ -12,9 +12,8 @@ from typing import TypeVar
 import numpy as np
 
 from pmtn.baths.components import components_of
-from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.transforms import static_response
-from pmtn.model.bath import Lead
+from pmtn.model.bath import Lead, without_reductions
 from pmtn.model.drive import Drive
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.lattice.lattice import Operator, any_operator, dense
@@ -55,7 +54,7 @@ def polarized(system: System, dynamics: Dynamics, rho: object) -> System:
     """`dynamics` is that of `system`."""
     if dynamics.has_driven_coupling:
         raise ValueError("baths can be polarized only if their couplings are constant")
-    state, baths, forces = dynamics.start("rho", rho, 0.0), list(map(copy, system.baths)), []
+    state, baths, forces = dynamics.start("rho", rho, 0.0), list(map(without_reductions, system.baths)), []
     for bath in (bath for bath in baths if not isinstance(bath, Lead)):  # an odd operator has no mean
         couplings = [q for q in bath.couplings if not isinstance(q, Drive)]
         means, dims = np.array([_mean(q, state) for q in couplings]), bath.dims
@@ -64,8 +63,6 @@ def polarized(system: System, dynamics: Dynamics, rho: object) -> System:
         ones = [identity(q.dims) if isinstance(q, LatticeOperator) else np.eye(len(q)) for q in couplings]
         shifted = [add(q, -float(mean) * one) for q, mean, one in zip(couplings, means, ones, strict=True)]
         bath.coupling, bath.dims = shifted if isinstance(bath.coupling, tuple) else shifted[0], dims
-        if isinstance(bath.environment, ReducedEnvironment):  # for the coupling as it was
-            bath.environment = bath.environment.source
     result, h = copy(system), system.hamiltonian
     if forces:
         force = reduce(_sum, forces)

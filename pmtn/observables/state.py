@@ -18,9 +18,9 @@ from pmtn.observables.interaction import Field
 from pmtn.observables.meter import CURRENT_MARGIN, thermodynamic_unit
 from pmtn.observables.quantities import Quantity
 from pmtn.observables.subsystems import checked_blocks, known_dims, negativity_between
-from pmtn.support import checks
+from pmtn.support import checks, extras
 from pmtn.support.errors import NeedsPseudomodesError, warn_accuracy
-from pmtn.support.types import Array, OperatorLike, Value
+from pmtn.support.types import Array, OperatorLike, QobjLike, Value
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductState
@@ -84,6 +84,10 @@ class State:
     def reduced(self) -> Array:
         """The system's density matrix."""
         return self._state.reduced()
+
+    def to_qutip(self) -> QobjLike:
+        """The same as QuTiP's `Qobj`, with the model's dims."""
+        return extras.qobj(self.reduced(), self._state.provenance.dims)
 
     def trace(self) -> float:
         return self._real(self._state.trace())

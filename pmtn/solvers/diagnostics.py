@@ -11,7 +11,7 @@ from pmtn.control import complaints
 from pmtn.control.run import Run
 from pmtn.control.settings import Settings
 from pmtn.sites.embedding import Embedding
-from pmtn.support import extras
+from pmtn.support import extras, tables
 from pmtn.support.types import Array
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Diagnostics:
         bottom.set(xlabel="time", ylabel="bond dimension")
         return ax
 
-    def __repr__(self) -> str:
+    def _rows(self) -> list[tuple[str, str]]:
         rows = {
             "settings": self.settings,
             "work": f"{self.passes} passes in {self.seconds:.3g} s; {self.steps} steps in the last",
@@ -111,7 +111,13 @@ class Diagnostics:
             "trace drift": f"{self.trace_drift.max(initial=0):.1e}",
             "lowest eigenvalue": f"{self.lowest_eigenvalue.min(initial=1):.2g}",
         }
-        return "\n".join(["Diagnostics", *(f"  {name:18} {value}" for name, value in rows.items())])
+        return [(name, str(value)) for name, value in rows.items()]
+
+    def _repr_html_(self) -> str:
+        return tables.as_html("Diagnostics", ["quantity", "value"], self._rows())
+
+    def __repr__(self) -> str:
+        return "\n  ".join(["Diagnostics", *tables.as_text(self._rows())])
 
 
 def _cutoffs(run: Run) -> tuple[tuple[int, ...], ...]:

@@ -5,16 +5,14 @@ its free energy: that of the bare system, and the work of turning the couplings 
 """
 
 import math
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from pmtn.baths.components import components_of
-from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.transforms import has_undamped_modes, static_response
 from pmtn.methods.choices import Method
-from pmtn.model.bath import CoupledEnvironment
+from pmtn.model.bath import CoupledEnvironment, without_reductions
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.system import OpenSystem
 from pmtn.network.symmetries import LARGEST_SEARCH, sectors_of
@@ -119,10 +117,8 @@ class _Sector:
 
 
 def _with_couplings(bath: CoupledEnvironment, couplings: Array) -> CoupledEnvironment:
-    bath = copy(bath)
+    bath = without_reductions(bath)
     bath.coupling = list(couplings) if isinstance(bath.coupling, tuple) else couplings[0]
-    if isinstance(bath.environment, ReducedEnvironment):
-        bath.environment = bath.environment.source
     return bath
 
 

@@ -10,7 +10,7 @@ from pmtn.model.lattice.lattice import lattice_operator
 from pmtn.model.lattice.operators import LatticeOperator, is_hermitian_sum
 from pmtn.observables.lattice.embedded import SMALL_LATTICE, refuse_the_whole
 from pmtn.observables.subsystems import partial_trace
-from pmtn.solvers.result import Result
+from pmtn.solvers.result import SHOWN_COLUMNS, Result
 from pmtn.support.types import Array, OperatorLike
 
 if TYPE_CHECKING:
@@ -46,6 +46,10 @@ class LatticeResult(Result):
             states = self._states_on(product.sites) if product.sites else np.ones((1, 1, 1))
             values += np.einsum("ij,tji->t", reduce(np.kron, product.matrices, np.array([[coefficient]])), states)
         return values.real if self._run.hermitian and is_hermitian_sum(operator) else values
+
+    def _populations(self) -> dict[str, Array]:
+        sites = range(min(len(self._dims), SHOWN_COLUMNS))
+        return {f"level 0 of site {i}": self.site_states(i)[:, 0, 0].real for i in sites}
 
     def _plot_system(self, ax: "Axes") -> None:
         self.plot_sites(ax=ax)

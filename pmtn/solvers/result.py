@@ -14,6 +14,7 @@ from pmtn.control.continuation import with_its_modes
 from pmtn.control.final_state import final_state
 from pmtn.control.run import Run
 from pmtn.control.settings import Settings
+from pmtn.model.bath import Lead
 from pmtn.model.lattice.lattice import Sites, checked_sites
 from pmtn.observables.embedded import EmbeddedState, expectation, populations
 from pmtn.observables.meter import CURRENT_MARGIN
@@ -23,14 +24,15 @@ from pmtn.observables.subsystems import checked_blocks, known_dims, negativity_b
 from pmtn.solvers.diagnostics import Diagnostics
 from pmtn.storage.checkpoints import run_bytes
 from pmtn.storage.files import write_new
-from pmtn.support import checks, extras
+from pmtn.support import checks, extras, tables
 from pmtn.support.errors import warn_accuracy
-from pmtn.support.types import Array, OperatorLike, PathLike
+from pmtn.support.types import Array, OperatorLike, PathLike, QobjLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LONGEST_LEGEND = 16
+SHOWN_COLUMNS = 6
 
 
 class Result:
@@ -224,6 +226,14 @@ class Result:
         entropy = -np.sum(weights * np.log(weights), axis=1)
         return entropy - entropy[0] + sum((beta or 0) * self.heat(i) for i, beta in enumerate(given))
 
+    def to_qutip(self, sites: Sites | None = None) -> list[QobjLike]:
+        """The states as QuTiP's `Qobj`s with the model's dims; or those of some `sites`, as for `site_states`."""
+        if sites is None:
+            assert self._pass.state is not None
+            return [extras.qobj(state, self._pass.state.provenance.dims) for state in self.states]
+        dims = tuple(self._dims[site] for site in checked_sites("sites", sites, len(self._dims)))
+        return [extras.qobj(state, dims) for state in self.site_states(sites)]
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an HDF5 file that `load` and `resume` read."""
         write_new(path, run_bytes(self._run), overwrite)
@@ -252,6 +262,20 @@ class Result:
     @property
     def _size(self) -> str:
         return f"{self.states.shape[1]} levels"
+
+    def _populations(self) -> dict[str, Array]:
+        return {f"level {n}": self.states[:, n, n].real for n in range(min(self.states.shape[1], SHOWN_COLUMNS))}
+
+    def _repr_html_(self) -> str:
+        columns = {"time": self.times} | self._populations()
+        for bath, given in enumerate(self._run.model.baths[: SHOWN_COLUMNS // 2]):
+            name = "particle_current" if isinstance(given, Lead) else "heat_current"
+            columns[f"{name.replace('_', ' ')} {bath}"] = self._column(name, bath)
+        observed = {name: self[name] for name in self._run.observers if not self._pass.trial}
+        columns |= {
+            name: values for name, values in observed.items() if values.ndim == 1 and values.dtype.kind in "fci"
+        }
+        return tables.columns_as_html(repr(self), columns)
 
     def __repr__(self) -> str:
         planned = self._run.plan.branches[-1].times

@@ -20,11 +20,11 @@ from pmtn.solvers.model import Model
 from pmtn.storage import tree
 from pmtn.storage.adapters import lacks_functions
 from pmtn.storage.files import write_new
-from pmtn.support import checks, extras
+from pmtn.support import checks, extras, tables
 from pmtn.support.errors import CheckpointError, warn_accuracy
 from pmtn.support.inputs import as_operator, is_hermitian
 from pmtn.support.progress import checked_progress
-from pmtn.support.types import Array, DaskClient, OperatorLike, PathLike
+from pmtn.support.types import Array, DaskClient, OperatorLike, PathLike, QobjLike
 from pmtn.support.workers import Workers
 
 if TYPE_CHECKING:
@@ -152,6 +152,10 @@ class Trajectories:
             raise CheckpointError(f"model is not the ensemble's: {differing} differs")
         return _with_warning(ensemble.extended(count, pool, checked_progress(progress)))
 
+    def to_qutip(self) -> list[QobjLike]:
+        """The mean states as QuTiP's `Qobj`s, with the model's dims."""
+        return [extras.qobj(state, self._dims) for state in self.states]
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an HDF5 file that `load` reads."""
         named = {"times": self.times, "states": self.states}
@@ -168,6 +172,12 @@ class Trajectories:
         ax.set(xlabel="time", ylabel="population", ylim=(-0.3, 1.5))
         ax.legend()
         return ax
+
+    def _repr_html_(self) -> str:
+        columns = {"time": self.times}
+        for n, row in enumerate(np.eye(len(self._rho0))[:3]):
+            columns |= {f"level {n}": self.expect(np.diag(row)), f"error {n}": self.standard_error(np.diag(row))}
+        return tables.columns_as_html(repr(self), columns)
 
     def __repr__(self) -> str:
         return (

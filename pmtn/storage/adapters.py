@@ -116,4 +116,4 @@ def matrix(value: QobjLike) -> Array:
 
 
 def qobj(matrix: Array, dims: list[list[int]]) -> object:
-    return extras.require("qutip", "test").Qobj(matrix, dims=dims)
+    return extras.require("qutip", "qutip").Qobj(matrix, dims=dims)

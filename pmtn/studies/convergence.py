@@ -10,7 +10,7 @@ import numpy as np
 
 from pmtn.model.lattice.lattice import any_operator
 from pmtn.studies.runner import Observable, Returned, Runner, Values, checked_lists, measured
-from pmtn.support import checks, extras
+from pmtn.support import checks, extras, tables
 from pmtn.support.errors import warn_accuracy
 from pmtn.support.inputs import is_function
 from pmtn.support.types import Array, DaskClient, PathLike
@@ -71,7 +71,7 @@ class Study:
             text.set(text=line.get_label(), parse_math=False)
         return ax
 
-    def __repr__(self) -> str:
+    def _rows(self) -> list[tuple[str, str, str, str]]:
         rows = [("setting", "value", "error", "")]
         for name, error in self.errors.items():
             verdict = "ladder ran out" if name in self.exhausted else "ok" if error <= self.tol else "not converged"
@@ -91,10 +91,19 @@ class Study:
                 "ok" if self.joint_error <= self.tol else "not converged",
             )
         )
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [f"Study: {'converged' if self.converged else 'NOT converged'} to tol {self.tol:.1e}"]
-        lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(lines + [f"  failed: {settings}: {error!r}" for settings, error in self.failures])
+        return rows
+
+    def _remarks(self) -> list[str]:
+        verdict = f"Study: {'converged' if self.converged else 'NOT converged'} to tol {self.tol:.1e}"
+        return [verdict, *(f"failed: {settings}: {error!r}" for settings, error in self.failures)]
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._rows()
+        return tables.as_html("\n".join(self._remarks()), header, rows)
+
+    def __repr__(self) -> str:
+        verdict, *failures = self._remarks()
+        return "\n  ".join([verdict, *tables.as_text(self._rows()), *failures])
 
 
 class _Climb:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmtn.studies.runner import Observable, Returned, Runner, Values, checked_lists, measured
+from pmtn.support import tables
 from pmtn.support.types import Array, DaskClient, PathLike
 
 
@@ -26,6 +27,17 @@ class Sweep:
         missing = np.nan * next(value for value in values if value is not None)
         stacked = np.array([missing if value is None else value for value in values])
         return stacked.reshape(*map(len, self.parameters.values()), *stacked.shape[1:])
+
+    def _repr_html_(self) -> str:
+        def row(i: int) -> list[str]:
+            result = self.results[i]
+            shown = "failed" if result is None else result if np.isscalar(result) else repr(result).splitlines()[0]
+            return [
+                f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in (*self.settings[i].values(), shown)
+            ]
+
+        rows = (i if i is None else row(i) for i in tables.shown_rows(len(self.results)))
+        return tables.as_html(repr(self), [*self.parameters, "result"], rows)
 
     def __repr__(self) -> str:
         grid = " x ".join(f"{len(values)} {name}" for name, values in self.parameters.items())

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from pmtn.support.types import Array, Dims, QobjLike
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -26,3 +28,7 @@ def stacked_axes(rows: int) -> "Sequence[Axes]":
     pyplot = require("matplotlib.pyplot", "plot")
     figure = pyplot.figure(figsize=(6.4, 2.0 + 2.0 * rows), layout="constrained")
     return figure.subplots(rows, sharex=True, squeeze=False)[:, 0]
+
+
+def qobj(matrix: Array, dims: Dims) -> QobjLike:
+    return require("qutip", "qutip").Qobj(matrix, dims=None if dims is None else [list(dims)] * 2)

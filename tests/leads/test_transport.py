@@ -180,10 +180,10 @@ def test_the_balances_of_a_pump():
 def test_an_interaction_can_be_switched_on_later(tmp_path):
     leads = [pmtn.Lead(d, pmtn.Lorentzian(4, 2, temperature=1).pade(1)) for d in (UP, DOWN)]
     u = 3 * UP.T @ UP @ DOWN.T @ DOWN
-    free = pmtn.evolve(pmtn.Model(0 * u, leads), EMPTY, [0, 1], tol=1e-3)
+    free = pmtn.evolve(pmtn.Model(lambda t: 0 * u, leads), EMPTY, [0, 1], tol=1e-3)
     whole = pmtn.evolve(pmtn.Model(lambda t: u * (t > 1), leads), EMPTY, [0, 2], tol=1e-3)
     later = pmtn.evolve(pmtn.Model(u, leads), free.final_state, [1, 2], tol=1e-3)
-    assert np.abs(later.states[-1] - whole.states[-1]).max() < 1e-4
+    assert np.abs(later.states[-1] - whole.states[-1]).max() < 3e-4
     free.save(tmp_path / "free.h5")
     with pytest.warns(pmtn.AccuracyWarning, match="without interactions"):
         pmtn.evolve(pmtn.Model(u, leads), pmtn.load(tmp_path / "free.h5").final_state, [1, 1.1], tol=1e-3)

@@ -52,6 +52,7 @@ def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | N
     lowest = np.abs(request.omegas[request.omegas != 0]).min()
     horizon = request.scales.horizon * np.clip(3 / lowest / request.scales.horizon, 1, _LONGEST_HORIZON)
     run = Run.of(request.model, request.plan, request.tol, Exact())
+    run.may_scatter = False
     precision, lifetime, worst = min(FIRST_PRECISION * request.tol, COARSEST), 0.0, [np.inf] * 2
     task = Task("spectrum", "loosen tol, or ask for fewer frequencies")
     with Progress(progress, task) as shown, BlasThreads():
@@ -62,7 +63,6 @@ def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | N
                 precision,
                 Exact(),
                 trial=False,
-                may_scatter=False,
             )
             harmonics = 0 if request.period is None else int(_FIRST_HARMONICS * 1.5**number)
             try:
