@@ -156,16 +156,13 @@ def run_mpsqd(problem, dt, bond, levels, krylov):
     return work
 
 
-def run_pmtn(problem, stage=None, tol=1e-4, method=None):
+def run_pmtn(problem, stage=None, tol=1e-4):
     from cases import CASES, HARD_CASES
-
-    import pmtn
 
     def to_stage(environment):
         return getattr(environment, stage[0])(*stage[1:]) if stage else environment
 
-    chosen = method and getattr(pmtn, method[0])(*method[1:])
-    return lambda: (CASES | HARD_CASES)[problem["name"]].evolve(to_stage, tol=tol, method=chosen).states
+    return lambda: (CASES | HARD_CASES)[problem["name"]].evolve(to_stage, tol=tol).states
 
 
 def peak_megabytes():

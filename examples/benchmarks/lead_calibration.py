@@ -1,4 +1,4 @@
-"""Do models with leads reach `tol`? Seeded random dots, against Green's functions or a run at 1e-4.
+"""Do models with leads reach `tol`? Seeded random dots, against Green's functions or a run at 3e-4.
 
 python examples/benchmarks/lead_calibration.py [--models 24] [--first 0]
 """
@@ -51,7 +51,7 @@ def random_problem(seed):
             return density / density.max()
         return pmtn.evolve(model, np.eye(4)[1], np.linspace(0, 8, 9), tol=tol, progress=False).states
 
-    return value, value(1e-4)
+    return value, value(3e-4)
 
 
 def main():
@@ -60,7 +60,7 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments, rows = parser.parse_args(), {}
     for value, exact in map(random_problem, range(arguments.first, arguments.first + arguments.models)):
-        for tol in (1e-2, 1e-3):
+        for tol in (1e-2, 3e-3):
             with warnings.catch_warnings(record=True, action="always") as caught:
                 start = time.process_time()
                 error = np.abs(value(tol) - exact).max()

@@ -48,7 +48,6 @@ CONTESTS = {
     },
     "hot": {
         "pmtn, cutoffs 50 and 5": ours(stage=FOCK_HOT),
-        "pmtn, cutoffs 50 and 5, dt and svd_tol given": ours(stage=FOCK_HOT, method=["TEBD", 0.07, 3e-5]),
         "pmtn": ours(),
         "mesolve": [("mesolve", {"rtol": 1e-4, "outputs": None}, None)],
         "HEOM": heom((24, None), (30, None), (36, None)),
@@ -56,14 +55,15 @@ CONTESTS = {
     "cold": {
         "pmtn, 31 exponents": ours(stage=["dissipatons"]),
         "pmtn": ours(),
-        "HEOM, 31 exponents": heom((3, None), (4, None)),
+        "HEOM, 31 exponents": heom((3, None), (4, None), (5, None)),
         "HEOM, compressed": heom((6, 1e-3), (4, 3e-4), (5, 3e-4), (6, 3e-4)),
         "mpsqd, 31 exponents": [
             ("mpsqd", {"dt": dt, "bond": bond, "levels": [7, 7, 7, 5, 4, 3], "krylov": 10}, None)
-            for dt, bond in ((0.1, 8), (0.1, 10))
+            for dt, bond in ((0.1, 8), (0.1, 10), (0.1, 14), (0.05, 14), (0.05, 20))
         ],
         "OQuPy": [
-            ("oqupy", {"dt": dt, "epsrel": epsrel}, None) for dt, epsrel in ((0.2, 1e-5), (0.2, 1e-6), (0.1, 3e-7))
+            ("oqupy", {"dt": dt, "epsrel": epsrel}, None)
+            for dt, epsrel in ((0.2, 1e-5), (0.2, 1e-6), (0.1, 3e-7), (0.1, 3e-8), (0.05, 1e-8))
         ],
     },
     "transport": {"pmtn": ours(), "HEOM": heom((4, None), (5, None), (6, None), (7, None))},
@@ -163,7 +163,7 @@ def main():
             runs = points.setdefault(name, {}).setdefault(label, [])
             for rung in ladder:
                 if (run := measure(name, *rung, arguments.environments, 1)) is None:
-                    continue
+                    break
                 runs.append(run | {"rung": rung})
                 if run["error"] <= WANTED:
                     break

@@ -1,5 +1,6 @@
 """The modes that the solver takes for an environment at any stage."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,6 +42,8 @@ class Target:
         Whether the modes must be pseudomodes, and whether a terminator may be added.
     settles
         Whether the run goes on to the steady state, however weak the coupling.
+    earliest
+        How soon after the start the current of a lead is measured.
     """
 
     horizon: float
@@ -50,13 +53,16 @@ class Target:
     pseudomodes: bool = False
     terminator: bool = True
     settles: bool = False
+    earliest: float = math.inf
 
 
 def choose_modes(environment: Stage, target: Target) -> tuple[Modes, float]:
     """The modes, and the estimated error in the state from what was approximated here."""
     environment = unreduced(environment)
     if isinstance(environment, LeadStage):
-        return lead_exponents(environment, target.horizon, target.strength / 4, target.tol, target.settles)
+        return lead_exponents(
+            environment, target.horizon, target.strength / 4, target.tol, target.settles, target.earliest
+        )
     if isinstance(environment, Dissipatons):
         return environment, 0.0
     if isinstance(environment, Pseudomodes):

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pmtn.baths.components import Component
 from pmtn.baths.modes.ceilings import Ceilings, Form, equivalent_dissipatons
+from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, are_empty, are_physical, hopping_groups, is_stationary
 from pmtn.baths.stage import carried
 from pmtn.control.run import Run
@@ -20,6 +22,8 @@ from pmtn.support.types import Array
 SMALL_MODEL = 6000  # states of all modes together, which are held whole
 _HOT = 3.0  # an occupation, beyond which the damping basis is smaller than Fock space
 _GENEROUS = 1.4  # times the levels that a mode needs to start with: a cutoff that is worth growing towards
+
+_FAINT_DAMPING = 1e-11  # of the frequency, since dissipatons must decay
 
 # What the cutoffs that are left out may do to the state, over tol and over a given svd_tol; and for Exact().
 _SHARE_OF_TOL, _TIMES_SVD_TOL, _EXACTLY = 0.5, 100.0, 1e-9
@@ -65,6 +69,15 @@ def may_be_fitted(run: Run, component: Component) -> bool:
     is_damped = all(modes[members[-1]].gamma for members in hopping_groups(modes))
     is_plain = are_physical(modes, modes.hopping) and are_empty(modes)
     return is_damped and is_plain and may_stand_in(run) and not run.model.is_lattice
+
+
+def beside_leads(modes: Pseudomodes) -> Pseudomodes | Dissipatons:
+    """Open ones join the leads' hierarchy as dissipatons, which is far smaller than the product of two sites."""
+    if any(modes.cutoffs):
+        return modes
+    damped = [replace(mode, gamma=mode.gamma or _FAINT_DAMPING * abs(mode.omega)) for mode in modes]
+    found = equivalent_dissipatons(Pseudomodes(damped, hopping=modes.hopping))
+    return modes if found is None else Dissipatons(found.amplitudes, found.rates, **carried(modes))
 
 
 def _suit_ladders(component: Component, modes: Pseudomodes, scales: Scales) -> bool:

@@ -16,7 +16,7 @@ from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, at_zero_temperature
 from pmtn.baths.reduction.reduction import Reduction, reduced
 from pmtn.control import reducing
-from pmtn.control.ceilings import may_be_fitted, with_ceilings
+from pmtn.control.ceilings import beside_leads, may_be_fitted, with_ceilings
 from pmtn.control.representations import representation_of
 from pmtn.control.run import Pass, Run
 from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT, Scales, Settings
@@ -48,7 +48,7 @@ _MOST_LEVELS, _LEVEL_POWER = 8, 0.55  # how the system's levels multiply the way
 _ELEMENT_LEAK, _ERROR_POWER, _BATH_POWER, _FEW_BATHS = 470.0, 1.7, 4, 5
 _LARGEST_ELEMENT_LEAK = (9, 50), (0.08, 0.13)  # by the number of baths
 _PASS_POWER = 1.25  # with which it falls from there
-_LEAD_LEAK = 1.0  # over the precision, by examples/benchmarks/lead_calibration.py
+_LEAD_LEAK = 3.0  # over the precision, by examples/benchmarks/lead_calibration.py
 _FINER_ON_A_LATTICE = 3.0  # where the states of a bath cost little beside the bonds
 _BATHS_FELT = 3  # at any one place and time, in a system that has many
 
@@ -93,6 +93,7 @@ def _together(run: Run, errors: Sequence[float]) -> float:
 def _target(run: Run, component: Component, scales: Scales, precision: float) -> Target:
     commuting, anticommuting = (max(scales.norms[2 * c + side] for c in component.channels) for side in (0, 1))
     strength = commuting * max(commuting, anticommuting / 2) * len(component.channels) ** 2
+    is_measured = component.is_lead and run.plan.kind == "evolve" and not run.plan.settles
     return Target(
         horizon=scales.horizon * (2 if component.anomalous else 1),  # that part depends on t + t'
         frequency=scales.frequency,
@@ -101,6 +102,7 @@ def _target(run: Run, component: Component, scales: Scales, precision: float) ->
         pseudomodes=run.pseudomodes,
         terminator=not component.anomalous,
         settles=run.plan.settles,
+        earliest=float(np.diff(run.plan.branches[-1].times[:2]).min(initial=math.inf)) if is_measured else math.inf,
     )
 
 
@@ -113,7 +115,7 @@ def _choose_modes(
     for number, component in enumerate(run.model.components):
         environment, target = component.environment, _target(run, component, scales, precision)
         if run.pseudomodes and component.is_lead:
-            raise ValueError("a model with a Lead has no pseudomodes to observe")
+            raise ValueError("a model with a Lead has no pseudomodes to observe, but the states of those with cutoffs")
         if run.pseudomodes and (component.anomalous or component.noise_gain != 1):
             raise ValueError("a Squeezed bath has no pseudomodes to observe; give Pseudomodes with `squeezing`")
         require_known(environment, replace(target, tol=run.tol))
@@ -132,6 +134,8 @@ def _choose_modes(
         elif key not in chosen:
             chosen[key] = choose_modes(environment, target)
         modes, error = chosen[key]
+        if run.model.lead_channels and component.is_real and isinstance(modes, Pseudomodes):
+            modes = beside_leads(modes)
         if isinstance(modes, Pseudomodes):
             if not component.is_real and not isinstance(environment, Pseudomodes):
                 modes = at_zero_temperature(modes)  # a filled mode would absorb through the conjugate coupling

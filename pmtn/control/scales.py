@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pmtn.baths.transforms import has_undamped_modes
 from pmtn.control.settings import Scales
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.schedule import Schedule
@@ -42,6 +43,8 @@ def settling_time(model: Dynamics, scales: Scales) -> float:
         )
         times += [1 / rate / _SETTLING_TIMES] if rate else []
     for component in model.components:
+        if leads and has_undamped_modes(component.environment):  # which the leads damp
+            continue
         delays = np.geomspace(0.1, 1e4, 200) / component.environment.frequency_scale
         if (sizes := np.abs(component.environment.correlation(delays))).any():
             times.append(delays[sizes >= _FORGOTTEN * sizes.max()][-1] / 3)

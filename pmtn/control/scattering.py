@@ -30,7 +30,7 @@ _LARGEST_FACTORIZATION = 2500
 _FAINT = 1e-12  # of the tunnelling rate: a decay for elements that nothing feeds
 _FINER_SOLUTION = 1e-3  # than the precision
 # For a resolvent, by examples/benchmarks/lead_calibration.py. The elements grow at a few frequencies first.
-_RESOLVENT_LEAK, _TOLERATED = 0.3, 4.0
+_RESOLVENT_LEAK, _TOLERATED = 0.2, 4.0
 _FEW_FREQUENCIES, _WATCHED, _ROUGH = 7, 10, 0.03
 
 

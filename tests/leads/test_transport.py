@@ -153,13 +153,24 @@ def test_a_dot_with_a_vibration_against_heom(method):
     assert model.baths[0].environment.mu == pytest.approx(0.4)
 
 
-def test_a_vibration_as_a_pseudomode_is_one_in_the_system():
+@pytest.mark.parametrize("cutoff", [8, None])
+def test_a_vibration_as_a_pseudomode_is_one_in_the_system(cutoff):
     lead, b = flat_lead(0.5, 0.7, 0.4, 0.8), np.kron(np.eye(2), destroy(8))
-    mode = pmtn.Bath(D.T @ D, pmtn.Pseudomodes([pmtn.Pseudomode(1, 0.4, 0, 0.2, 8)]))
+    mode = pmtn.Bath(D.T @ D, pmtn.Pseudomodes([pmtn.Pseudomode(1, 0.4, 0, 0.2, cutoff)]))
     outside, d = pmtn.Model(0.3 * D.T @ D, [pmtn.Lead(D, lead), mode]), np.kron(D, np.eye(8))
     inside = pmtn.Model(d.T @ d @ (0.3 * np.eye(16) + 0.2**0.5 * (b + b.T)) + b.T @ b, [pmtn.Lead(d, lead)], [(0.4, b)])
     pairs = (outside, D), (inside, d)
     assert np.allclose(*(pmtn.density_of_states(model, a, [-0.5, 0.1, 1]) for model, a in pairs), atol=1e-3)
+
+
+def test_an_undamped_line_beside_a_lead():
+    lead, d, b = flat_lead(0.5, 0.7, 0.4, 0.8), np.kron(D, np.eye(10)), np.kron(np.eye(2), destroy(10))
+    outside = pmtn.Model(
+        0 * D, [pmtn.Lead(D, lead), pmtn.Bath(D.T @ D, pmtn.DiscreteModes([1], [0.25], temperature=0))]
+    )
+    inside = pmtn.Model(0.5 * d.T @ d @ (b + b.T) + b.T @ b, [pmtn.Lead(d, lead)])
+    results = (pmtn.evolve(model, np.eye(model.dimension)[0], [0, 2, 4]) for model in (outside, inside))
+    assert np.allclose(*(result.particle_current(0) for result in results), atol=1e-4)
 
 
 def test_the_kondo_peak_rises_towards_its_unitary_height():

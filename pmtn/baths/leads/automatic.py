@@ -14,16 +14,16 @@ _REMEMBERED = 8
 
 
 @derived
-def _searches(source: LeadStage) -> dict[tuple[float, float, bool], LeadSearch]:
+def _searches(source: LeadStage) -> dict[tuple[float, float, bool, float], LeadSearch]:
     return {}
 
 
-def _search(lead: LeadStage, horizon: float, strength: float, settles: bool) -> LeadSearch:
+def _search(lead: LeadStage, horizon: float, strength: float, settles: bool, earliest: float = math.inf) -> LeadSearch:
     """Similar runs, as in a sweep of the bias, share one."""
     source = lead.around_mu if isinstance(lead, LeadEnvironment) else lead
     if settles:
         horizon = 4.0 ** math.ceil(math.log(_LONGER_IF_SETTLED * horizon, 4))
-    known, key = _searches(source), (horizon, float(f"{strength:.9g}"), settles)
+    known, key = _searches(source), (horizon, float(f"{strength:.9g}"), settles, earliest)
     if key not in known:
         if len(known) >= _REMEMBERED:
             del known[next(iter(known))]
@@ -32,12 +32,12 @@ def _search(lead: LeadStage, horizon: float, strength: float, settles: bool) -> 
 
 
 def lead_exponents(
-    lead: LeadStage, horizon: float, strength: float, tol: float, settles: bool
+    lead: LeadStage, horizon: float, strength: float, tol: float, settles: bool, earliest: float
 ) -> tuple[LeadExponents, float]:
     """With their estimated error in the state. Given ones stay, if they are few or no fewer will do."""
     if isinstance(lead, LeadExponents) and len(lead) <= _FEW_TERMS:
         return lead, 0.0
-    search = _search(lead, horizon, strength, settles)
+    search = _search(lead, horizon, strength, settles, earliest)
     fit = search.fewest_terms(tol, len(lead) - 1) if isinstance(lead, LeadExponents) else search.fewest_terms(tol)
     if isinstance(lead, LeadExponents) and fit.error > tol:
         return lead, 0.0

@@ -32,15 +32,19 @@ class LeadSearch:
     """On [0, end]. The error is relative to the largest |C| if `strength` is None.
 
     Otherwise it is that in the state of a system whose coupling has this squared norm: the error of the self-energy,
-    times the time that the system takes to relax. With `settles` that time is not limited by the window.
+    times the time that the system takes to relax. With `settles` that time is not limited by the window. An
+    energy current feels C itself, which therefore counts from `earliest` on, or from the lead's own time.
     """
 
-    def __init__(self, source: LeadStage, end: float, strength: float | None, settles: bool = False) -> None:
+    def __init__(
+        self, source: LeadStage, end: float, strength: float | None, settles: bool = False, earliest: float = math.inf
+    ) -> None:
         scale = 1 / source.frequency_scale
         both = Samples.of(lambda t: source.envelopes(t).T @ [1, 0.6 + 0.8j], end, scale)
         values = source.envelopes(both.times.ravel())
         self._samples = [Samples(both.correlation, both.edges, v.reshape(both.values.shape), scale) for v in values]
         self._times, self._values, self._strength, self._settles = both.times.ravel(), values.T, strength, settles
+        self._earliest, self._at_zero = min(earliest, scale), source.envelopes(np.zeros(1))[:, 0]
         self._finders: dict[int, list[Callable[[int], Array | None]]] = {}
         self._fits: dict[tuple[int, int], LeadFit | None] = {}
 
@@ -60,9 +64,9 @@ class LeadSearch:
         times, scale = self._times, self._samples[0].time_scale
         rate = self._strength * max(np.abs(self._integrals.sum(axis=1)).max(), 1e-300)
         duration, felt = 1 / (rate + (not self._settles) / self._samples[0].end), times / (times + scale)
-        return _CANCELLATION * self._strength * duration * felt / (
-            1 + rate * times
-        ), felt**2 / self._size / _CURRENT_SLACK
+        return _CANCELLATION * self._strength * duration * felt / (1 + rate * times), (
+            times / (times + self._earliest)
+        ) ** 2 / self._size / _CURRENT_SLACK
 
     def _shapes(self, rates: Array, rows: Array | slice) -> tuple[Array, Array]:
         fallen = np.expm1(-np.outer(self._times[rows], rates))
@@ -83,7 +87,10 @@ class LeadSearch:
             np.vstack([self._integrals[rows], self._values[rows]]),
         )
         sizes = np.maximum(np.linalg.norm(basis, axis=0), 1e-150)
-        amplitudes = np.linalg.lstsq(basis / sizes, weights * target, rcond=1e-13)[0].T / sizes
+        inverse = np.linalg.pinv(basis / sizes, 1e-13) / sizes[:, None]
+        amplitudes, cheapest = (inverse @ (weights * target)).T, inverse @ inverse.sum(axis=0).conj()
+        # Im C(0) is the energy current at the first instant, so it is kept exactly.
+        amplitudes += 1j * np.outer((self._at_zero - amplitudes.sum(axis=1)).imag, cheapest / cheapest.sum().real)
         return LeadFit(amplitudes, rates, self.error(amplitudes, rates))
 
     def _fit(self, points: int, order: int) -> LeadFit | None:

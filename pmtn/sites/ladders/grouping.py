@@ -66,9 +66,7 @@ def as_one_hierarchy(parts: Sequence[Site]) -> list[Site]:
 
 def cancel_across_sites(parts: Sequence[Site], norms: Array) -> bool:
     """Whether a chain would fill its sites with large terms that cancel, as the fit of an echo has."""
-    blocks = [block for part in parts for block in open_blocks(part)]
-    if any(block.fermionic for block in blocks):
-        return True
+    blocks = [block for part in parts for block in open_blocks(part) if not block.fermionic]
     filling = sum((block.strength(norms) / np.abs(block.decay).max()) ** 2 for block in blocks)
     if filling < _HIGH_FILLING:
         return False
