@@ -1,5 +1,7 @@
 """The manual as a site: sphinx-build -W docs site"""
 
+import re
+
 from docutils import nodes
 from latex2mathml.converter import convert
 
@@ -23,5 +25,11 @@ def as_mathml(translator, node):
     raise nodes.SkipNode
 
 
+def as_written(app, what, name, value, options, lines):
+    """In docstrings, bars and stars are mathematics and not markup."""
+    lines[:] = [re.sub(r"(`[^`]*`)|([|*])", lambda found: found[1] or "\\" + found[2], line) for line in lines]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", as_written, priority=100)
     app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))

@@ -76,7 +76,7 @@ def _leak_of_elements(run: Run, precision: float) -> float:
     leak = roughest * (precision / first) ** _PASS_POWER
     if not run.model.lead_channels:
         return leak
-    return min(_LEAD_LEAK * precision, math.inf if all(part.is_lead for part in run.model.components) else leak)
+    return _LEAD_LEAK * precision if all(part.is_lead for part in run.model.components) else min(precision, leak)
 
 
 def _baths_felt(run: Run) -> int:

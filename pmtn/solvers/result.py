@@ -227,7 +227,7 @@ class Result:
         return entropy - entropy[0] + sum((beta or 0) * self.heat(i) for i, beta in enumerate(given))
 
     def to_qutip(self, sites: Sites | None = None) -> list[QobjLike]:
-        """The states as QuTiP's `Qobj`s with the model's dims; or those of some `sites`, as for `site_states`."""
+        """The states as a list of QuTiP's `Qobj` with the model's dims; or those of some `sites` alone."""
         if sites is None:
             assert self._pass.state is not None
             return [extras.qobj(state, self._pass.state.provenance.dims) for state in self.states]

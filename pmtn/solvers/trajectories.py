@@ -153,7 +153,7 @@ class Trajectories:
         return _with_warning(ensemble.extended(count, pool, checked_progress(progress)))
 
     def to_qutip(self) -> list[QobjLike]:
-        """The mean states as QuTiP's `Qobj`s, with the model's dims."""
+        """The mean states as a list of QuTiP's `Qobj`, with the model's dims."""
         return [extras.qobj(state, self._dims) for state in self.states]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
