@@ -12,7 +12,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 default_role = "literal"
 autodoc_typehints, autodoc_member_order, autodoc_preserve_defaults = "none", "bysource", True
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share a description
 html_theme, html_title, html_show_copyright, html_math_renderer = "furo", "pmtn", False, "mathml"
 html_static_path, html_css_files = ["static"], ["manual.css"]
 
@@ -20,7 +20,8 @@ html_static_path, html_css_files = ["static"], ["manual.css"]
 def as_mathml(translator, node):
     """Browsers render it without scripts, so the site works offline."""
     is_block = isinstance(node, nodes.math_block)
-    markup = convert(node.astext(), display="block" if is_block else "inline")
+    spaced = re.sub(r"\\(coth|cos|sin)\b", r"\\,\\\1\\,", node.astext().replace(r"\mathcal L", "ℒ"))
+    markup = convert(spaced, display="block" if is_block else "inline")
     translator.body.append(f'<div class="equation">{markup}</div>' if is_block else markup)
     raise nodes.SkipNode
 

@@ -4,7 +4,13 @@ import numpy as np
 
 from pmtn.baths.components import Component
 from pmtn.baths.expansions.samples import Samples
-from pmtn.baths.modes.pseudomodes import Pseudomodes, hopping_matrix, parameter_arrays
+from pmtn.baths.modes.pseudomodes import (
+    Pseudomodes,
+    decay_matrix,
+    emission_and_absorption,
+    hopping_matrix,
+    parameter_arrays,
+)
 from pmtn.baths.physical.environment import Environment, Sum
 from pmtn.baths.physical.thermal import RotatingPart, Thermal
 from pmtn.baths.reduction.prepared import unreduced
@@ -14,13 +20,9 @@ from pmtn.support.types import Array
 _SETTLED = 1e-7  # the share of an integral over time that its last decade may hold
 
 
-def _decay_matrix(modes: Pseudomodes) -> Array:
-    omega, gamma, _, _ = parameter_arrays(modes)
-    return np.diag(gamma / 2 + 1j * omega) + 1j * hopping_matrix(modes)
-
-
 def has_undamped_modes(environment: Stage) -> bool:
-    rates = [np.linalg.eigvals(_decay_matrix(p)) for p in environment.independent_parts() if isinstance(p, Pseudomodes)]
+    parts = [part for part in environment.independent_parts() if isinstance(part, Pseudomodes)]
+    rates = [np.linalg.eigvals(decay_matrix(part, hopping_matrix(part))) for part in parts]
     return any((each.real <= 1e-12 * np.abs(each).max(initial=0)).any() for each in rates)
 
 
@@ -28,9 +30,8 @@ def _half_transform(modes: ExponentialSum | Pseudomodes, omegas: Array) -> Array
     """The integral of C(t) exp(i omega t) over t > 0."""
     if isinstance(modes, ExponentialSum):
         return 1 / np.add.outer(-1j * omegas, modes.rates) @ modes.amplitudes + modes.terminator
-    (_, gamma, n, lam2), decay = parameter_arrays(modes), _decay_matrix(modes)
-    shifts, lam = -1j * omegas[:, None, None] * np.eye(len(modes)), np.sqrt(lam2)
-    sides = (decay, n + 1), (np.diag(gamma) - decay.T, n)
+    shifts, lam = -1j * omegas[:, None, None] * np.eye(len(modes)), np.sqrt(parameter_arrays(modes)[3])
+    sides = emission_and_absorption(modes)
     return (
         np.add(*(np.linalg.inv(matrix + shifts) @ (lam * weight) @ lam for matrix, weight in sides)) + modes.terminator
     )

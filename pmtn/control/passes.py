@@ -30,6 +30,7 @@ from pmtn.control.scales import scales_of, settling_time
 from pmtn.control.scattering import ScatteredEngine
 from pmtn.control.scouting import scouted
 from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT, Scales, Settings
+from pmtn.control.stationary import LeadEngine
 from pmtn.control.threads import BlasThreads
 from pmtn.control.time_loop import TimeLoop
 from pmtn.methods.choices import TEBD, Exact, Method
@@ -233,7 +234,8 @@ class Control:
             may_switch = run.method is None and run.plan.initial is None and work is run.current
             self._threads.suit(work)
             self._task = task_of(run, work)
-            kind = LatticeEngine if run.model.is_lattice else ScatteredEngine if work.settings.scatters else Engine
+            by_elements = LeadEngine if run.model.lead_channels else ScatteredEngine
+            kind = LatticeEngine if run.model.is_lattice else by_elements if work.settings.scatters else Engine
             engine = kind(
                 run.model,
                 run.schedule,

@@ -11,7 +11,7 @@ from pmtn.control.engine import Engine
 from pmtn.control.lattice.engine import LatticeEngine
 from pmtn.control.plan import Sectors
 from pmtn.control.run import Indicators
-from pmtn.control.scattering import ScatteredEngine
+from pmtn.control.stationary import LeadEngine
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network import superoperators
 from pmtn.network.joint import Dense, Joint
@@ -115,7 +115,7 @@ def _settle(
     tick: Callable[[], None],
     weighted: Callable[[Joint], Joint] = lambda joint: joint,
 ) -> tuple[Joint, float]:
-    if isinstance(engine, ScatteredEngine) and engine.model.lead_channels and period is None:
+    if isinstance(engine, LeadEngine) and period is None:
         solved, error = engine.solved(joint, tick)
         if error < engine.settings.precision:
             return solved, error

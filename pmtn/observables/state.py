@@ -202,7 +202,7 @@ class State:
 
     @property
     def mps(self) -> "MatrixProductState":
-        """A quimb `MatrixProductState`: the system, then the sites, each vectorized row by row.
+        """A quimb `MatrixProductState` of the system, then the sites, each vectorized row by row.
 
         On a lattice each site of the system is followed by those of its baths.
         """

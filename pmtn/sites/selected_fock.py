@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from pmtn.baths.modes.pseudomodes import Pseudomode, parameter_arrays
+from pmtn.baths.modes.pseudomodes import Pseudomode, decay_matrix
 from pmtn.network import mps
 from pmtn.network.site import Budget, Examination, Matrices, ModeKey, Probe, Site
 from pmtn.network.truncation import Truncation
@@ -51,9 +51,7 @@ class SelectedFock(Site):
 
     @cached_property
     def _decay(self) -> Array:
-        """K of db/dt = -K b."""
-        omega, gamma, _, _ = parameter_arrays(self.pseudomodes)
-        return np.diag(gamma / 2 + 1j * omega) + 1j * self.hopping
+        return decay_matrix(self.pseudomodes, self.hopping)
 
     @property
     def fastest_rate(self) -> float:

@@ -134,7 +134,7 @@ class ControlProblem:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of the amplitudes: (intervals, controls)."""
+        """That of the amplitudes, (intervals, controls)."""
         return len(self._task.edges) - 1, len(self._task.controls)
 
     def _amplitudes(self, name: str, u: ArrayLike) -> Array:

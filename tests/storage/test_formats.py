@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from cases import CASES, FROZEN, PLUS
+from fermions import FreeModel
 
 import pmtn
 from pmtn.operators import sigma_x, sigma_z
@@ -80,6 +81,21 @@ def test_a_reduced_bath_and_its_run_open():
     np.testing.assert_allclose(pmtn.evolve(model, PLUS, times, tol=1e-2).states[:, 0, 1], coherence(times), atol=1e-2)
     later = pmtn.evolve(model, pmtn.load(FROZEN / "v2_reduced.h5").final_state, [1, 2], tol=1e-2)
     np.testing.assert_allclose(later.states[:, 0, 1], coherence(later.times), atol=1e-2)
+
+
+def test_a_run_with_a_lead_opens_and_goes_on(tmp_path):
+    free = FreeModel(0.1 * np.eye(1), [(np.ones(1), pmtn.Lorentzian(0.3, 2, mu=0.2, beta=1))])
+    result = pmtn.resume(shutil.copy(FROZEN / "v3_lead.h5", tmp_path), times=[2.1])
+    np.testing.assert_allclose(result.states[1:, 1, 1], [free.densities(t)[0, 0] for t in (1, 2, 2.1)], atol=1e-2)
+    assert result.particle_current()[1] != 0
+
+
+def test_a_run_on_physical_modes_opens_and_goes_on(tmp_path):
+    path = shutil.copy(FROZEN / "v3_physical.h5", tmp_path)
+    result = pmtn.resume(path, times=[2], observe={"n": pmtn.State.negativity})
+    np.testing.assert_allclose(result.states[:, 0, 1], (1 + 4 * result.times**2) ** (-0.1 / np.pi) / 2, atol=2e-3)
+    assert result["n"][1:].min() > 0.05
+    assert result.final_state.trace_norm() == pytest.approx(1, abs=1e-3)
 
 
 def test_the_format_is_as_frozen():

@@ -140,12 +140,7 @@ class Pseudomodes(Expansion, Sequence[Pseudomode]):
     def _correlation(self, times: Array, retarded: bool = False) -> Array:
         if self.hopping is None:
             return sum_of_exponentials(*exponential_terms(self, retarded), times)
-        omega, gamma, n, lam2 = parameter_arrays(self)
-        energies, lam = np.diag(omega) + self.hopping, np.sqrt(lam2)
-        sides = [
-            (np.diag(gamma / 2) + 1j * energies, n + (not retarded)),
-            (np.diag(gamma / 2) - 1j * energies.T, n + retarded),
-        ]
+        lam, sides = np.sqrt(parameter_arrays(self)[3]), emission_and_absorption(self, retarded)
         return np.sum([lam @ scipy.linalg.expm(-times[:, None, None] * a) @ (lam * w) for a, w in sides], axis=0)
 
     def retarded_correlation(self, t: ArrayLike) -> Array:
@@ -187,6 +182,18 @@ def at_zero_temperature(modes: Pseudomodes, signs: tuple[int, ...] = (1, -1)) ->
 
 def hopping_matrix(modes: Pseudomodes) -> Array:
     return np.zeros((len(modes),) * 2) if modes.hopping is None else modes.hopping
+
+
+def decay_matrix(modes: Sequence[Pseudomode], hopping: Array) -> Array:
+    """K of db/dt = -K b."""
+    omega, gamma, _, _ = parameter_arrays(modes)
+    return np.diag(gamma / 2 + 1j * omega) + 1j * hopping
+
+
+def emission_and_absorption(modes: Pseudomodes, retarded: bool = False) -> list[tuple[Array, Array]]:
+    """The two pairs (K, w) of C(t) = sum of lam exp(-K t) (w lam)."""
+    (_, gamma, n, _), decay = parameter_arrays(modes), decay_matrix(modes, hopping_matrix(modes))
+    return [(decay, n + (not retarded)), (np.diag(gamma) - decay.T, n + retarded)]
 
 
 def are_physical(modes: Sequence[Pseudomode], hopping: Array) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 from pmtn.control.choosing import new_pass
 from pmtn.control.excitations import most_excitations
 from pmtn.control.run import Run
-from pmtn.control.scattering import ScatteredEngine
 from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT
 from pmtn.control.settling import settled_state
 from pmtn.control.spectra.request import Request
+from pmtn.control.stationary import LeadEngine
 from pmtn.control.threads import BlasThreads
 from pmtn.support.progress import Progress, Task
 from pmtn.support.types import Array
@@ -43,7 +43,7 @@ def density_by_elements(request: Request, progress: bool | None) -> tuple[Array,
                 shown.show(task, share)
 
             layout, excitations = work.layout(run.model), most_excitations(run, work)
-            engine = ScatteredEngine(run.model, run.schedule, work.settings, layout, excitations=excitations)
+            engine = LeadEngine(run.model, run.schedule, work.settings, layout, excitations=excitations)
             steady, unsettled = settled_state(engine, 0.0, None, tick)
             insertion = engine.embedding.insertion(request.b, one) + engine.embedding.insertion(one, request.b)
             finer, unsolved, size = engine.resolvent(steady.acted(insertion), request.a, omegas, tick)
