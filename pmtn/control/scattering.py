@@ -21,6 +21,8 @@ from pmtn.support import checks
 from pmtn.support.types import Array
 
 _BYTES_PER_ENTRY = 90  # of the generator, with its copies, the elements that it feeds, and the Krylov basis
+# With fewer, a step that leaks is always taken again: that is cheap, and the first elements matter more than they leak.
+_FEW_ELEMENTS = 5000
 
 
 @dataclass
@@ -76,4 +78,5 @@ class ScatteredEngine(Engine):
         leak = generator.grow(vectors, budget, math.floor(most))
         if generator.pattern is before:
             return Findings(open_leak=leak if leak > budget else 0.0)
-        return _MoreElements(excess=leak / budget, pattern=generator.pattern)
+        excess = math.inf if len(before.states) < _FEW_ELEMENTS else leak / budget
+        return _MoreElements(excess=excess, pattern=generator.pattern)

@@ -26,6 +26,7 @@ _ROUNDS = 4  # neighbours to look ahead
 _SPARE_ELEMENTS = 3000  # beyond twice their number
 # What a leak counts for. Those of high levels largely cancel; those into a state that is partly kept do not.
 _PER_LEVEL, _WITHIN_A_STATE = 0.5, 20.0
+_FITS_THE_CACHE = 2**15  # entries
 
 
 class _Numbering:
@@ -231,7 +232,9 @@ def _joined(chunks: Sequence[_Columns]) -> _Columns:
 
 
 def _matrix(columns: _Columns, amplitudes: Array, rows: int) -> Sparse:
-    entries = amplitudes.take(columns.kinds)
-    entries *= columns.factors
+    entries = np.empty(len(columns.kinds), dtype=amplitudes.dtype)
+    for start in range(0, len(entries), _FITS_THE_CACHE):
+        part = slice(start, start + _FITS_THE_CACHE)
+        np.multiply(amplitudes.take(columns.kinds[part]), columns.factors[part], out=entries[part])
     starts = columns.starts.astype(np.int32 if len(entries) < 2**31 else np.int64)
     return scipy.sparse.csc_array((entries, columns.targets, starts), shape=(rows, len(starts) - 1))
