@@ -11,7 +11,7 @@ arguments = options(__doc__)
 splitting, rabi = 1.0, 0.4
 bath = pmtn.Bath(sigma_x, pmtn.Ohmic(0.05, 2, temperature=0.2))
 model = pmtn.Model([splitting / 2 * sigma_z, [rabi * sigma_x, lambda t: np.cos(splitting * t)]], [bath])
-times, omegas = np.linspace(0, 0.2 if arguments.quick else 40, 41), np.linspace(0, 16, 1601)
+times, omegas = np.linspace(0, 0.2 if arguments.quick else 40, 41), np.arange(0, 16, 0.2 if arguments.quick else 0.01)
 spectrum = pmtn.bath_energy_spectrum(model, [0, 1], times, omegas, tol=1e-2)
 
 figure, (lines, total) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")

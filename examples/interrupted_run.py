@@ -20,7 +20,7 @@ def job(times, path=None):
 
 if __name__ == "__main__":
     arguments = options(__doc__)
-    times = np.linspace(0, 15, 61) if arguments.quick else np.linspace(0, 150, 601)
+    times = np.linspace(0, 8, 33) if arguments.quick else np.linspace(0, 150, 601)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "run.h5"
         process = multiprocessing.get_context("spawn").Process(target=job, args=(times, path))

@@ -4,6 +4,7 @@ import io
 import re
 import subprocess
 import sys
+import warnings
 from contextlib import redirect_stderr
 from pathlib import Path
 from xml.etree import ElementTree
@@ -33,10 +34,17 @@ def test_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
-def test_example_writes_its_figure(script, tmp_path):
-    run = subprocess.run([sys.executable, script, "--quick"], cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    assert "Warning" not in run.stderr
+def test_example_writes_its_figure(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if "multiprocessing" in script.read_text():  # whose children import the main module
+        run = subprocess.run([sys.executable, script, "--quick"], capture_output=True, text=True)
+        assert run.returncode == 0 and "Warning" not in run.stderr, run.stderr
+    else:
+        monkeypatch.setattr(sys, "argv", [script.name, "--quick"])
+        monkeypatch.syspath_prepend(script.parent)
+        with warnings.catch_warnings(action="error"):
+            exec(script.read_text(), {"__name__": "__main__"})
+        plt.close("all")
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 5000
 
 

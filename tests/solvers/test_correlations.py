@@ -105,16 +105,17 @@ def test_no_unique_steady_state_is_said():
         pmtn.steady_state(pmtn.Model(lambda t: t * sigma_x, []))
 
 
-@pytest.mark.parametrize("method", [None, pmtn.TEBD()], ids=repr)
-def test_limit_cycle_is_the_late_evolution(method):
+def test_limit_cycle_is_the_late_evolution():
     bath = pmtn.Bath(sigma_x, pmtn.DrudeLorentz(0.05, 1, beta=1).matsubara(0))
     model, phases = (
         pmtn.Model(lambda t: sigma_z / 2 + 0.3 * np.cos(np.pi * t / 2) * sigma_x, [bath]),
         np.linspace(0, 4, 5),
     )
-    cycle = pmtn.limit_cycle(model, 4, phases, method=method)
-    np.testing.assert_allclose(cycle.states, pmtn.evolve(model, UP, [0, *(80 + phases)]).states[1:], atol=1e-4)
-    assert cycle.work()[-1] == pytest.approx(cycle.heat()[-1], abs=3e-4)
+    late = pmtn.evolve(model, UP, [0, *(80 + phases)]).states[1:]
+    for method in (None, pmtn.TEBD()):
+        cycle = pmtn.limit_cycle(model, 4, phases, method=method)
+        np.testing.assert_allclose(cycle.states, late, atol=1e-4)
+        assert cycle.work()[-1] == pytest.approx(cycle.heat()[-1], abs=3e-4)
     with pytest.raises(ValueError, match="period"):
         pmtn.limit_cycle(model, 3, phases)
 

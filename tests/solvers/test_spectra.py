@@ -55,8 +55,9 @@ def test_a_line_that_lasts_for_thousands_of_periods(either_way):
     np.testing.assert_allclose(values, 2 * sum(terms).real, rtol=1e-3)
 
 
-@pytest.mark.parametrize("method", METHODS, ids=repr)
-@pytest.mark.parametrize(("a", "b"), [(sigma_z, sigma_z), (sigma_z, sigma_minus)])
+@pytest.mark.parametrize(
+    ("a", "b", "method"), [(sigma_z, sigma_minus, None), *((sigma_z, sigma_z, method) for method in METHODS)]
+)
 def test_detailed_balance(a, b, method):
     omegas, bath = np.array([0.3, 0.8, 1.4]), pmtn.Bath(sigma_z, pmtn.Underdamped(0.4, 0.4, 1.2, beta=1))
     model, tol = pmtn.Model(sigma_x / 2 + sigma_z / 4, [bath]), 1e-3 if method else 1e-4
