@@ -156,13 +156,16 @@ def run_mpsqd(problem, dt, bond, levels, krylov):
     return work
 
 
-def run_pmtn(problem, stage=None, tol=1e-4):
+def run_pmtn(problem, stage=None, tol=1e-4, method=None):
     from cases import CASES, HARD_CASES
+
+    import pmtn
 
     def to_stage(environment):
         return getattr(environment, stage[0])(*stage[1:]) if stage else environment
 
-    return lambda: (CASES | HARD_CASES)[problem["name"]].evolve(to_stage, tol=tol).states
+    chosen = method and getattr(pmtn, method[0])(*method[1:])
+    return lambda: (CASES | HARD_CASES)[problem["name"]].evolve(to_stage, tol=tol, method=chosen).states
 
 
 def peak_megabytes():
