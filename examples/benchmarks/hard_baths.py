@@ -84,7 +84,7 @@ def others():
     times = np.linspace(0, 3, 31)
     for cutoff in (20, 50, 200):  # the tunnelling is 1, and the rate pi / (2 cutoff)
         model = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z / 2, kondo(0.5, cutoff))])
-        result, seconds = timed(pmtn.evolve, model, UP, times[:21] * 2 * cutoff / np.pi, tol=1e-2)
+        result, seconds = timed(pmtn.evolve, model, UP, times[:21] * 2 * cutoff / np.pi, tol=5e-3)
         distance = np.abs(result.expect(sigma_z) - np.exp(-times[:21])).max()
         row(f"Toulouse point, cutoff {cutoff}", result, seconds, f"{distance:.2g} from the exponential")
     bath, preparing = timed(pmtn.Bath(sigma_z / 2, kondo(0.5, 20)).reduced, 15, 2, 1e-3)

@@ -255,10 +255,11 @@ def test_a_hierarchy_that_would_take_too_long_leaves_the_reduced_answer_with_a_w
     assert HARD_CASES["kondo_05"].state_error(result.states) < 0.1
 
 
-def test_the_toulouse_rate_deep_in_the_scaling_limit():
-    rate, times = np.pi / 100, np.linspace(0, 64, 17)
-    result = pmtn.evolve(pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z / 2, kondo(0.5, 50))]), UP, times, tol=1e-2)
-    np.testing.assert_allclose(result.states[:, 0, 0], (1 + np.exp(-rate * times)) / 2, atol=1e-2)
+@pytest.mark.parametrize("cutoff", [50, 130, 200])
+def test_the_toulouse_rate_deep_in_the_scaling_limit(cutoff):
+    model, decays = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z / 2, kondo(0.5, cutoff))]), np.linspace(0, 2, 21)
+    result = pmtn.evolve(model, UP, decays * 2 * cutoff / np.pi, tol=1e-2)
+    np.testing.assert_allclose(result.states[:, 0, 0], (1 + np.exp(-decays)) / 2, atol=1e-2)
 
 
 def test_a_sweep_over_the_coupling_may_start_at_zero():

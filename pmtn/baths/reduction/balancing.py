@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmtn.baths.modes.dissipatons import FEW_LADDERS, conjugate_places
-from pmtn.baths.reduction.paths import CoherentStates, Scope, Terms, futures, pasts
+from pmtn.baths.reduction.paths import CoherentStates, Scope, Terms, futures, pasts, scaling_share
 from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array
 
@@ -25,9 +25,9 @@ _ROUND_OFF = 1e-13  # of the largest singular value
 _READING_WEIGHT = 10.0  # of X and the heat current, against all futures: more favours them over the state
 _DELAYS = 16
 _READINGS_FELT = 0.01  # of their weight: more gives a chain better currents, and larger bonds
-# Of the last state, over the mean rate, and the length of the run from which on it is whole. More cures long runs in
-# the scaling limit, and biases the currents.
-_DAMPING, _RADIANS_TO_DAMP = 0.5, 100.0
+# Of the last state in a long run, over the mean rate; and by how much the power falls, in the scaling limit, with which
+# it fades towards the first states. More cures that limit, and biases the currents and weakly damped motion.
+_DAMPING, _DAMPING_REACH = 0.5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +119,7 @@ def _with_readings(future: CoherentStates, past: CoherentStates, rates: Array) -
 class _Hankel:
     def __init__(self, terms: Terms, scope: Scope, states: int, rng: np.random.Generator) -> None:
         self._terms, count = terms, _SPARE_PATHS + _PATHS_PER_STATE * states
-        self._damping = _DAMPING * min(scope.frequency * scope.horizon / _RADIANS_TO_DAMP, 1) ** 2
+        self._damping, self._fading = _DAMPING * scope.length_share, 1 - _DAMPING_REACH * scaling_share(terms, scope)
         with np.errstate(all="ignore"):
             self._past = past = pasts(terms, scope, count, rng)
             self._future = future = _with_readings(futures(terms, scope, count, rng), past, terms.rates)
@@ -153,7 +153,7 @@ class _Hankel:
         ]
         free = np.pad(-left @ _real_form(*decays) @ right, (1, 0))
         # The last states are poorly sampled. One that came out slow would act on a slow system far beyond its weight.
-        free[1:, 1:] -= np.diag(self._damping * np.abs(free.diagonal()).mean() * values[-1] / values)
+        free[1:, 1:] -= np.diag(self._damping * np.abs(free.diagonal()).mean() * (values[-1] / values) ** self._fading)
         direct, mirrored = (side.T * past_weights for side in self._sides)
         levels = np.pad((direct @ right_complex + mirrored @ right_complex.conj()) / 2, ((0, 0), (1, 0)))
         shares = np.where(np.arange(len(w)) < len(z), 1.0, _READINGS_FELT)

@@ -22,6 +22,11 @@ _BLIP_TAIL, _SOJOURN_TAIL = 0.75, 0.5  # the powers with which they do, for q !=
 _DECAY_IN_DRAW = 0.4  # the share of a blip's decay that makes it rarer, and not lighter
 _ON_ALL_SCALES = 0.25  # the share of segments that are as likely on every time scale, which keeps fast states stable
 _GRID = 200
+_LONG_RUN = 100.0  # radians, from which on errors in slow rates add up
+# In the scaling limit a blip dies within this many radians. Rates are then integrals over single blips, whose long
+# tails must cancel, so a share of the paths is one blip of any length, with this weight at its shortest.
+_SHORT_BLIP, _SINGLE_BLIPS, _BLIP_WEIGHT = 0.1, 0.4, 0.2
+_DEAD = 15.0  # the decay of a blip that no longer matters
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,11 @@ class Scope:
     eigenvalues: tuple[float, ...]
     frequency: float
     horizon: float
+
+    @property
+    def length_share(self) -> float:
+        """From 0 for a short run to 1 for a long one."""
+        return min(self.frequency * self.horizon / _LONG_RUN, 1) ** 2
 
 
 class Terms(NamedTuple):
@@ -64,6 +74,26 @@ class _Paths(NamedTuple):
     drawn_decay: Array
 
 
+def scaling_share(terms: Terms, scope: Scope) -> float:
+    """From 0 to 1, for a long run deep in the scaling limit."""
+    grid = _grid(terms, scope)
+    lifetime = _blip_lifetime(terms, grid, 1 / np.ptp(scope.eigenvalues) ** 2)
+    return scope.length_share / (1 + float(lifetime * scope.frequency / _SHORT_BLIP) ** 2)
+
+
+def _frequency(scope: Scope) -> float:
+    return max(scope.frequency, 1 / scope.horizon)
+
+
+def _grid(terms: Terms, scope: Scope) -> Array:
+    """Of the durations that a segment may have."""
+    return np.geomspace(0.2 / max(np.abs(terms.rates).max(), 10 * _frequency(scope)), scope.horizon, _GRID)
+
+
+def _blip_lifetime(terms: Terms, grid: Array, decay: float | Array) -> Array:
+    return np.asarray(np.interp(decay, np.maximum.accumulate(terms.decay(grid)), grid))
+
+
 def pasts(terms: Terms, scope: Scope, count: int, rng: np.random.Generator) -> CoherentStates:
     paths = _draw(terms, scope, count, rng)
     z, _, phase = _follow(terms, *(part[:, ::-1] for part in paths[:3]))
@@ -93,9 +123,8 @@ def _draw_eigenvalues(eigenvalues: Array, count: int, rng: np.random.Generator) 
 def _draw(terms: Terms, scope: Scope, count: int, rng: np.random.Generator) -> _Paths:
     ket, bra = _draw_eigenvalues(np.array(scope.eigenvalues), count, rng)
     gaps, (durations, drawn_decay) = np.abs(ket - bra), np.zeros((2, *ket.shape))
-    frequency = max(scope.frequency, 1 / scope.horizon)
-    grid = np.geomspace(0.2 / max(np.abs(terms.rates).max(), 10 * frequency), scope.horizon, _GRID)
-    decay, phases = np.maximum(terms.decay(grid), 0), frequency * grid / _SEGMENT_LENGTH
+    grid = _grid(terms, scope)
+    decay, phases = np.maximum(terms.decay(grid), 0), _frequency(scope) * grid / _SEGMENT_LENGTH
     for gap in np.unique(gaps):
         drawn = _DECAY_IN_DRAW * gap**2 * decay
         survival = np.exp(drawn[0] - drawn)
@@ -106,7 +135,24 @@ def _draw(terms: Terms, scope: Scope, count: int, rng: np.random.Generator) -> _
         durations[here], drawn_decay[here] = np.exp(logs), np.interp(logs, np.log(grid), drawn)
     lengths = rng.geometric(1 - _CHANCE_OF_ONE_MORE, (count, 1))
     used = (np.arange(_MOST_SEGMENTS) < lengths) & (np.cumsum(durations, axis=1) - durations < scope.horizon)
-    return _Paths(durations * used, ket - bra, ket + bra, (drawn_decay * used).sum(axis=1))
+    paths = _Paths(durations * used, ket - bra, ket + bra, (drawn_decay * used).sum(axis=1))
+    if single := int(_SINGLE_BLIPS * scaling_share(terms, scope) * count):
+        _make_single_blips(_Paths(*(part[::2][:single] for part in paths)), terms, scope, rng)
+    return paths
+
+
+def _make_single_blips(paths: _Paths, terms: Terms, scope: Scope, rng: np.random.Generator) -> None:
+    """In place, from paths whose second segment is a blip. Half of them have it at the present."""
+    grid, count = _grid(terms, scope), len(paths.durations)
+
+    def on_all_scales(shortest: float, longest: float | Array) -> Array:
+        return shortest * (longest / shortest) ** rng.random(count)
+
+    nearer = on_all_scales(grid[0], scope.horizon) * (rng.random(count) < 0.5)
+    blip = on_all_scales(grid[0], _blip_lifetime(terms, grid, _DEAD / paths.differences[:, 1] ** 2))
+    paths.durations[:] = 0
+    paths.durations[:, :3] = np.column_stack([nearer, blip, on_all_scales(1 / _frequency(scope), scope.horizon)])
+    paths.drawn_decay[:] = np.log(_BLIP_WEIGHT * np.sqrt(1 + np.abs(terms.rates).max() * blip))
 
 
 def _follow(terms: Terms, durations: Array, differences: Array, sums: Array) -> tuple[Array, Array, Array]:
