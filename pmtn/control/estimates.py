@@ -64,6 +64,8 @@ def comparisons(run: Run) -> list[tuple[Pass, float]]:
     share = _FIRST_SHARE
     if run.previous is not None:
         share = max(share, _share(run, run.previous))
+        if type(run.previous.settings.method) is not type(run.latest.settings.method):
+            share = 1.0  # small eigenvalues feel the noise of bonds, which can make the finer pass the worse one
     pairs = [(run.previous, share), (run.audit, 1.0), (run.twin, _FIRST_SHARE)]
     return [(work, share) for work, share in pairs if work is not None and work.filled]
 
@@ -134,7 +136,8 @@ def _observer_errors(run: Run, work: Pass) -> dict[str, float]:
         for ours, theirs in _paired(work, other):
             for name, value in ours.values.items():
                 if same_modes or not any(quantity.of_modes for quantity in ours.quantities[name]):
-                    errors[name].append(share * distance(value, theirs.values[name]))
+                    margin = max((quantity.margin for quantity in ours.quantities[name]), default=1)
+                    errors[name].append(margin * share * distance(value, theirs.values[name]))
     return {name: float(np.fmax.reduce(found)) if found else math.inf for name, found in errors.items()}
 
 
@@ -159,7 +162,7 @@ def shortfalls(run: Run) -> list[Shortfall]:
         for ours, theirs in _paired(work, other):
             for name, quantities in ours.quantities.items():
                 for a, b in zip(quantities, theirs.quantities[name], strict=False):
-                    error = share * distance(a.value, b.value)
+                    error = a.margin * share * distance(a.value, b.value)
                     if a.name == b.name and (same_modes or not a.of_modes) and error > a.allowed > 0:
                         found.append(Shortfall(name, a, error))
     return sorted(found, key=lambda shortfall: -shortfall.factor)

@@ -16,13 +16,14 @@ class Quantity:
     """A value that a `State` was asked for, and the error that it may have.
 
     One that is `of_modes`, like the negativity, changes with the choice of pseudomodes, and can be compared only
-    between passes that share them.
+    between passes that share them. Its error is `margin` times what the same change would mean for the state.
     """
 
     name: str
     value: Array
     allowed: float
     of_modes: bool
+    margin: float
 
 
 def padded(values: Sequence[Array]) -> Array:

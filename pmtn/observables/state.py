@@ -25,6 +25,9 @@ from pmtn.support.types import Array, OperatorLike, QobjLike, Value
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductState
 
+# Entropies magnify errors in small eigenvalues, and converge raggedly; see examples/benchmarks/observer_calibration.py.
+_ENTROPY_MARGIN = 3.0
+
 
 class State:
     """The system together with its modes, as given to observers and found in `Result.final_state`.
@@ -65,13 +68,18 @@ class State:
         return State(self._state if self._with_modes else self._whole(), None, self._with_modes)  # which never changes
 
     def _checked(
-        self, name: str, measure: Callable[[EmbeddedState], Value], allowed: float, of_modes: bool = False
+        self,
+        name: str,
+        measure: Callable[[EmbeddedState], Value],
+        allowed: float,
+        of_modes: bool = False,
+        margin: float = 1,
     ) -> Value:
         """The value, with a warning if the run's coarser passes show it to be off by more than `allowed`."""
         value = measure(self._state)
         if self._asked is not None:
-            self._asked.append(Quantity(name, np.array(value), allowed, of_modes))
-        elif (error := self._state.error_of(measure, value, of_modes)) > allowed:
+            self._asked.append(Quantity(name, np.array(value), allowed, of_modes, margin))
+        elif (error := margin * self._state.error_of(measure, value, of_modes)) > allowed:
             warn_accuracy(
                 f"the {name} has an estimated error of {error:.1e}, above the {allowed:.1e} that tol stands for; "
                 "measure it through `observe`, which refines the run for it, or lower tol"
@@ -172,11 +180,13 @@ class State:
         """<Q X>."""
         return self._per_bath("interaction_energy", bath, 1.0)
 
-    def _entanglement(self, name: str, measure: Callable[[Tensors, float], Value], tol: float | None) -> Value:
+    def _entanglement(
+        self, name: str, measure: Callable[[Tensors, float], Value], tol: float | None, margin: float = 1
+    ) -> Value:
         tol = None if tol is None else checks.positive("tol", tol)
         allowed = self._whole().provenance.tol
         tol = tol or allowed / 5
-        return self._checked(name, lambda state: measure(state.hilbert_tensors, tol), max(allowed, tol), of_modes=True)
+        return self._checked(name, lambda state: measure(state.hilbert_tensors, tol), max(allowed, tol), True, margin)
 
     def trace_norm(self, *, tol: float | None = None) -> float:
         """The sum of the singular values of the joint matrix, which is 1 for a physical state.
@@ -192,7 +202,7 @@ class State:
 
     def mutual_information(self, *, tol: float | None = None) -> complex:
         """S(system) + S(modes) - S(joint) from complex eigenvalues; it too belongs to the chosen pseudomodes."""
-        return self._entanglement("mutual information", entanglement.mutual_information, tol)
+        return self._entanglement("mutual information", entanglement.mutual_information, tol, _ENTROPY_MARGIN)
 
     @property
     def bond_dimensions(self) -> tuple[int, ...]:
