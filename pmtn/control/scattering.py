@@ -22,7 +22,10 @@ from pmtn.support.types import Array
 
 _BYTES_PER_ENTRY = 90  # of the generator, with its copies, the elements that it feeds, and the Krylov basis
 # With fewer, a step that leaks is always taken again: that is cheap, and the first elements matter more than they leak.
-_FEW_ELEMENTS = 5000
+_FEW_ELEMENTS = 20_000
+# With still fewer the error falls raggedly, and passes could agree by accident. So the leak allowed shrinks with their
+# number, down to this share; see examples/benchmarks/element_calibration.py.
+_VERY_FEW_ELEMENTS, _SMALLEST_LEAK = 2000, 0.1
 
 
 @dataclass
@@ -69,7 +72,8 @@ class ScatteredEngine(Engine):
 
     def examine(self, samples: Sequence[Joint]) -> Findings:
         values = [sample.values for sample in samples[:2] if isinstance(sample, Scattered)]
-        return self._grown(values, self.settings.level_tol / self.settings.scales.horizon)
+        share = min(max(len(values[0]) / _VERY_FEW_ELEMENTS, _SMALLEST_LEAK), 1)
+        return self._grown(values, share * self.settings.level_tol / self.settings.scales.horizon)
 
     def _grown(self, vectors: Sequence[Array], budget: float) -> Findings:
         generator = self._generator
