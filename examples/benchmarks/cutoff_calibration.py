@@ -1,6 +1,6 @@
 """Does a rough pass tell what cutoffs do to the state? Seeded random models, with and without their cutoffs.
 
-    python examples/benchmarks/cutoff_calibration.py [--models 60] [--first 0]
+    python examples/benchmarks/cutoff_calibration.py [--models 45] [--first 0]
 
 The cutoffs are drawn so that their effect is near the usual tolerances. It is measured as the difference between
 the whole truncated model and its dissipatons.
@@ -55,7 +55,7 @@ def effects(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=60)
+    parser.add_argument("--models", type=int, default=45)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
     ceilings.SMALL_MODEL = math.inf  # so that the truncated model is held whole

@@ -1,6 +1,6 @@
 """Does a hierarchy kept by single elements reach `tol`? Seeded random models, against whole levels at a finer tol.
 
-python examples/benchmarks/element_calibration.py [--models 40] [--first 0]
+python examples/benchmarks/element_calibration.py [--models 144] [--first 0]
 """
 
 import argparse
@@ -57,7 +57,7 @@ def print_table(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=40)
+    parser.add_argument("--models", type=int, default=144)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     warnings.filterwarnings("ignore", "the expansion")  # the series is the bath here
     arguments, fewest = parser.parse_args(), choosing.FEWEST_SCATTERED

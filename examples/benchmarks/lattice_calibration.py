@@ -2,7 +2,7 @@
 
 A model with a bath on each spin has three, since its reference is costly.
 
-python examples/benchmarks/lattice_calibration.py [--models 24] [--first 0]
+python examples/benchmarks/lattice_calibration.py [--models 12] [--first 0]
 """
 
 import argparse
@@ -49,7 +49,7 @@ def site_states(problem, **options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=24)
+    parser.add_argument("--models", type=int, default=12)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments, rows = parser.parse_args(), {tol: [] for tol in TOLERANCES}
     for problem in map(random_problem, range(arguments.first, arguments.first + arguments.models)):

@@ -55,7 +55,7 @@ def heom():
             if tried[-1][0] <= TARGET or seconds > LONGEST_PEER_RUN:
                 break
         error, seconds, terms, depth = min(tried)
-        evidence = f"{error:.0e}; {seconds / ours:.2g} times as long"
+        evidence = f"{error:.0e}; {seconds / ours:.0f} times as long"
         print(f"| {name}, HEOM with {terms} Padé terms at depth {depth} | {seconds:.3g} | {evidence} |", flush=True)
 
 

@@ -19,7 +19,7 @@ from peers import HERE, TESTS, python_for
 
 LONGEST_PEER_RUN = 240
 OQUPY_LADDER = [(0.25, 1e-5, 1e-5), (0.125, 1e-6, 1e-6)]  # dt, and epsrel of the process tensors and of the chain
-HEOM_LADDER = [(5, 1), (6, 1)]  # depth, and Matsubara terms beside a terminator
+HEOM_LADDER = [(5, 1), (6, 1)]  # depth, and Padé terms beside a terminator
 
 
 def run(*work, python=sys.executable, source=HERE.parents[1], seconds=None):
@@ -79,9 +79,7 @@ def fmo(_):
     row("`fmo_300K` at 1e-4, 1000 outputs", ours := run("fmo"))
     for rung in HEOM_LADDER:
         peer = run("heom_fmo", *rung, seconds=LONGEST_PEER_RUN)
-        row(
-            "the same by HEOM, depth {}, {} Matsubara term".format(*rung), peer, peer and f"{gap(peer, ours)} from pmtn"
-        )
+        row("the same by HEOM, depth {}, {} Padé term".format(*rung), peer, peer and f"{gap(peer, ours)} from pmtn")
         if peer is None:
             break
 

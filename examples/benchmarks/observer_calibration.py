@@ -67,7 +67,7 @@ def main():
     for (name, way), values in sorted(rows.items()):
         errors, warned = np.array(values).T
         print(
-            f"| {name} | `{way}` | {len(errors)} | {np.mean(errors <= 1):.0%} | {int(warned.sum())} "
+            f"| {name} | `{way}` | {len(errors)} | {100 * np.mean(errors <= 1):.3g}% | {int(warned.sum())} "
             f"| {errors.max():.2g} | {errors[warned == 0].max(initial=0):.2g} |"
         )
 

@@ -27,7 +27,7 @@ from cases import CASES, HARD_CASES  # noqa: E402
 
 ALL_CASES = CASES | HARD_CASES
 WANTED = 1e-4
-LONGEST_RUN = 60
+LONGEST_RUN, LONGEST_THREADED_RUN = 300, 45
 DECOUPLING_OUTPUTS = 26  # mesolve's share of the 1000; its time is scaled up, and errors are taken there
 
 
@@ -59,7 +59,7 @@ CONTESTS = {
         "HEOM, compressed": heom((6, 1e-3), (4, 3e-4), (5, 3e-4), (6, 3e-4)),
         "mpsqd, 31 exponents": [
             ("mpsqd", {"dt": dt, "bond": bond, "levels": [7, 7, 7, 5, 4, 3], "krylov": 10}, None)
-            for dt, bond in ((0.1, 8), (0.1, 10), (0.1, 14), (0.05, 14), (0.05, 20))
+            for dt, bond in ((0.1, 8), (0.1, 10), (0.05, 14), (0.05, 20))  # (0.1, 14) blows up
         ],
         "OQuPy": [
             ("oqupy", {"dt": dt, "epsrel": epsrel}, None)
@@ -172,11 +172,12 @@ def main():
                 continue
             best = min(runs, key=lambda run: run["error"])
             solver, settings, tol = best["rung"]
-            wall = (measure(name, *best["rung"], arguments.environments, os.cpu_count()) or {"wall": np.nan})["wall"]
+            threaded = measure(name, *best["rung"], arguments.environments, os.cpu_count(), LONGEST_THREADED_RUN)
+            wall = f"{threaded['wall']:.3g}" if threaded else f"over {LONGEST_THREADED_RUN}"
             shown = ", ".join(f"{key} {value}" for key, value in (settings | {"exponents to": tol}).items() if value)
             print(
                 f"| {name} | {label} | {'' if solver == 'pmtn' else shown} | {best['error']:.0e} | {best['cpu']:.3g} "
-                f"| {wall:.3g} | {best['megabytes']:.0f} |",
+                f"| {wall} | {best['megabytes']:.0f} |",
                 flush=True,
             )
     draw(points, arguments.figure)

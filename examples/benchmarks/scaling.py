@@ -35,7 +35,7 @@ def large_mode(cutoff):
 
 def per_step(model, bond, steps=16):
     """The median seconds of a step once the bonds are full, and the run's peak of allocated megabytes."""
-    options = {"times": 0.1 * np.arange(steps), "method": pmtn.TEBD(0.1, 0.0, bond)}
+    options = {"times": 0.1 * np.arange(steps), "method": pmtn.TEBD(0.1, 0.0, bond), "progress": False}
     clock = pmtn.evolve(model, [1, 0], observe={"clock": lambda state: time.process_time()}, **options)["clock"]
     tracemalloc.start()
     pmtn.evolve(model, [1, 0], **options | {"times": options["times"][:4]})
