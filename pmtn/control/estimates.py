@@ -14,7 +14,7 @@ from pmtn.control.run import Observation, Pass, Run
 from pmtn.model.fingerprint import environment_signature
 from pmtn.model.system import lattice_operators
 from pmtn.observables.meter import thermodynamic_unit
-from pmtn.observables.quantities import Quantity, distance
+from pmtn.observables.quantities import Quantity, distance, margin_of
 from pmtn.observables.subsystems import partial_trace
 
 # The error of a pass as a share of its difference from the one before: 1/9 if errors followed the precision. Less
@@ -136,7 +136,7 @@ def _observer_errors(run: Run, work: Pass) -> dict[str, float]:
         for ours, theirs in _paired(work, other):
             for name, value in ours.values.items():
                 if same_modes or not any(quantity.of_modes for quantity in ours.quantities[name]):
-                    margin = max((quantity.margin for quantity in ours.quantities[name]), default=1)
+                    margin = max((margin_of(quantity.name) for quantity in ours.quantities[name]), default=1)
                     errors[name].append(margin * share * distance(value, theirs.values[name]))
     return {name: float(np.fmax.reduce(found)) if found else math.inf for name, found in errors.items()}
 
@@ -162,7 +162,7 @@ def shortfalls(run: Run) -> list[Shortfall]:
         for ours, theirs in _paired(work, other):
             for name, quantities in ours.quantities.items():
                 for a, b in zip(quantities, theirs.quantities[name], strict=False):
-                    error = a.margin * share * distance(a.value, b.value)
+                    error = margin_of(a.name) * share * distance(a.value, b.value)
                     if a.name == b.name and (same_modes or not a.of_modes) and error > a.allowed > 0:
                         found.append(Shortfall(name, a, error))
     return sorted(found, key=lambda shortfall: -shortfall.factor)

@@ -21,6 +21,7 @@ Tensors = Sequence[Array | Diagonals]
 _FIRST_RANK = 8
 _FAINTER = 4.0  # the directions that each round takes in
 _WHOLE_MATRIX, _LARGEST_MATRIX = 700, 2048
+_ON_THE_CUT, _ROUND_OFF = 0.01, 1e-14  # an angle, and an imaginary part
 
 
 def _settled(name: str, parts: Tensors, measure: Callable[[Array], complex], shared: bool, tol: float) -> complex:
@@ -50,12 +51,13 @@ def _trace_norm(state: Array) -> float:
     return float(np.linalg.svd(_matrix(state), compute_uv=False).sum())
 
 
-def entropy(matrix: Array) -> complex:
-    """-sum e ln e over the complex eigenvalues, with the principal logarithm."""
+def entropy(matrix: Array, tol: float) -> complex:
+    """-sum e ln e over the complex eigenvalues, with the principal logarithm. They are known to `tol`."""
     values = np.linalg.eigvals(matrix).astype(complex)
     values = values[values != 0]
-    # Round-off must not choose the side of the branch cut for a negative eigenvalue.
-    values = np.where(np.abs(values.imag) < 1e-14, values.real, values)
+    # Noise must not choose the side of the branch cut for a negative eigenvalue.
+    noise = np.maximum(np.minimum(_ON_THE_CUT * -values.real, tol), _ROUND_OFF)
+    values = np.where(np.abs(values.imag) < noise, values.real, values)
     return complex(-np.sum(values * np.log(values)))
 
 
@@ -76,6 +78,7 @@ def negativity(tensors: Tensors, tol: float) -> float:
 
 def mutual_information(tensors: Tensors, tol: float) -> complex:
     def measure(state: Array) -> complex:
-        return entropy(np.einsum("imjm->ij", state)) + entropy(np.einsum("imin->mn", state)) - entropy(_matrix(state))
+        system, modes = np.einsum("imjm->ij", state), np.einsum("imin->mn", state)
+        return entropy(system, tol) + entropy(modes, tol) - entropy(_matrix(state), tol)
 
     return _settled("mutual information", tensors, measure, True, tol)

@@ -10,20 +10,27 @@ import numpy as np
 from pmtn.support.inputs import is_qobj, is_sparse
 from pmtn.support.types import Array
 
+# Entropies magnify errors in small eigenvalues, and converge raggedly; see examples/benchmarks/observer_calibration.py.
+_MARGINS = {"mutual information": 3.0}
+
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
     """A value that a `State` was asked for, and the error that it may have.
 
     One that is `of_modes`, like the negativity, changes with the choice of pseudomodes, and can be compared only
-    between passes that share them. Its error is `margin` times what the same change would mean for the state.
+    between passes that share them.
     """
 
     name: str
     value: Array
     allowed: float
     of_modes: bool
-    margin: float
+
+
+def margin_of(name: str) -> float:
+    """The error of a quantity, over what the same change between passes would mean for the state."""
+    return _MARGINS.get(name, 1.0)
 
 
 def padded(values: Sequence[Array]) -> Array:

@@ -16,7 +16,7 @@ from pmtn.observables.embedded import EmbeddedState
 from pmtn.observables.entanglement import Tensors
 from pmtn.observables.interaction import Field
 from pmtn.observables.meter import CURRENT_MARGIN, thermodynamic_unit
-from pmtn.observables.quantities import Quantity
+from pmtn.observables.quantities import Quantity, margin_of
 from pmtn.observables.subsystems import checked_blocks, known_dims, negativity_between
 from pmtn.support import checks, extras
 from pmtn.support.errors import NeedsPseudomodesError, warn_accuracy
@@ -24,9 +24,6 @@ from pmtn.support.types import Array, OperatorLike, QobjLike, Value
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductState
-
-# Entropies magnify errors in small eigenvalues, and converge raggedly; see examples/benchmarks/observer_calibration.py.
-_ENTROPY_MARGIN = 3.0
 
 
 class State:
@@ -68,18 +65,13 @@ class State:
         return State(self._state if self._with_modes else self._whole(), None, self._with_modes)  # which never changes
 
     def _checked(
-        self,
-        name: str,
-        measure: Callable[[EmbeddedState], Value],
-        allowed: float,
-        of_modes: bool = False,
-        margin: float = 1,
+        self, name: str, measure: Callable[[EmbeddedState], Value], allowed: float, of_modes: bool = False
     ) -> Value:
         """The value, with a warning if the run's coarser passes show it to be off by more than `allowed`."""
         value = measure(self._state)
         if self._asked is not None:
-            self._asked.append(Quantity(name, np.array(value), allowed, of_modes, margin))
-        elif (error := margin * self._state.error_of(measure, value, of_modes)) > allowed:
+            self._asked.append(Quantity(name, np.array(value), allowed, of_modes))
+        elif (error := margin_of(name) * self._state.error_of(measure, value, of_modes)) > allowed:
             warn_accuracy(
                 f"the {name} has an estimated error of {error:.1e}, above the {allowed:.1e} that tol stands for; "
                 "measure it through `observe`, which refines the run for it, or lower tol"
@@ -180,19 +172,17 @@ class State:
         """<Q X>."""
         return self._per_bath("interaction_energy", bath, 1.0)
 
-    def _entanglement(
-        self, name: str, measure: Callable[[Tensors, float], Value], tol: float | None, margin: float = 1
-    ) -> Value:
+    def _entanglement(self, name: str, measure: Callable[[Tensors, float], Value], tol: float | None) -> Value:
         tol = None if tol is None else checks.positive("tol", tol)
         allowed = self._whole().provenance.tol
-        tol = tol or allowed / 5
-        return self._checked(name, lambda state: measure(state.hilbert_tensors, tol), max(allowed, tol), True, margin)
+        tol = tol or allowed / 5 / margin_of(name)
+        return self._checked(name, lambda state: measure(state.hilbert_tensors, tol), max(allowed, tol), of_modes=True)
 
     def trace_norm(self, *, tol: float | None = None) -> float:
         """The sum of the singular values of the joint matrix, which is 1 for a physical state.
 
         Like `negativity` and `mutual_information`, it is refined until it changes by less than `tol`,
-        by default a fifth of the run's.
+        by default a fifth of the run's or less.
         """
         return self._entanglement("trace norm", entanglement.trace_norm, tol)
 
@@ -202,7 +192,7 @@ class State:
 
     def mutual_information(self, *, tol: float | None = None) -> complex:
         """S(system) + S(modes) - S(joint) from complex eigenvalues; it too belongs to the chosen pseudomodes."""
-        return self._entanglement("mutual information", entanglement.mutual_information, tol, _ENTROPY_MARGIN)
+        return self._entanglement("mutual information", entanglement.mutual_information, tol)
 
     @property
     def bond_dimensions(self) -> tuple[int, ...]:

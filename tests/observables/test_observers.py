@@ -8,6 +8,7 @@ from dense import DenseModel
 from physical_modes import QUANTITIES, ModeModel
 
 import pmtn
+from pmtn.observables.entanglement import entropy
 from pmtn.operators import sigma_x, sigma_z
 
 MODEL = CASES["near_pole"].model()
@@ -43,6 +44,18 @@ def test_a_final_state_that_is_too_coarse_warns():
     with pytest.warns(pmtn.AccuracyWarning, match="mutual information has an estimated error"):
         value = state.mutual_information()
     assert abs(value - case.converged(1e-5)["mutual information"][-1]) > 3e-4  # the estimate is fair
+
+
+def test_mutual_information_where_two_passes_err_alike():
+    case, observe = ModeModel.random(10), {"information": pmtn.State.mutual_information}
+    result = pmtn.evolve(case.model(), case.ket, case.times, tol=1e-3, observe=observe)
+    np.testing.assert_allclose(result["information"], case.exact(14)["mutual information"], atol=1e-3)
+
+
+@pytest.mark.parametrize("noise", [1e-8j, -1e-8j])
+def test_noise_does_not_choose_the_branch_of_an_entropy(noise):
+    exact = -0.5 * np.log(0.5) + 1e-4 * (np.log(1e-4) + 1j * np.pi)
+    assert entropy(np.diag([0.5, -1e-4 + noise]), tol=1e-5) == pytest.approx(exact, abs=1e-7)
 
 
 def test_negativity_is_converged_for_the_modes_that_the_solver_chose():
