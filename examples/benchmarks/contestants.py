@@ -168,6 +168,11 @@ def run_pmtn(problem, stage=None, tol=1e-4, method=None):
     return lambda: (CASES | HARD_CASES)[problem["name"]].evolve(to_stage, tol=tol, method=chosen).states
 
 
+def timed(function, *arguments, **options):
+    start = time.process_time()
+    return function(*arguments, **options), time.process_time() - start
+
+
 def peak_megabytes():
     with open("/proc/self/status") as status:
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e3

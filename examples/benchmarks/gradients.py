@@ -12,21 +12,16 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+from contestants import timed
 from scipy.linalg import expm_frechet
 
 X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]) / 2
 EDGES, ALPHA, CUTOFF, TEMPERATURE = np.linspace(0, 5, 101), 0.6, 4.0, 0.1
 U = np.column_stack([1.2 * np.sin(np.pi * EDGES[1:] / 5), 0.5 * np.cos(EDGES[1:])])
 OQUPY_LADDER, LONGEST_PEER_RUN = [1e-5, 1e-6, 1e-7, 1e-8], 120  # epsrel
-
-
-def timed(function, *arguments, **options):
-    start = time.process_time()
-    return function(*arguments, **options), time.process_time() - start
 
 
 def by_oqupy(epsrel):

@@ -9,10 +9,10 @@ state is within 1e-3 of a run at 3e-5; only that rung is charged.
 import argparse
 import math
 import sys
-import time
 
 import numpy as np
 import qutip
+from contestants import timed
 from peers import TESTS
 from qutip.solver.heom import HEOMSolver
 from threadpoolctl import threadpool_limits
@@ -27,11 +27,6 @@ TARGET, TIMES, LONGEST_PEER_RUN = 1e-3, np.linspace(0, 10, 21), 100
 RUNGS = sorted(
     ((k, depth) for k in range(2, 15, 2) for depth in (2, 3, 4)), key=lambda r: math.comb(4 * r[0] + 4, r[1])
 )
-
-
-def timed(function, *arguments, **options):
-    start = time.process_time()
-    return function(*arguments, **options), time.process_time() - start
 
 
 def by_heom(temperature, terms, depth):

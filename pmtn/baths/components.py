@@ -64,6 +64,10 @@ class Component:
         return self.vector[None] if self.is_real else np.stack([self.vector.real, self.vector.imag])
 
 
+def lead_channels(components: Iterable[Component]) -> tuple[int, ...]:
+    return tuple(c for part in components if part.is_lead for c in part.channels)
+
+
 def require_lead(components: Iterable[Component], bath: int) -> None:
     if not any(part.bath == bath and part.is_lead for part in components):
         raise ValueError(f"bath {bath} is no Lead, so it has no particle current")

@@ -19,7 +19,7 @@ from pmtn.observables.subsystems import partial_trace
 
 # The error of a pass as a share of its difference from the one before: 1/9 if errors followed the precision. Less
 # saves passes and lets errors through; see examples/benchmarks/calibration.py.
-_FIRST_SHARE = 1 / 3  # until a third pass shows the rate of convergence
+FIRST_SHARE = 1 / 3  # until a third pass shows the rate of convergence
 _SMALLEST_SHARE = 0.2
 _SHARE_MARGIN = 1.5  # over what it would be if errors followed the precision
 _SMALLEST_ESTIMATE = 0.1  # of the precision, in case two passes agree by accident
@@ -38,7 +38,7 @@ def difference(a: Pass, b: Pass, name: str = "states") -> float:
 def _contraction(differences: list[float]) -> float:
     """The error of a pass as a share of its difference from the one before."""
     if len(differences) < 2 or not 0 < differences[-2] < math.inf:
-        return _FIRST_SHARE
+        return FIRST_SHARE
     return float(np.clip(2 * differences[-1] / differences[-2], _SMALLEST_SHARE, 1.0))
 
 
@@ -61,12 +61,12 @@ def share_modes(a: Pass, b: Pass) -> bool:
 
 def comparisons(run: Run) -> list[tuple[Pass, float]]:
     """The passes that show the error of `run.current`, each with the share of the difference that is that error."""
-    share = _FIRST_SHARE
+    share = FIRST_SHARE
     if run.previous is not None:
         share = max(share, _share(run, run.previous))
         if type(run.previous.settings.method) is not type(run.latest.settings.method):
             share = 1.0  # small eigenvalues feel the noise of bonds, which can make the finer pass the worse one
-    pairs = [(run.previous, share), (run.audit, 1.0), (run.twin, _FIRST_SHARE)]
+    pairs = [(run.previous, share), (run.audit, 1.0), (run.twin, FIRST_SHARE)]
     return [(work, share) for work, share in pairs if work is not None and work.filled]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmtn.baths.components import Component, components_of
+from pmtn.baths.components import Component, components_of, lead_channels
 from pmtn.model.bath import COUPLING_ADVICE
 from pmtn.model.drive import Drive
 from pmtn.model.lattice.from_quimb import density_from_quimb
@@ -60,7 +60,7 @@ class Dynamics:
         self.source, self.system = source, frozen(source)
         self.baths, self._dimension, self.dims = self.system.baths, known_dimension(self.system), self.system.dims
         self.components = _placed_components(self.system)
-        self.lead_channels = tuple(c for part in self.components if part.is_lead for c in part.channels)
+        self.lead_channels = lead_channels(self.components)
         self.drives = drives_of(self.system)
         self.has_driven_coupling = any(isinstance(q, Drive) for bath in self.baths for q in bath.couplings)
         self._prepare()

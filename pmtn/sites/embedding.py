@@ -9,7 +9,7 @@ from operator import add
 import numpy as np
 
 from pmtn.baths.automatic import Modes
-from pmtn.baths.components import Component
+from pmtn.baths.components import Component, lead_channels
 from pmtn.baths.modes.ceilings import has_stand_in
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.model.dynamics import Snapshot
@@ -151,7 +151,7 @@ class Embedding:
     def _interaction(self, channels: tuple[Array, ...]) -> _Interaction:
         recent = self._recent
         if recent.interaction is None or not (recent.channels is channels or np.array_equal(recent.channels, channels)):
-            odd = [c for part in self.components if part.is_lead for c in part.channels]
+            odd = lead_channels(self.components)
             self._require_parity("a coupling", channels, odd)
             couplings = Couplings(channels, self.is_sparse, odd, self.parity)
             fields = self.fast_fields(couplings)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from pmtn.baths.components import Component, Squeezed
 from pmtn.baths.modes.pseudomodes import Pseudomodes, is_stationary
 from pmtn.baths.transforms import has_undamped_modes, power_spectrum
+from pmtn.control.estimates import FIRST_SHARE
 from pmtn.control.passes import Control
 from pmtn.control.plan import Plan
 from pmtn.control.run import Pass, Run
@@ -139,7 +140,7 @@ class _Spectrum:
             finer, messages = np.union1d(finer, grids[0].finer_edges()), messages + warnings
         return (
             spectra[0],
-            np.abs(spectra[1:] - spectra[0]).max(axis=(1, 2)) * [_SMOOTHING_SHARE, 1 / 3],
+            np.abs(spectra[1:] - spectra[0]).max(axis=(1, 2)) * [_SMOOTHING_SHARE, FIRST_SHARE],
             finer,
             messages,
         )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmtn.control.pulses.adjoint import Adjoint
-from pmtn.control.pulses.climbing import Climb
+from pmtn.control.pulses.climbing import OPTIMIZERS, Climb
 from pmtn.control.pulses.preparing import PulseTask
 from pmtn.control.pulses.pulse import Objective, driven
 from pmtn.control.threads import BlasThreads
@@ -29,7 +29,6 @@ from pmtn.support.types import Array, OperatorLike
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_OPTIMIZERS = ("L-BFGS-B", "TNC", "SLSQP", "trust-constr")  # SciPy's that take both gradients and bounds
 _FINER_CHECK = 10.0
 _ROUNDS = 3  # of optimizing, each on finer modes
 
@@ -183,8 +182,8 @@ class ControlProblem:
         """
         low, high = _limits(bounds, self.shape)
         amplitudes, progress = np.clip(self._amplitudes("u0", u0), low, high), checked_progress(progress)
-        if optimizer not in _OPTIMIZERS:
-            raise ValueError(f"optimizer must be one of {_OPTIMIZERS}, got {optimizer!r}")
+        if optimizer not in OPTIMIZERS:
+            raise ValueError(f"optimizer must be one of {OPTIMIZERS}, got {optimizer!r}")
         allowed, most = self._tol * self._task.objective.size, checks.integer("max_iterations", max_iterations, 1)
         climb = Climb(lambda u: self._evaluated(u, False), self._task, allowed, most, progress)
         for last in np.arange(_ROUNDS) == _ROUNDS - 1:

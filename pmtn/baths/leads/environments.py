@@ -14,6 +14,7 @@ from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.physical.environment import inverse_temperature, on_array
 from pmtn.baths.physical.quadrature import FourierIntegral, Panels
 from pmtn.baths.physical.rational import pade_poles
+from pmtn.baths.physical.spectral_densities import checked_density
 from pmtn.baths.physical.table_files import read_table
 from pmtn.baths.physical.tables import Band
 from pmtn.support import checks
@@ -168,12 +169,6 @@ class Lorentzian(LeadEnvironment):
         return f"Lorentzian({self.gamma:g}, {self.width:g}, mu={self.mu:g}{center}, temperature={self.temperature:g})"
 
 
-def _checked_function(name: str, f: object) -> Curve:
-    if not callable(f):
-        raise TypeError(f"{name} must be a function of frequency (for data, use from_table), got {f!r}")
-    return f
-
-
 def _checked_support(name: str, support: object) -> tuple[float, float]:
     limits = list(support) if isinstance(support, Iterable) else []
     limits = [x if x in (-math.inf, math.inf) else checks.real_number(name, x) for x in limits]
@@ -193,7 +188,7 @@ class Hybridization(LeadEnvironment):
         Frequencies of kinks or of very narrow peaks.
     """
 
-    f, support = Parameter(_checked_function), Parameter(_checked_support)
+    f, support = Parameter(checked_density), Parameter(_checked_support)
     points = Parameter(lambda name, value: checks.read_only(checks.number_array(name, value, real=True).ravel()))
 
     def __init__(

@@ -48,7 +48,7 @@ class Ohmic(Thermal):
         return self._summary("alpha", "omega_c", "s")
 
 
-def _checked_density(name: str, j: object) -> Curve:
+def checked_density(name: str, j: object) -> Curve:
     if not callable(j):
         raise TypeError(f"{name} must be a function of frequency (for data, use from_table), got {j!r}")
     return j
@@ -65,7 +65,7 @@ class SpectralDensity(Thermal):
         Frequencies of kinks or peaks. Peaks down to a relative width of about 1e-4 are found unaided.
     """
 
-    j = Parameter(_checked_density)
+    j = Parameter(checked_density)
 
     def __init__(
         self,

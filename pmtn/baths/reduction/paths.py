@@ -38,6 +38,11 @@ class Scope:
     horizon: float
 
     @property
+    def resolved_frequency(self) -> float:
+        """No run tells apart frequencies below the inverse of its length."""
+        return max(self.frequency, 1 / self.horizon)
+
+    @property
     def length_share(self) -> float:
         """From 0 for a short run to 1 for a long one."""
         return min(self.frequency * self.horizon / _LONG_RUN, 1) ** 2
@@ -81,13 +86,9 @@ def scaling_share(terms: Terms, scope: Scope) -> float:
     return scope.length_share / (1 + float(lifetime * scope.frequency / _SHORT_BLIP) ** 2)
 
 
-def _frequency(scope: Scope) -> float:
-    return max(scope.frequency, 1 / scope.horizon)
-
-
 def _grid(terms: Terms, scope: Scope) -> Array:
     """Of the durations that a segment may have."""
-    return np.geomspace(0.2 / max(np.abs(terms.rates).max(), 10 * _frequency(scope)), scope.horizon, _GRID)
+    return np.geomspace(0.2 / max(np.abs(terms.rates).max(), 10 * scope.resolved_frequency), scope.horizon, _GRID)
 
 
 def _blip_lifetime(terms: Terms, grid: Array, decay: float | Array) -> Array:
@@ -124,7 +125,7 @@ def _draw(terms: Terms, scope: Scope, count: int, rng: np.random.Generator) -> _
     ket, bra = _draw_eigenvalues(np.array(scope.eigenvalues), count, rng)
     gaps, (durations, drawn_decay) = np.abs(ket - bra), np.zeros((2, *ket.shape))
     grid = _grid(terms, scope)
-    decay, phases = np.maximum(terms.decay(grid), 0), _frequency(scope) * grid / _SEGMENT_LENGTH
+    decay, phases = np.maximum(terms.decay(grid), 0), scope.resolved_frequency * grid / _SEGMENT_LENGTH
     for gap in np.unique(gaps):
         drawn = _DECAY_IN_DRAW * gap**2 * decay
         survival = np.exp(drawn[0] - drawn)
@@ -151,7 +152,7 @@ def _make_single_blips(paths: _Paths, terms: Terms, scope: Scope, rng: np.random
     nearer = on_all_scales(grid[0], scope.horizon) * (rng.random(count) < 0.5)
     blip = on_all_scales(grid[0], _blip_lifetime(terms, grid, _DEAD / paths.differences[:, 1] ** 2))
     paths.durations[:] = 0
-    paths.durations[:, :3] = np.column_stack([nearer, blip, on_all_scales(1 / _frequency(scope), scope.horizon)])
+    paths.durations[:, :3] = np.column_stack([nearer, blip, on_all_scales(1 / scope.resolved_frequency, scope.horizon)])
     paths.drawn_decay[:] = np.log(_BLIP_WEIGHT * np.sqrt(1 + np.abs(terms.rates).max() * blip))
 
 

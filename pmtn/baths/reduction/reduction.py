@@ -130,7 +130,7 @@ def excesses(made_for: Scope, needed: Scope) -> dict[str, float]:
     found = {}
     if needed.horizon > made_for.horizon * (1 + _SLACK):
         found[f"lasts {needed.horizon:.4g}, not {made_for.horizon:.4g}"] = needed.horizon / made_for.horizon
-    frequency = max(made_for.frequency, 1 / made_for.horizon)
+    frequency = made_for.resolved_frequency
     if needed.frequency > frequency * (1 + _SLACK):
         ratio = needed.frequency / frequency
         found[f"moves at the frequency {needed.frequency:.4g}, not {made_for.frequency:.4g}"] = ratio**2

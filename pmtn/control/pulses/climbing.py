@@ -18,6 +18,7 @@ _PATIENT: dict[str, dict[str, float]] = {
     "SLSQP": {"ftol": 1e-10, "maxiter": 10**6},
     "trust-constr": {"maxiter": 10**6},
 }
+OPTIMIZERS = tuple(_PATIENT)  # SciPy's that take both gradients and bounds
 _TASK = Task("optimizing", "lower max_iterations, or loosen tol")
 
 

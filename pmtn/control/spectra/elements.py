@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmtn.control.choosing import new_pass
+from pmtn.control.estimates import FIRST_SHARE
 from pmtn.control.excitations import most_excitations
 from pmtn.control.run import Run
 from pmtn.control.settings import COARSEST, FIRST_PRECISION, REFINEMENT
@@ -17,7 +18,6 @@ from pmtn.support.types import Array
 
 _MOST_PASSES = 6
 _LARGEST_TO_REFINE = 250_000  # elements: the next pass would take about ten minutes
-_SHARE = 1 / 3  # of the difference between passes, as for a state
 
 
 def density_by_elements(request: Request, progress: bool | None) -> tuple[Array, float] | None:
@@ -49,7 +49,7 @@ def density_by_elements(request: Request, progress: bool | None) -> tuple[Array,
             finer, unsolved, size = engine.resolvent(steady.acted(insertion), request.a, omegas, tick)
             before, values = values, finer.real / np.pi
             if before is not None:
-                error = _SHARE * np.abs(values - before).max() / (values.max() or 1) + unsolved + unsettled
+                error = FIRST_SHARE * np.abs(values - before).max() / (values.max() or 1) + unsolved + unsettled
                 if error <= request.tol or size > _LARGEST_TO_REFINE:
                     break
             precision /= REFINEMENT
