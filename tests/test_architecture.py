@@ -103,7 +103,7 @@ class Telegraph(Site):
     def _build(self):
         flips, x = scipy.sparse.csr_array(self.rate / 2 * np.array([[-1, 1], [1, -1]])), self.lowering(0)
         covectors = scipy.sparse.csr_array([np.ones(2) @ x])
-        return Matrices(flips, {0: x, 1: 0 * x}, np.ones(2) / 2, np.ones(2), covectors, (Probe("field", 0),))
+        return Matrices(np.ones(2) / 2, np.ones(2), covectors, (Probe("field", 0),), flips, {0: x, 1: 0 * x})
 
 
 @sites_of.register

@@ -188,6 +188,5 @@ def with_its_modes(run: Run, outputs: int) -> Run:
         problem.model, plan.with_last_times(plan.branches[-1].times[:outputs]), problem.tol, problem.method
     )
     again = complete(Run(shorter, Constraints(may_run_as_dissipatons=False, overflows=run.constraints.overflows)))
-    for message in again.warnings:
-        warn_accuracy(message)
+    warn_accuracy(*again.warnings)
     return again

@@ -39,8 +39,7 @@ def thermal_in_sectors(
     if estimate > tol:
         cause = "the free energies of its sectors" if of_weights > of_baths else "the slowest modes of its baths"
         messages.append(f"the estimated error of the equilibrium state is {estimate:.1e}, above tol, from {cause}")
-    for message in messages:
-        warn_accuracy(message)
+    warn_accuracy(*messages)
     return replace(state, provenance=replace(state.provenance, tol=tol, error_estimate=estimate))
 
 

@@ -65,7 +65,6 @@ def settled(
     """Return the steady state, and give the warnings of its run. See `Plan` for the last two arguments."""
     plan = Plan("evolve", (Branch(np.zeros(1)),), settles=True, sectors=sectors, thermalizes=thermalizes)
     run = complete(Run(Problem.of(model, plan, tol, method)), progress)
-    for message in run.warnings:
-        warn_accuracy(message)
+    warn_accuracy(*run.warnings)
     state, age = final_state(run, run.latest), run.latest.settings.scales.horizon
     return replace(state, time=math.inf, provenance=replace(state.provenance, age=age))

@@ -38,8 +38,8 @@ def entanglement_with_baths(
     """Return the negativity and the mutual information as two rows, and their largest error."""
     last = refined(_attempts(model, rho0, times, tol, method, progress))
     values, messages = last.answer
-    for message in messages if last.miss > 1 else ():
-        warn_accuracy(message)
+    if last.miss > 1:
+        warn_accuracy(*messages)
     if last.miss > 1:
         warn_accuracy(
             f"the entanglement has an estimated error of {last.miss * tol:.1e}, above tol = {tol:.1e}: it grows with "

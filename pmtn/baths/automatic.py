@@ -16,10 +16,11 @@ from pmtn.baths.leads.automatic import error_of_exponents, lead_exponents, searc
 from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.modes.ceilings import Ceilings
+from pmtn.baths.modes.dictionary import with_faint_phases_apart
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms, terms_of_empty_modes
 from pmtn.baths.reduction.prepared import unreduced
-from pmtn.baths.stage import Stage
+from pmtn.baths.stage import Stage, carried
 from pmtn.baths.target import Target
 from pmtn.support.parameters import derived
 from pmtn.tuning import fits
@@ -59,6 +60,8 @@ def choose_modes(environment: Stage, target: Target) -> tuple[Modes, float]:
     exponents, error = _exponents(environment, target)
     if not target.pseudomodes:
         return exponents.dissipatons(), error
+    if not isinstance(environment, Exponents):  # Given exponents keep the modes that their `pseudomodes` shows.
+        exponents = Exponents(*with_faint_phases_apart(exponents.amplitudes, exponents.rates), **carried(exponents))
     modes, regularization_error = _regularized(exponents.pseudomodes(), target)
     return modes, error + regularization_error
 

@@ -52,6 +52,10 @@ class CoupledEnvironment(Adjustable):
         return self._couplings
 
     @property
+    def is_driven(self) -> bool:
+        return any(isinstance(q, Drive) for q in self._couplings)
+
+    @property
     def coupling(self) -> Operator | Drive | tuple[Operator | Drive, ...]:
         return self._couplings if isinstance(self.environment, CorrelationMatrix) else self._couplings[0]
 
@@ -103,8 +107,7 @@ class CoupledEnvironment(Adjustable):
         return bath
 
     def __repr__(self) -> str:
-        driven = any(isinstance(q, Drive) for q in self._couplings)
-        return f"Bath({'driven ' if driven else ''}coupling, {self.environment!r})"
+        return f"Bath({'driven ' if self.is_driven else ''}coupling, {self.environment!r})"
 
 
 def _emission_and_absorption(environment: Stage) -> tuple[Stage, Stage | None]:
@@ -199,7 +202,7 @@ class Lead(CoupledEnvironment):
         self.dims = subsystem_dims(d)
 
     def __repr__(self) -> str:
-        return f"Lead({'driven ' if isinstance(self.d, Drive) else ''}d, {self.environment!r})"
+        return f"Lead({'driven ' if self.is_driven else ''}d, {self.environment!r})"
 
 
 BathLike = CoupledEnvironment | QutipEnvironment | tuple[QutipEnvironment, OperatorLike]

@@ -63,7 +63,7 @@ class Dynamics:
         self.components = _placed_components(self.system)
         self.lead_channels = lead_channels(self.components)
         self.drives = drives_of(self.system)
-        self.has_driven_coupling = any(isinstance(q, Drive) for bath in self.baths for q in bath.couplings)
+        self.has_driven_coupling = any(bath.is_driven for bath in self.baths)
         self._prepare()
 
     def _prepare(self) -> None:

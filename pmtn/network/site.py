@@ -50,15 +50,11 @@ class Vectors:
 
 
 @dataclass(frozen=True, eq=False)
-class Matrices:
-    """All that defines a site: its free `generator`, its side of each term of `Couplings`, and its `Vectors`."""
+class Matrices(Vectors):
+    """All that defines a site: its `Vectors`, its free `generator`, and its side of each term of `Couplings`."""
 
     generator: Sparse
     operators: dict[int, Sparse]
-    initial: Array
-    trace: Array
-    covectors: Sparse
-    probes: tuple[Probe, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +100,7 @@ class Site(ABC):
     is_dense = False  # Whether the site's matrices are dense.
     has_many_entries = False  # Whether its matrices are too large for a Kronecker product with the system's.
     has_exact_gate_only = False  # Whether its gate is cheap, but its matrices are too large to work with.
+    has_two_bases = False  # Whether its ket and its bra are held in different bases.
     largest_dimension = growth.LARGEST_SITE
 
     @property
@@ -134,8 +131,7 @@ class Site(ABC):
 
     @cached_property
     def vectors(self) -> Vectors:
-        matrices = self.matrices
-        return Vectors(matrices.initial, matrices.trace, matrices.covectors, matrices.probes)
+        return self.matrices
 
     def gate(self, couplings: Couplings, dt: float, tol: float) -> gates.Gate:
         """Return the propagator of the site together with its coupling to the system."""

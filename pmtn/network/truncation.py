@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import blas, lapack
 
 from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array
@@ -52,6 +53,19 @@ def leading_directions(matrix: Array, count: int) -> tuple[Array, Array]:
     return svd(matrix)[1:]
 
 
+def _eigenpairs_of_gram(matrix: Array, wide: bool) -> tuple[Array, Array]:
+    """Diagonalize the conjugate of A A† if `wide`, and else that of A†A, which BLAS gives without a copy of A.
+
+    The routines are called directly, since most bonds are so small that NumPy's wrappers would take as long.
+    """
+    is_complex = matrix.dtype.kind == "c"
+    product, eigenpairs = (blas.zherk, lapack.zheevd) if is_complex else (blas.dsyrk, lapack.dsyevd)
+    squares, vectors, failed = eigenpairs(product(1.0, matrix.T, trans=2 * wide, lower=1), lower=1, overwrite_a=1)
+    if failed or not squares[-1] > 0:
+        raise np.linalg.LinAlgError
+    return squares, vectors
+
+
 def _require_finite(matrix: Array) -> None:
     if not np.isfinite(matrix).all():
         raise InstabilityError("the state is no longer finite; change the cutoffs, or leave them open")
@@ -94,16 +108,14 @@ class Truncation:
         return left[:, :rank], values[:rank, None] * right[:rank]
 
     def _split_by_gram(self, matrix: Array) -> tuple[Array, Array]:
-        adjoint, wide = matrix.conj().T, matrix.shape[0] <= matrix.shape[1]
-        squares, vectors = np.linalg.eigh(matrix @ adjoint if wide else adjoint @ matrix)
-        if not squares[-1] > 0:
-            raise np.linalg.LinAlgError
+        wide = matrix.shape[0] <= matrix.shape[1]
+        squares, vectors = _eigenpairs_of_gram(matrix, wide)
         values = np.sqrt(np.maximum(squares[::-1], 0))
         rank = self._rank(values)
         kept = np.ascontiguousarray(vectors[:, : -rank - 1 : -1])
         if wide:
-            return kept, kept.conj().T @ matrix
-        return matrix @ (kept / values[:rank]), values[:rank, None] * kept.conj().T
+            return kept.conj(), kept.T @ matrix
+        return matrix @ (kept.conj() / values[:rank]), values[:rank, None] * kept.T
 
     def _rank(self, values: Array) -> int:
         if not values[0] > 0:

@@ -142,7 +142,7 @@ class EmbeddedState:
         return export.hilbert_tensors(self.chain, self.embedding.cutoffs, one_basis=False)
 
     def tensors_in_one_basis(self) -> list[Array | Diagonals]:
-        if not any(site.has_exact_gate_only for site in self.joint.sites):
+        if not any(site.has_two_bases for site in self.joint.sites):
             return self.hilbert_tensors
         self.require_pseudomodes(range(len(self.embedding.modes)))
         return export.hilbert_tensors(self.chain, self.embedding.cutoffs, one_basis=True)

@@ -41,26 +41,37 @@ def _converged(name: str, parts: Tensors, measure: Callable[[Array], complex], s
         block, exact = condensed(tensors[1:], rank, faintest, shared)
         if exact:
             return measured(block)
-        # The noise of truncated bonds would add up, so fainter directions are taken in only while they matter.
-        values: list[complex] = []
-        shape: tuple[int, ...] = ()
-        for power in range(2, -1, -1):
-            part = leading_part(block, rank, faintest * ratio**power, shared)
-            if part.shape == shape and power:  # Its value would agree, and show nothing.
-                continue
-            shape = part.shape
-            is_full = max(part.shape[1:]) > 2 * rank // 3
-            if is_full:
-                values = [measured(leading_part(block, 2 * rank // 3, faintest * ratio ** (power + 1), shared))]
-            values.append(value := measured(part))
-            if len(values) > 1 and (change := abs(value - values[-2])) <= tol:
-                return value
-            if max(part.shape[1:]) == rank:
-                break
+        value, change, is_full = _on_leading_parts(block, measured, rank, faintest, shared, tol)
+        if change <= tol:
+            return value
         rank, faintest = (2 * rank, faintest) if is_full else (rank, faintest / ratio**2)
         if rank * dimension > measurements.LARGEST_COMPRESSED_MATRIX:
             warn_accuracy(f"the {name} did not settle: its last change was {change:.1e}, and tol is {tol:.1e}")
             return value
+
+
+def _on_leading_parts(
+    block: Array, measure: Callable[[Array], complex], rank: int, faintest: float, shared: bool, tol: float
+) -> tuple[complex, float, bool]:
+    """Return the measure of ever larger parts of `block`, its last change, and whether `rank` limited the last part.
+
+    The noise of truncated bonds would add up, so fainter directions are taken in only while they matter.
+    """
+    ratio, change = measurements.AMPLITUDE_RATIO_PER_ROUND, math.inf
+    previous: complex | None = None
+    shape: tuple[int, ...] = ()
+    for power in range(2, -1, -1):
+        part = leading_part(block, rank, faintest * ratio**power, shared)
+        if part.shape == shape and power:  # Its value would agree, and show nothing.
+            continue
+        shape, is_full = part.shape, max(part.shape[1:]) > 2 * rank // 3
+        if is_full:
+            previous = measure(leading_part(block, 2 * rank // 3, faintest * ratio ** (power + 1), shared))
+        value = measure(part)
+        change, previous = math.inf if previous is None else abs(value - previous), value
+        if change <= tol or max(part.shape[1:]) == rank:
+            break
+    return value, change, is_full
 
 
 def _matrix(state: Array) -> Array:

@@ -17,6 +17,7 @@ from pmtn.support.types import Array
 from pmtn.tuning import measurements
 
 _SMALLEST_SCHMIDT_VALUE = 1e-7  # relative to the largest
+_TRACE_NORM_OVER_SCHMIDT_VALUE = 300  # how much more a faint part may weigh in the trace norm
 
 
 def large_mode_trace_norm(name: str, tensors: Sequence[Array | Diagonals], tol: float) -> float | None:
@@ -66,10 +67,11 @@ def _mode_and_rest(tensors: Sequence[Array | Diagonals], place: int, tol: float)
     mode = tensors[place]
     assert isinstance(mode, Diagonals)
     left, offsets, levels, right = mode.tensor.shape
+    smallest = max(tol / _TRACE_NORM_OVER_SCHMIDT_VALUE, _SMALLEST_SCHMIDT_VALUE)
     # Few combinations of its elements occur, and in their basis the mode is small enough to be moved.
     columns = mode.tensor.transpose(1, 2, 0, 3).reshape(-1, left * right)
     scales = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    basis, core = Truncation(3 * _SMALLEST_SCHMIDT_VALUE).split(columns / scales)
+    basis, core = Truncation(3 * smallest).split(columns / scales)
     others = [as_dense(tensor) for i, tensor in enumerate(tensors) if i != place]
     flat = [tensor.reshape(len(tensor), -1, tensor.shape[3]) for tensor in others]
     flat.insert(place, (core * scales).reshape(-1, left, right).transpose(1, 0, 2))
@@ -78,7 +80,7 @@ def _mode_and_rest(tensors: Sequence[Array | Diagonals], place: int, tol: float)
     system, *modes = (t.reshape(len(t), *old.shape[1:3], -1) for t, old in zip(flat, others, strict=True))
     block, _ = condensed(modes, measurements.DIRECTIONS_BESIDE_LARGE_MODE, tol / 4, shared=False)
     rest = np.tensordot(system, block, 1).transpose(0, 1, 3, 2, 4)
-    mixing, schmidt = Truncation(_SMALLEST_SCHMIDT_VALUE).split(rest.reshape(len(rest), -1))
+    mixing, schmidt = Truncation(smallest).split(rest.reshape(len(rest), -1))
     front = basis @ (first[0] @ mixing * np.linalg.norm(schmidt, axis=1))
     return front.reshape(offsets, levels, -1), schmidt.reshape(-1, *rest.shape[1:])
 

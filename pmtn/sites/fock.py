@@ -203,12 +203,12 @@ class Fock(Site):
             probes[Probe("top", mode=key)] = self._covector(m, np.eye(1, cutoff, cutoff - 1)[0])
             probes[Probe("below top", mode=key)] = self._covector(m, np.eye(1, cutoff, max(cutoff - 2, 0))[0])
         return Matrices(
-            self._in_site_basis(generator),
-            operators,
             self._shift @ self._initial(),
             trace @ self._inverse_shift,
             scipy.sparse.csr_array(np.array(list(probes.values())) @ self._inverse_shift),
             tuple(probes),
+            self._in_site_basis(generator),
+            operators,
         )
 
     def gate(self, couplings: Couplings, dt: float, tol: float) -> Gate:

@@ -38,7 +38,7 @@ class SystemSite(Site):
     def _build(self) -> Matrices:
         trace, size = 1.0 * (np.arange(self.dimension) < self.levels), self.dimension
         nothing = scipy.sparse.csr_array((size, size))
-        return Matrices(nothing, {}, trace / self.levels, trace, nothing[:0], ())
+        return Matrices(trace / self.levels, trace, nothing[:0], (), nothing, {})
 
     def lowering(self, channel: int) -> Sparse:
         return self.matrices.generator

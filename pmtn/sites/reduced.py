@@ -69,7 +69,7 @@ class Reduced(Site):
         probes = [Probe("flow", self.channel, (self.component, int(k))) for k in self.modes.terms]
         first = np.eye(1, self.dimension)[0]
         return Matrices(
-            sparse(projection.free), operators, first, first, covectors, (Probe("field", self.channel), *probes)
+            first, first, covectors, (Probe("field", self.channel), *probes), sparse(projection.free), operators
         )
 
     def gate(self, couplings: Couplings, dt: float, tol: float) -> gates.Gate:

@@ -91,7 +91,7 @@ class SelectedFock(Site):
                 probes[Probe("below top", mode=key)] = scipy.sparse.diags_array(1.0 * (levels == mode.cutoff - 2))
         covectors = scipy.sparse.vstack([operator.T.tocoo().reshape((1, -1)) for operator in probes.values()], "csr")
         initial, trace = np.eye(1, self.dimension, dtype=complex)[0], np.eye(len(self.occupations)).ravel()
-        return Matrices(generator, operators, initial, trace, covectors, tuple(probes))
+        return Matrices(initial, trace, covectors, tuple(probes), generator, operators)
 
     def examine(self, amplitudes: Sequence[Array], budget: Budget) -> Examination:
         populations = np.max(amplitudes, axis=0)[:: len(self.occupations) + 1]

@@ -43,7 +43,7 @@ class SharedModes(Site):
     ket: CoherentSpan
     bra: CoherentSpan
 
-    is_open = has_many_entries = has_exact_gate_only = True
+    is_open = has_many_entries = has_exact_gate_only = has_two_bases = True
     largest_dimension = tuning.MOST_DIRECTIONS**2
 
     @classmethod
@@ -91,13 +91,12 @@ class SharedModes(Site):
         """Only methods other than TEBD need these, when they go on from a state that has this site."""
         size = 200 * self.dimension * sum(self._shape)
         checks.fits_in_memory("the matrices of the modes that share a site", size, "go on with TEBD()")
-        ket, bra, vectors = self.ket, self.bra, self.vectors
+        ket, bra = self.ket, self.bra
         operators = {
             2 * self.channel: self._on_both(ket.lowering + ket.raising / 2, bra.lowering + bra.raising / 2),
             2 * self.channel + 1: self._on_both(ket.raising / 2j, -bra.raising / 2j),
         }
-        generator = self._on_both(ket.free, bra.free)
-        return Matrices(generator, operators, vectors.initial, vectors.trace, vectors.covectors, vectors.probes)
+        return Matrices(**vars(self.vectors), generator=self._on_both(ket.free, bra.free), operators=operators)
 
     def gate(self, couplings: Couplings, dt: float, tol: float) -> gates.Gate:
         values, which, rotation = gates.distinct_values(couplings, self.channel)

@@ -67,18 +67,13 @@ def answer(run: Run) -> Result | Array:
     return result_of(run) if run.problem.plan.kind == "evolve" else array_of(run)
 
 
-def _warn(run: Run) -> None:
-    for message in run.warnings:
-        warn_accuracy(message)
-
-
 def result_of(run: Run) -> Result:
-    _warn(run)
+    warn_accuracy(*run.warnings)
     return (LatticeResult if run.latest.strategy.form is StateForm.LATTICE else Result)(run)
 
 
 def array_of(run: Run) -> Array:
-    _warn(run)
+    warn_accuracy(*run.warnings)
     plan = run.problem.plan
     assert plan.selection is not None and plan.readout is not None
     states = run.latest.column("states")[plan.selection]

@@ -11,9 +11,8 @@ from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.reduction.paths import Scope
 from pmtn.baths.reduction.prepared import ReducedEnvironment
-from pmtn.baths.reduction.reduction import Reduction, distinct_eigenvalues, excesses, fits_one_site, smooth_terms
+from pmtn.baths.reduction.reduction import Reduction, excesses, fits_one_site, smooth_terms
 from pmtn.methods.choices import TEBD, TensorMethod
-from pmtn.model.drive import Drive
 from pmtn.sites.layout import Layout
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints
@@ -23,12 +22,8 @@ from pmtn.survey.scales import Scales
 from pmtn.tuning import choices, passes
 
 
-def _eigenvalues(problem: Problem, component: Component) -> tuple[float, ...]:
-    return distinct_eigenvalues(problem.schedule.snapshots[0].channels[component.channels[0]])
-
-
 def scope_of(problem: Problem, component: Component, scales: Scales) -> Scope:
-    return Scope(_eigenvalues(problem, component), scales.frequency, scales.horizon)
+    return Scope(problem.coupling_eigenvalues(component), scales.frequency, scales.horizon)
 
 
 def reduces_at_once(problem: Problem) -> bool:
@@ -43,7 +38,9 @@ def can_reduce(problem: Problem, component: Component, modes: Modes) -> bool:
         and not isinstance(component.environment, Dissipatons | Pseudomodes)
         and _is_plain(problem, component)
         and bool(modes.amplitudes.any())
-        and not (problem.model.is_lattice and len(_eigenvalues(problem, component)) > choices.MOST_REDUCED_EIGENVALUES)
+        and not (
+            problem.model.is_lattice and len(problem.coupling_eigenvalues(component)) > choices.MOST_REDUCED_EIGENVALUES
+        )
     )
 
 
@@ -64,8 +61,8 @@ def _is_plain(problem: Problem, component: Component) -> bool:
         component.is_real
         and component.weight == component.noise_gain == 1
         and not component.anomalous
-        and not any(isinstance(q, Drive) for q in problem.model.baths[component.bath].couplings)
-        and len(_eigenvalues(problem, component)) > 1
+        and not problem.model.baths[component.bath].is_driven
+        and len(problem.coupling_eigenvalues(component)) > 1
     )
 
 

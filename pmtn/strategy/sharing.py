@@ -14,9 +14,7 @@ from pmtn.baths.modes.pseudomodes import (
     hopping_groups,
     hopping_matrix,
 )
-from pmtn.baths.reduction.reduction import distinct_eigenvalues
 from pmtn.methods.choices import TEBD
-from pmtn.model.drive import Drive
 from pmtn.sites.pseudomodes import coupling_norm, shared_site, suits_fock_space
 from pmtn.strategy.ceilings import allowed_effect, with_forms
 from pmtn.strategy.strategy import Constraints
@@ -61,15 +59,13 @@ def may_share(problem: Problem, constraints: Constraints, component: Component) 
         or model.lead_channels
     ):
         return False
-    if not component.is_real or any(isinstance(q, Drive) for q in model.baths[component.bath].couplings):
-        return False
-    coupling = problem.schedule.snapshots[0].channels[component.channels[0]]
-    return 1 < len(distinct_eigenvalues(coupling)) <= tuning.MOST_EIGENVALUES
+    is_plain = component.is_real and not model.baths[component.bath].is_driven
+    return is_plain and 1 < len(problem.coupling_eigenvalues(component)) <= tuning.MOST_EIGENVALUES
 
 
 def shareable(problem: Problem, number: int, modes: Pseudomodes, scales: Scales) -> tuple[list[int], float]:
     """Return the numbers of the modes that may share a site, and about what leaving out their cutoffs does."""
-    component, hopping = problem.model.components[number], hopping_matrix(modes)
+    component = problem.model.components[number]
     norm, effects = coupling_norm(component, scales.norms), {}
     chosen: list[int] = []
     for members in hopping_groups(modes):
@@ -83,7 +79,7 @@ def shareable(problem: Problem, number: int, modes: Pseudomodes, scales: Scales)
             times = scales.horizon * np.geomspace(1e-3, 1, 50)
             amplitudes = norm * shared_site(modes, members, number, component).ket.responses(times)
             is_filled = np.sum(np.abs(amplitudes) ** 2, axis=1).max() > tuning.MOST_PHYSICAL_QUANTA
-            if not (is_filled and are_physical(group, hopping[np.ix_(members, members)])):
+            if not (is_filled and are_physical(group, hopping_matrix(modes)[np.ix_(members, members)])):
                 chosen += members
     total, allowed = 0.0, allowed_effect(problem) / 2
     for m in sorted(effects, key=effects.__getitem__):

@@ -53,12 +53,13 @@ def collected_warnings() -> Iterator[list[str]]:
         _collector.reset(token)
 
 
-def warn_accuracy(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the user's own line."""
-    if (messages := _collector.get()) is not None:
-        messages.append(message)
+def warn_accuracy(*messages: str) -> None:
+    """Issue an `AccuracyWarning` for each message, which points at the user's own line."""
+    if (collected := _collector.get()) is not None:
+        collected.extend(messages)
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_back is not None and frame.f_code.co_filename.startswith(PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    for message in messages:
+        warnings.warn(message, AccuracyWarning, stacklevel=level)

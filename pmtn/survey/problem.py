@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pmtn.baths.components import Component
+from pmtn.baths.reduction.reduction import distinct_eigenvalues
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.fingerprint import Fingerprint
@@ -98,6 +100,10 @@ class Problem:
     def levels(self) -> int:
         """The number of the system's levels. It is 1 for a lattice, whose sites are part of the chain."""
         return self.model.levels(self.plan.span[0])
+
+    def coupling_eigenvalues(self, component: Component) -> tuple[float, ...]:
+        """Return the distinct eigenvalues of a bath's first coupling, at the beginning of the run."""
+        return distinct_eigenvalues(self.schedule.snapshots[0].channels[component.channels[0]])
 
     @cached_property
     def parity(self) -> Array | None:

@@ -73,6 +73,9 @@ FIRST_CURRENT_TIME = 1e-2
 
 # A regularizing rate is at least so many times the rates that it must leave alone. More is more exact, and stiffer.
 REGULARIZATION_CLEARANCE = 10.0
+# A fitted amplitude with a smaller phase gets pseudomodes of their own for its imaginary part. A higher value gives
+# more modes, and may take them further from physical.
+FAINT_PHASE = 0.1
 # Where C diverges at 0, `fit` starts at this share of the time scale. A later start saves exponents.
 SINGULAR_START = 1e-3
 # A compression is fitted for so many decay times of the slowest term after that has fallen to tol, so that it cannot

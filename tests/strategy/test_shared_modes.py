@@ -188,6 +188,18 @@ def test_the_solver_chooses_physical_modes_where_the_dictionary_is_far_from_phys
     assert (result["n"] <= pmtn.entanglement(model, [1, 0], [0, 1, 2], tol=1e-3).negativity + 3e-3).all()
 
 
+def test_the_faint_phases_of_a_fit_do_not_give_its_terms_the_rates_of_others():
+    bath, times = pmtn.Underdamped(0.5, 0.1, 1, temperature=0), np.linspace(0, 10, 11)
+    result = pmtn.evolve(pmtn.Model(0 * sigma_z, [pmtn.Bath(sigma_z, bath)]), [0.6, 0.8], times, tol=1e-3,
+                         observe={"negativity": pmtn.State.negativity})  # fmt: skip
+    (modes,) = result.settings.modes
+    assert np.abs(modes.retarded_correlation(times) - modes.correlation(times).conj()).max() < 1e-12
+    assert sum(abs(mode.lam2) for mode in modes if mode.omega.imag or mode.gamma.imag) < 1e-2 * bath.noise**2
+    delays = np.linspace(0, 10, 4001)
+    exponent = 4 * np.trapezoid((10 - delays) * bath.correlation(delays).real, delays)
+    assert abs(result.states[-1, 0, 1] - 0.48 * np.exp(-exponent)) < 1e-3
+
+
 def test_a_negativity_that_comes_from_the_trace_norm_warns():
     modes = pmtn.Pseudomodes([pmtn.Pseudomode(0, 2, 0, -0.5)])
     model = pmtn.Model(0 * sigma_z, [pmtn.Bath(sigma_z, modes)])

@@ -77,8 +77,7 @@ class PulseTask:
         problem = self._problem(stirred, self._typical_start()[None], tol, Exact(), self.model)
         run = Run(problem, Constraints(serves=scales, may_be_sparse=False))
         renew_initial_state(run, progress)
-        for message in complete(run, progress).warnings:
-            warn_accuracy(message)
+        warn_accuracy(*complete(run, progress).warnings)
         without_controls = replace(run.problem, model=self.model, known_schedule=self.schedule)
         # Any pulse may follow, so nothing limits the excitations of the baths.
         engine = new_engine(without_controls, replace(run.latest.strategy, excitations=math.inf))

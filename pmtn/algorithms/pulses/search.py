@@ -66,6 +66,6 @@ def best_pulse(
         warn_accuracy(
             f"the optimizer saw the value {pulse.hoped:.6g}, but a finer run gives {pulse.value:.6g}; lower tol"
         )
-    for message in pulse.warnings if pulse.error > allowed else ():
-        warn_accuracy(message)
+    if pulse.error > allowed:
+        warn_accuracy(*pulse.warnings)
     return pulse

@@ -63,8 +63,7 @@ def energy_spectrum(
     spectrum = _Spectrum(model, start, times, frequencies, components, method, progress)
     last = refined(spectrum.attempts(edges, tol))
     values, messages = last.answer
-    for message in messages:
-        warn_accuracy(message)
+    warn_accuracy(*messages)
     if last.miss > 1:
         warn_accuracy(f"the energy spectrum has an estimated relative error of {last.miss * tol:.1e}")
     # The runs' own estimate also holds what no comparison of their passes shows, such as the error of a fit.

@@ -22,8 +22,7 @@ _CHUNK = 10**5  # products of a frequency and a panel that are held at once
 
 def spectrum_in_time(request: Request, method: Method | None, progress: bool | None) -> Answer:
     answer, messages = refined(_attempts(request, method, progress)).answer
-    for message in messages:
-        warn_accuracy(message)
+    warn_accuracy(*messages)
     return answer
 
 

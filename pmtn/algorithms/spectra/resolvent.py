@@ -80,8 +80,7 @@ def _watch_given_cutoffs(request: Request, settings: Settings) -> None:
     if any(cutoff for modes in settings.modes for cutoff in (*modes.cutoffs, getattr(modes, "depth", None))):
         one, times = np.eye(len(request.a)), np.linspace(0, request.scales.horizon / 3, 11)
         branches = Branch(times[:1]), Branch(times, action=(request.b, one))
-        for message in request.correlations(branches, request.tol, Exact(), progress=False).warnings:
-            warn_accuracy(message)
+        warn_accuracy(*request.correlations(branches, request.tol, Exact(), progress=False).warnings)
 
 
 @dataclass(frozen=True, eq=False)

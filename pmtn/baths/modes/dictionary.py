@@ -4,6 +4,7 @@ import numpy as np
 
 from pmtn.support import round_off
 from pmtn.support.types import Array
+from pmtn.tuning import fits
 
 Parameters = tuple[complex, complex, complex, complex]  # Omega, Gamma, N, lambda²
 
@@ -16,6 +17,23 @@ def needs_regularization(amplitudes: Array) -> bool:
         abs(amplitudes.imag.sum())
         > round_off.ACCUMULATED * np.abs(amplitudes.imag).sum() + 1e-15 * np.abs(amplitudes).sum()
     )
+
+
+def with_faint_phases_apart(amplitudes: Array, rates: Array) -> tuple[Array, Array]:
+    """Return the same sum, with the imaginary part of each nearly real amplitude as a further term.
+
+    A complex amplitude becomes modes whose ket and bra have the rates of two different terms. Those are far from
+    physical, so they should carry as little as possible. Terms with conjugate rates count together.
+    """
+    apart = np.zeros(len(rates))
+    for k, rate in enumerate(rates):
+        together = np.abs(rates - rate.conjugate()) <= round_off.ARITHMETIC * abs(rate)
+        together[k] = True
+        is_largest = np.abs(amplitudes * together).argmax() == k
+        if is_largest and needs_regularization(amplitudes[together]):
+            apart[k] = amplitudes[together].imag.sum()
+    is_faint = (apart != 0) & (np.abs(apart) < fits.FAINT_PHASE * np.abs(amplitudes.real))
+    return np.append(amplitudes - 1j * apart * is_faint, 1j * apart[is_faint]), np.append(rates, rates[is_faint])
 
 
 def _empty_mode(amplitude: complex, advanced: complex, retarded: complex) -> Parameters:

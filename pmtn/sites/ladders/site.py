@@ -78,7 +78,7 @@ class Ladders(Site):
         covectors = sparse(
             on_ladders[row, ladder] * (first_level >= 0), row, first_level, (len(probes), self.dimension)
         )
-        return Matrices(generator, operators, basis.initial(), np.eye(1, self.dimension)[0], covectors, tuple(probes))
+        return Matrices(basis.initial(), np.eye(1, self.dimension)[0], covectors, tuple(probes), generator, operators)
 
     def _amplitudes(self, channel: int) -> list[Array]:
         """Return `lower`, `left` and `right` of one channel, for all ladders."""
