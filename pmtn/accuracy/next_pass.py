@@ -14,6 +14,7 @@ from pmtn.methods.choices import Exact, Method
 from pmtn.observables.tolerances import CURRENT_MARGIN, current_scale, steady_current_tolerance
 from pmtn.strategy.obstacles import may_be_limited_by_reductions
 from pmtn.support import round_off
+from pmtn.survey.problem import Problem
 from pmtn.tuning import passes
 
 _UNCONFIRMED = 1.01  # the miss of an answer that seems good enough, but needs one more pass to be believed
@@ -43,6 +44,9 @@ def _miss_of_currents(run: Run) -> float:
     if problem.plan.kind != "evolve" or (run.differences and not is_cheap_steady_state(run)):
         return 0.0
     errors = {name: run.estimate.records.get(name, 0.0) for name in ("heat_current", "particle_current")}
+    is_dear = len(run.differences) > 1 or run.latest.reached.joint.size > passes.COSTLY_STEADY_STATE
+    if problem.plan.is_steady_state and problem.model.lead_channels and is_dear:  # It goes as the square of the bias.
+        del errors["heat_current"]
     errors["integrals"] = conservation.defects(problem, run.latest).get("integrals", 0.0)
     misses = [error / (estimates.record_tolerance(run, name) or math.inf) for name, error in errors.items() if error]
     if any(map(count_shared, run.latest.settings.modes)):  # Their fast modes make the heat converge slowly.
@@ -75,7 +79,33 @@ def leak_for_currents(run: Run) -> float:
     settings, current = work.settings, float(np.abs(work.column(name)).max())
     assert work.state is not None
     allowed = steady_current_tolerance(name, current, run.problem.tol, work.state)
-    return allowed * math.sqrt(max(current, allowed) / current_scale(name, settings.scales.norms, settings.modes))
+    scale = current_scale(name, settings.scales.norms, settings.modes)
+    bias = _relative_bias(run.problem, scale)  # It makes a current small, and its error too.
+    return allowed / bias * math.sqrt(min(max(current, allowed) / (scale * bias), 1))
+
+
+def _relative_bias(problem: Problem, rate: float) -> float:
+    """Return about how far from linear response the leads are, up to 1, for levels that are as wide as `rate`."""
+    environments = [part.environment for part in problem.model.components]
+    mus, betas = ({getattr(each, name, None) for each in environments} for name in ("mu", "beta"))
+    if None in mus | betas or len(betas) > 1 or problem.model.system.lindblad:
+        return 1.0
+    return min(float(np.ptp(list(mus))) / (4 / betas.pop() + rate), 1.0) or 1.0
+
+
+def refinement_after(run: Run) -> float:
+    """Return by how much the next pass is finer: by less than a decade, where that is enough and far cheaper."""
+    work = run.latest
+    if not work.strategy.has_costly_passes:
+        return passes.REFINEMENT
+    if work.trial:
+        is_close = run.problem.plan.is_steady_state and work.reached.joint.size > passes.COSTLY_STEADY_STATE
+        is_close &= work.settings.precision <= passes.FIRST_PRECISION * run.problem.tol
+    elif is_cheap_steady_state(run):  # A small current may still be far off.
+        is_close = system_miss(run, refines_currents=True) < passes.LAST_REFINEMENT
+    else:
+        is_close = run.estimate.states < passes.LAST_REFINEMENT * run.problem.tol
+    return passes.LAST_REFINEMENT if is_close else passes.REFINEMENT
 
 
 def _may_agree_by_accident(run: Run) -> bool:

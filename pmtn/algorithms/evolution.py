@@ -227,8 +227,7 @@ class _Evolution:
             leak = work.settings.level_tol / work.settings.scales.horizon
             wanted = max(next_pass.leak_for_currents(run) / 2, leak / passes.LARGEST_FALL_OF_THE_LEAK)
             run.constraints = replace(run.constraints, largest_leak=min(wanted, run.constraints.largest_leak))
-            is_close = work.strategy.has_costly_passes and run.estimate.states < passes.LAST_REFINEMENT * problem.tol
-            precision = work.settings.precision / (passes.LAST_REFINEMENT if is_close else passes.REFINEMENT)
+            precision = work.settings.precision / next_pass.refinement_after(run)
             finer = Pass(self._strategy(precision, method_after(problem, work.settings), coarser=work.settings), False)
         if run.previous is not None:
             run.differences.append(difference(problem, work, run.previous))

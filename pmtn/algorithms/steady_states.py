@@ -6,22 +6,18 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import scipy.sparse
 
+from pmtn.algorithms.stationary import stationary_state
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.engines.engine import Engine
 from pmtn.engines.passes import Indicators
-from pmtn.linalg.resolvent import Factors
 from pmtn.network import superoperators
-from pmtn.network.joint import Dense, Joint
+from pmtn.network.joint import Joint
 from pmtn.network.truncation import Truncation
-from pmtn.network.whole_generator import WholeGenerator
 from pmtn.support.types import Array
 from pmtn.survey.plan import Sectors
 from pmtn.tuning import steady_states as tuning
 
-_LONG_STEP = 1e11  # Times the inverse of the fastest rate, this is as long as round-off allows.
-_IMPLICIT_STEPS = 1000
 _NOT_UNIQUE = (
     "the steady state is not unique: {}, so it depends on the initial state. "
     "Use evolve with that state, or add a term that breaks the symmetry"
@@ -44,27 +40,28 @@ def settled_state(
     starts = engine.two_starts()
     if engine.conserves_something():
         raise ValueError(_NOT_UNIQUE.format("an operator commutes with the Hamiltonian and all couplings"))
-    joint, error = _settle(engine, engine.product_state(starts[0]), start, period, tick)
+    joint = engine.product_state(starts[0])
+    if period is None:
+        joint, error, ambiguity = stationary_state(engine, joint, starts[1], (), tick)
+        if error < math.inf:
+            if ambiguity > tuning.LARGEST_AMBIGUITY:
+                raise ValueError(_NOT_UNIQUE.format("something is conserved, to within round-off"))
+            return joint, error + ambiguity * (ambiguity > tuning.CLEAR_OF_THE_SHIFT)
+    joint, error = _extrapolated(engine, joint, start, period, tick)
     if not from_two_starts:
         return joint, error
-    second, second_error = _settle(engine, engine.restarted(starts[1], joint), start, period, tick)
+    second, second_error = _extrapolated(engine, engine.restarted(starts[1], joint), start, period, tick)
     gap = _distance(engine, joint, second)
     if gap > max(30 * (engine.settings.precision + error + second_error), 1e-3):
-        raise ValueError(_NOT_UNIQUE.format(f"two initial states end {gap:.2g} apart, or relax too slowly to tell"))
+        raise ValueError(_NOT_UNIQUE.format(f"two initial states come to rest {gap:.2g} apart"))
     return joint, max(error, gap)
 
 
 def settled_in_sectors(engine: Engine, sectors: Sectors, tick: Callable[[], None]) -> tuple[Joint, float]:
     """Return the steady state and its error, where each sector has a steady state of its own and a given weight."""
-
-    def weighted(joint: Joint) -> Joint:
-        """Round-off moves weight between them in a very long step."""
-        shares = (weight / np.trace(projector @ _reduced(joint)).real for weight, projector in sectors)
-        sides = [(share, projector, projector) for share, (_, projector) in zip(shares, sectors, strict=True)]
-        return joint.acted(superoperators.superoperator(sides, engine.embedding.is_sparse))
-
     start = np.sum([weight * projector / np.trace(projector) for weight, projector in sectors], axis=0)
-    return _settle(engine, engine.product_state(start), 0.0, None, tick, weighted)
+    joint, error, _ = stationary_state(engine, engine.product_state(start), start, sectors, tick)
+    return (joint, error) if error < math.inf else _extrapolated(engine, joint, 0.0, None, tick)
 
 
 def _reduced(joint: Joint) -> Array:
@@ -89,47 +86,6 @@ def _has_only_undamped_modes(engine: Engine) -> bool:
         isinstance(m, Pseudomodes) and not m.terminator and not any(each.gamma for each in m) for m in acting
     )
     return bool(acting) and not has_jumps and all(are_undamped)
-
-
-def _settle(
-    engine: Engine,
-    joint: Joint,
-    start: float,
-    period: float | None,
-    tick: Callable[[], None],
-    weighted: Callable[[Joint], Joint] = lambda joint: joint,
-) -> tuple[Joint, float]:
-    if period is None:
-        solved, error = engine.solved(joint, tick)
-        if error < engine.settings.precision:
-            return solved, error
-    product = joint
-    while period is None and isinstance(product, Dense) and product.size <= tuning.LARGEST_FACTORIZATION:
-        settled, error = _after_a_very_long_time(engine, product, weighted)
-        larger = engine.examine([settled]).larger
-        if not larger:
-            return engine.adopted(settled), error
-        joint = product = product.on_larger_sites(larger)
-        tick()
-    return _extrapolated(engine, joint, start, period, tick)
-
-
-def _after_a_very_long_time(engine: Engine, state: Dense, weighted: Callable[[Joint], Joint]) -> tuple[Dense, float]:
-    """Take implicit Euler steps as long as round-off allows. Return also the change that more of them would make."""
-    terms = engine.terms(0.0)
-    generator = WholeGenerator(state.sites, terms).matrix(terms, with_system=True)
-    step = _LONG_STEP / np.abs(generator.data).max()
-    matrix = (scipy.sparse.eye_array(generator.shape[0]) - step * generator).astype(
-        np.result_type(generator.dtype, state.tensor)
-    )
-    solve = Factors(matrix)
-    changes = [math.inf]
-    while changes[-1] > engine.settings.precision / _IMPLICIT_STEPS and len(changes) < _IMPLICIT_STEPS:
-        later = Dense(state.sites, solve(state.tensor.ravel()).reshape(state.tensor.shape))
-        later = weighted(Dense(state.sites, later.tensor / _trace(later))).as_dense()
-        changes.append(_distance(engine, later, state))
-        state = later
-    return state, changes[-1] / (1 - min(changes[-1] / changes[-2], 0.999))
 
 
 def _extrapolated(

@@ -1,5 +1,7 @@
 """The modes that the solver takes for an environment at any stage."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -12,9 +14,10 @@ from pmtn.baths.expansions.resonances import ResonanceRows
 from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.expansions.search import Search
 from pmtn.baths.golden_rule import GoldenRule
-from pmtn.baths.leads.automatic import error_of_exponents, lead_exponents, search_for
+from pmtn.baths.leads.automatic import error_of_exponents, lead_exponents, lead_golden_rule
 from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.baths.leads.stage import LeadStage
+from pmtn.baths.line_fits import line_fit, measure_of
 from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.dictionary import with_faint_phases_apart
 from pmtn.baths.modes.dissipatons import Dissipatons
@@ -22,6 +25,7 @@ from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms, terms_o
 from pmtn.baths.reduction.prepared import unreduced
 from pmtn.baths.stage import Stage, carried
 from pmtn.baths.target import Target
+from pmtn.baths.transforms import laplace_transform
 from pmtn.support.parameters import derived
 from pmtn.tuning import fits
 
@@ -44,15 +48,18 @@ def golden_rule_of(environment: Stage, target: Target) -> GoldenRule:
     """Return the golden-rule rates of `environment`, sampled on the same window as its fit."""
     environment = unreduced(environment)
     if isinstance(environment, LeadStage):
-        return search_for(environment, target).golden_rule
-    return _golden_rule(environment, target.horizon)
+        return lead_golden_rule(environment, target)
+    return _golden_rule(environment, target)
 
 
-def choose_modes(environment: Stage, target: Target) -> tuple[Modes, float]:
-    """Return the modes for a run, and the error in the state that fit and regularization are estimated to cause."""
+def choose_modes(environment: Stage, target: Target, others: Iterable[Modes] = ()) -> tuple[Modes, float]:
+    """Return the modes for a run, and the error in the state that fit and regularization are estimated to cause.
+
+    `others` are the modes that other baths of the model have.
+    """
     environment = unreduced(environment)
     if isinstance(environment, LeadStage):
-        return lead_exponents(environment, target)
+        return lead_exponents(environment, target, [each for each in others if isinstance(each, LeadExponents)])
     if isinstance(environment, Dissipatons):
         return environment, 0.0
     if isinstance(environment, Pseudomodes):
@@ -92,6 +99,11 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
         given, most = environment, len(environment.dissipatons()) - 1
         if target.pseudomodes or not is_fitted(environment):
             return given, 0.0
+    if (rule := _golden_rule(environment, target)).exact is not None:
+        terms = line_fit(rule, target)
+        return Exponents(
+            terms.amplitudes[0], terms.rates, terminator=terms.terminator, beta=environment.beta
+        ), terms.error
     known, key = _latest_search(environment), replace(target, tol=0.0, aim=0.0)
     if key not in known:
         known.clear()
@@ -112,14 +124,17 @@ def expansion_error(environment: Stage, modes: Modes, target: Target) -> float:
         modes = modes.fitted
     elif isinstance(environment, Dissipatons | Pseudomodes):
         return 0.0  # a regularization's error hardly depends on the horizon
-    measure = dynamical_measure(unreduced(environment), target)
     if isinstance(modes, Pseudomodes):
-        measure = replace(measure, start=None)
         amplitudes, rates = exponential_terms(modes) if modes.hopping is None else terms_of_empty_modes(modes)
         amplitudes, rates = amplitudes[amplitudes != 0], rates[amplitudes != 0]
     else:
         amplitudes, rates = modes.amplitudes, modes.rates
-    return measure.error(amplitudes, rates, modes.terminator - environment.terminator)
+    terminator = modes.terminator - environment.terminator
+    if (rule := _golden_rule(unreduced(environment), target)).exact is not None:
+        return measure_of(rule, target).error(amplitudes[None], rates, terminator.real)
+    measure = dynamical_measure(unreduced(environment), target)
+    measure = replace(measure, start=None) if isinstance(modes, Pseudomodes) else measure
+    return measure.error(amplitudes, rates, terminator)
 
 
 @derived
@@ -128,17 +143,23 @@ def _latest_search(environment: Stage) -> dict[Target, Search]:
 
 
 @derived
-def _latest_golden_rule(environment: Stage) -> dict[float, GoldenRule]:
+def _latest_golden_rule(environment: Stage) -> dict[tuple[float, bool, bool], GoldenRule]:
     return {}
 
 
-def _golden_rule(environment: Stage, horizon: float) -> GoldenRule:
-    known = _latest_golden_rule(environment)
-    if horizon not in known:
+def _golden_rule(environment: Stage, target: Target) -> GoldenRule:
+    """A steady state is fitted in time unless C(t) rings for long, since that is as good and serves later runs too."""
+    known, key = _latest_golden_rule(environment), (target.horizon, target.is_known_by_lines, target.settles)
+    if key not in known:
         known.clear()
-        samples = Samples.of(environment.correlation, horizon, 1 / environment.frequency_scale)
-        known[horizon] = GoldenRule(environment, (samples,))
-    return known[horizon]
+        exact = laplace_transform(environment) if target.is_known_by_lines else None
+        most = math.inf if exact is None else fits.PANELS_OF_A_RINGING_BATH
+        samples = Samples.of_several(
+            lambda times: environment.correlation(times)[None], target.horizon, 1 / environment.frequency_scale, most
+        )
+        is_smooth = target.settles and samples[0].end == target.horizon
+        known[key] = GoldenRule(environment, samples, None if is_smooth else exact, target.horizon)
+    return known[key]
 
 
 def require_known(environment: Stage, target: Target) -> None:
@@ -154,7 +175,7 @@ def require_known(environment: Stage, target: Target) -> None:
 
 
 def dynamical_measure(environment: Stage, target: Target) -> Dynamical:
-    rule, resonances = _golden_rule(environment, target.horizon), target.resonances
+    rule, resonances = _golden_rule(environment, target), target.resonances
     (samples,) = rule.functions
     start = fits.FIRST_CURRENT_TIME * samples.time_scale if environment.singular_at_zero else 0.0
     strength = max(target.strength, np.finfo(float).tiny ** 0.25)

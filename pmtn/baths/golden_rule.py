@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
+from pmtn.baths.expansions.half_plane import Transform
 from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.leads.environments import Combined, LeadEnvironment
 from pmtn.baths.leads.exponents import LeadExponents
@@ -28,11 +29,14 @@ def thermal_share(beta: float, omegas: Array) -> Array:
 class GoldenRule:
     """G(w), the integral of C(t) exp(iwt) over t > 0, with a row for each of `functions`.
 
-    Those are C(t) of a bosonic bath, or the two envelopes of a lead.
+    Those are C(t) of a bosonic bath, or the two envelopes of a lead. If the bath is fitted by its `exact` Laplace
+    transform, they cover only early times, and G is taken with the resolution 1/`horizon`.
     """
 
     environment: Stage
     functions: tuple[Samples, ...]
+    exact: Transform | None = None
+    horizon: float = np.inf
 
     @cached_property
     def _tapered(self) -> list[Samples]:
@@ -52,6 +56,9 @@ class GoldenRule:
 
     def transform(self, omegas: Array) -> Array:
         """Return G at `omegas`, with the resolution that the window allows."""
+        if self.exact is not None:
+            grid = _few_of(omegas)
+            return np.array([np.interp(omegas, grid, row) for row in self.exact(1 / self.horizon - 1j * grid)])
         return np.array([_on_few_frequencies(each, omegas) for each in self._tapered])
 
     def spectra(self, omegas: Array, thermal_floor: float = 0.0) -> Array:
@@ -75,10 +82,14 @@ class GoldenRule:
         return _on_few_frequencies(replace(tapered, values=tapered.values * np.expm1(exponents)), omegas).real
 
 
+def _few_of(omegas: Array) -> Array:
+    grid = np.unique(omegas) if len(omegas) else np.zeros(1)
+    return grid[np.unique(np.linspace(0, len(grid) - 1, min(len(grid), fits.GOLDEN_RULE_FREQUENCIES)).astype(int))]
+
+
 def _on_few_frequencies(samples: Samples, omegas: Array) -> Array:
-    grid = np.unique(omegas)
-    grid = grid[np.unique(np.linspace(0, len(grid) - 1, min(len(grid), fits.GOLDEN_RULE_FREQUENCIES)).astype(int))]
-    return np.interp(omegas, grid, samples.laplace_transform(-1j * grid)) if len(grid) else omegas + 0j
+    grid = _few_of(omegas)
+    return np.interp(omegas, grid, samples.laplace_transform(-1j * grid))
 
 
 def _lead_spectra(lead: LeadStage, omegas: Array) -> Array:

@@ -26,6 +26,8 @@ class Target:
         Whether the run goes on to the steady state, however weak the coupling.
     earliest
         How soon after the start the current of a lead is measured.
+    is_known_by_lines
+        Whether the system's transitions say where the fit matters, as in a steady state or in a long run.
     resonances
         Where the system probes the bath's spectrum, and how sensitive it is there.
     """
@@ -39,4 +41,5 @@ class Target:
     terminator: bool = True
     settles: bool = False
     earliest: float = math.inf
+    is_known_by_lines: bool = False
     resonances: Resonances = Resonances()

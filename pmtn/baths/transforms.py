@@ -1,5 +1,6 @@
 """Integrals of C(t) over all times, for an environment at any stage."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -30,6 +31,27 @@ def power_spectrum(environment: Stage, omegas: Array) -> Array:
         return 2 * environment.half_transform(omegas).real
     assert isinstance(environment, Environment)
     return environment.power_spectrum(omegas)
+
+
+def laplace_transform(environment: Stage) -> Callable[[Array], Array] | None:
+    """Return the function that gives the transform of C(t) at points z, as one row; None if only C(t) is known."""
+    parts = [_rotating_transform(part, sign) for part, sign in _rotating_parts(unreduced(environment))]
+    known = [part for part in parts if part is not None]
+    if not known or len(known) < len(parts) or has_undamped_modes(environment):
+        return None
+    return lambda points: np.sum([part(points) for part in known], axis=0)[None]
+
+
+def _rotating_parts(environment: Stage) -> list[tuple[Stage, int]]:
+    if isinstance(environment, Sum):
+        return [each for part in environment.parts for each in _rotating_parts(part)]
+    if isinstance(environment, RotatingPart):
+        return [(part, sign) for part, sign in _rotating_parts(environment.source) if sign == environment.sign]
+    return [(environment, 1)] + [(environment, -1)] * (environment.beta != math.inf)
+
+
+def _rotating_transform(environment: Stage, sign: int) -> Callable[[Array], Array] | None:
+    return environment.rotating_transform(sign) if isinstance(environment, Thermal) else None
 
 
 @reorganization_energy.register

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
@@ -18,6 +18,7 @@ from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.schedule import Piece
 from pmtn.model.system import lattice_operators
 from pmtn.network import superoperators
+from pmtn.network.equations import Equations
 from pmtn.network.joint import Joint
 from pmtn.network.site import Budget, Site
 from pmtn.network.symmetries import LARGEST_SEARCH, conserved_operators
@@ -174,9 +175,9 @@ class Engine(ABC):
             return levels > 1
         return levels <= LARGEST_SEARCH and len(conserved_operators(operators)) > 1
 
-    def solved(self, start: Joint, tick: Callable[[], None]) -> tuple[Joint, float]:
-        """Return the steady state from linear equations of the engine's own, and its error; infinite if it has none."""
-        return start, math.inf
+    def equations(self, joint: Joint) -> Equations | None:
+        """Return the constant generator on the entries of `joint`, or None if equations with it would be too slow."""
+        return None
 
     # The steps.
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
+import scipy.sparse
 
 from pmtn.engines.engine import Growth, SystemState, system_vector
 from pmtn.engines.vector import VectorEngine
 from pmtn.methods.exact import vector_step
 from pmtn.methods.stepper import Flow, Step, Stepper, Stride
+from pmtn.network.equations import Equations
 from pmtn.network.joint import Joint
 from pmtn.network.liouvillian import SystemTerms
 from pmtn.sites.ladders.site import Ladders
@@ -36,7 +38,10 @@ class SparseEngine(VectorEngine):
     """It is its own stepper, since steps and growth share the generator."""
 
     _generator: SparseGenerator | None = None
-    _ragged_below = leaks.VERY_FEW_ELEMENTS
+
+    @property
+    def _ragged_below(self) -> int:
+        return leaks.VERY_FEW_ELEMENTS
 
     def _new_stepper(self) -> Stepper[Joint]:
         return self
@@ -58,14 +63,19 @@ class SparseEngine(VectorEngine):
             self._generator = SparseGenerator(site.blocks, state.pattern, terms, self.settings.scales.horizon, fermions)
         return self._generator
 
+    def equations(self, joint: Joint) -> Equations:
+        assert isinstance(joint, SparseHierarchy)
+        matrix, tracing = (
+            self._generator_for(joint, self.terms(0.0)).matrix(self.terms(0.0)),
+            scipy.sparse.eye_array(self._size, joint.size, format="csr"),
+        )
+        return Equations(matrix, joint.pattern.levels, joint.pattern.states, tracing, tracing.T)
+
     def step(self, state: Joint, flow: Flow, stride: Stride) -> Step[Joint]:
         assert isinstance(state, SparseHierarchy)
         generator, horizon = self._generator_for(state, flow.terms(stride.start)), self.settings.scales.horizon
 
-        def wrap(values: Array) -> Joint:
-            return SparseHierarchy(state.sites, state.pattern, values)
-
-        return vector_step(generator, state.values, wrap, flow, stride, self.settings.step_tol / horizon)
+        return vector_step(generator, state.values, state.with_vector, flow, stride, self.settings.step_tol / horizon)
 
     def examine(self, samples: Sequence[Joint], t: float = 0.0) -> Growth:
         values = [sample.values for sample in samples[:2] if isinstance(sample, SparseHierarchy)]

@@ -9,11 +9,13 @@ from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, SystemState, system_vec
 from pmtn.engines.passes import Indicators
 from pmtn.methods.exact import ExactStepper
 from pmtn.methods.stepper import Stepper
+from pmtn.network.equations import Equations, unknowns_solved_exactly
 from pmtn.network.joint import Dense, Joint
 from pmtn.network.site import Site
+from pmtn.network.whole_generator import WholeGenerator
 from pmtn.strategy.obstacles import Blocked, Obstacle
 from pmtn.support import checks
-from pmtn.tuning import choices
+from pmtn.tuning import choices, steady_states
 
 
 class VectorEngine(Engine):
@@ -53,6 +55,12 @@ class VectorEngine(Engine):
         if self._layout.cancels_across_sites:  # A chain would truncate what has to cancel.
             return is_small
         raise Blocked(Obstacle.LARGE_VECTOR)
+
+    def equations(self, joint: Joint) -> Equations | None:
+        if unknowns_solved_exactly(joint.sites, self._size) > steady_states.LARGEST_FACTORIZATION:
+            return None
+        terms = self.terms(0.0)
+        return Equations.on_sites(WholeGenerator(joint.sites, terms).matrix(terms, with_system=True), joint.sites)
 
     def _first_phase(self) -> float:
         return 1.0

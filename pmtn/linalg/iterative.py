@@ -1,82 +1,129 @@
-"""Solutions of (z - A) x = v for matrices that are too large to factorize.
+"""Solutions of (z - A) x = v for the generator of a hierarchy, which may be too large to factorize.
 
 A single z is solved by restarted GMRES (Saad and Schultz, 1986), and many z in a reduced basis of such solutions.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from pmtn.linalg.resolvent import Factors
 from pmtn.linalg.sparse import times_vector
+from pmtn.linalg.sweeps import Levels, Sweep
 from pmtn.support import round_off
 from pmtn.support.types import Array, Sparse
 from pmtn.tuning import kernels
 
 
-@dataclass(frozen=True, eq=False)
+class Solution(NamedTuple):
+    """`error` is the norm of the preconditioned residual, which is about that of the error in `vector`."""
+
+    vector: Array
+    error: float
+
+
+class Readings(NamedTuple):
+    """`values` at many z, their largest error over the allowed one, and the `solutions` that were computed."""
+
+    values: Array
+    miss: float
+    solutions: list[Array]
+
+
 class ShiftedSolver:
-    """Solves (z - `matrix`) x = v, with z + `damping` - `approximation` as the preconditioner.
+    """Solves (z - `matrix`) x = v. Each unknown has a level in the hierarchy, and its auxiliary matrix in `groups`."""
 
-    The preconditioner must be cheap to factorize, and close to z - `matrix`.
-    """
+    def __init__(self, matrix: Sparse, levels: Array, groups: Array) -> None:
+        self._order = np.argsort(levels, kind="stable")
+        self._places = np.argsort(self._order)
+        self._matrix = scipy.sparse.csr_array(matrix)[self._order][:, self._order]
+        is_narrow = np.bincount(levels).max() <= kernels.WIDEST_FACTORIZED_LEVEL
+        tiers = 0 * levels if is_narrow else np.maximum(levels[self._order] - 1, 0)
+        self._levels, self._drop = Levels(self._matrix, tiers, groups[self._order]), kernels.FIRST_DROP
+        self._latest: tuple[tuple[complex, np.dtype[np.inexact]], Sweep] | None = None
 
-    matrix: Sparse
-    approximation: Sparse
-    damping: Array
+    def _sweep(self, z: complex, kind: np.dtype[np.inexact]) -> Sweep:
+        if self._latest is None or self._latest[0] != (z, kind):
+            self._latest = (z, kind), Sweep(self._levels, z, self._drop, kind)
+        return self._latest[1]
 
-    def solve(self, z: complex, vector: Array, guess: Array, tol: float) -> tuple[Array, float]:
-        """Return the solution and its relative preconditioned residual, which is below `tol` if GMRES converged."""
+    def _improve(self) -> None:
+        """Factorize the whole matrix if that is affordable, and else each level more completely."""
+        if len(self._order) <= kernels.LARGEST_WHOLE_FACTORIZATION:
+            self._levels, self._latest = Levels(self._matrix, 0 * self._order, self._order), None
+        elif self._drop > kernels.LAST_DROP:
+            self._drop, self._latest = kernels.LAST_DROP, None
+
+    def solve(self, z: complex, vector: Array, guess: Array, tol: float) -> Solution:
+        """Return the solution, whose error is below `tol` if GMRES has converged."""
+        solution, error = self._solved(z, vector[self._order], guess[self._order], tol, is_relative=False)
+        return Solution(solution[self._places], error)
+
+    def _solved(self, z: complex, vector: Array, guess: Array, tol: float, is_relative: bool) -> Solution:
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        kind = np.result_type(z, vector, guess, self.matrix.dtype)
-        factors = Factors((scipy.sparse.diags_array(z + self.damping) - self.approximation).astype(kind))
+        kind = np.result_type(z, vector, guess, self._matrix.dtype)
+        vector, solution = vector.astype(kind), guess.astype(kind)
 
         def image(x: Array) -> Array:
-            return factors(z * x - times_vector(self.matrix, x))
+            return self._sweep(z, kind)(z * x - times_vector(self._matrix, x))
 
-        target, operator = factors(vector.astype(kind)), LinearOperator(self.matrix.shape, image, dtype=kind)
-        solution = guess.astype(kind)
-        for _ in range(kernels.GMRES_RESTARTS):
-            size = float(np.linalg.norm(solution) or np.linalg.norm(target))
-            solution, unfinished = gmres(
-                operator, target, solution, rtol=0, atol=tol * size, restart=kernels.GMRES_BASIS, maxiter=1
-            )
-            if not unfinished:
+        operator, errors = LinearOperator(self._matrix.shape, image, dtype=kind), [np.inf]
+        for restart in range(kernels.GMRES_RESTARTS):
+            if len(self._levels.parts) == 1:
+                return Solution(self._sweep(z, kind)(vector), 0.0)
+            residual = self._sweep(z, kind)(vector - z * solution + times_vector(self._matrix, solution))
+            errors.append(float(np.linalg.norm(residual)))
+            allowed = tol * (float(np.linalg.norm(solution)) or errors[-1]) if is_relative else tol
+            is_stuck = restart > 2 and errors[-1] > errors[-3] / 2
+            if errors[-1] <= allowed or is_stuck or not np.isfinite(errors[-1]):
                 break
-        return solution, float(np.linalg.norm(target - image(solution)) / (np.linalg.norm(solution) or 1))
+            change, is_unfinished = gmres(
+                operator, residual, rtol=0, atol=allowed / 2, restart=kernels.GMRES_BASIS, maxiter=1
+            )
+            solution += change
+            if is_unfinished:
+                self._improve()
+        return Solution(solution, errors[-1])
 
     def read_at(
-        self, points: Array, vector: Array, covector: Array, tol: float, tick: Callable[[], None]
-    ) -> tuple[Array, float, list[Array]]:
-        """Return `covector` @ x(z) at all `points`, the relative error of these values, and the solutions it computed.
+        self, points: Array, vector: Array, covector: Array, allowed: Callable[[Array], Array], tick: Callable[[], None]
+    ) -> Readings:
+        """Return `covector` @ x(z) at all `points`. `allowed` gives the error that each of such values may have.
 
         Each round runs GMRES at the point where the span of the earlier solutions leaves the largest residual. It stops
-        when two rounds in a row have changed the values by less than `tol` times the largest.
+        when two rounds in a row have changed the values by less than is allowed.
         """
+        vector, covector, matrix = vector[self._order], covector[self._order], self._matrix
         basis, images = np.zeros((2, 0, len(vector)), dtype=complex)
-        scales = 1 / (np.abs(self.matrix.diagonal()) + self.damping.max() + np.abs(points).max() / 100)
+        scales = 1 / (np.abs(matrix.diagonal()) + np.abs(points).max() / 10)
         values, coefficients, waiting = np.zeros(len(points), complex), np.zeros((len(points), 0)), np.ones(len(points))
         solutions: list[Array] = []
-        changes, unsolved, chosen = [np.inf] * 2, 0.0, len(points) // 2
-        while waiting.any() and max(changes[-2:]) > tol and len(solutions) < kernels.MOST_REDUCED_BASIS_SOLUTIONS:
-            solution, residual = self.solve(points[chosen], vector, coefficients[chosen] @ basis, tol / 30)
-            solutions.append(solution)
-            waiting[chosen], unsolved, direction = 0, max(unsolved, residual), solution
+        changes, unsolved = [np.inf] * 2, 0.0
+        strictness = allowed(np.ones(len(points)))
+        tol, chosen = (
+            float(strictness.min()) / kernels.FINER_THAN_THE_VALUES,
+            int(np.median(np.flatnonzero(strictness == strictness.min()))),
+        )
+        while waiting.any() and max(changes[-2:]) > 1 and len(solutions) < kernels.MOST_REDUCED_BASIS_SOLUTIONS:
+            solution, error = self._solved(points[chosen], vector, coefficients[chosen] @ basis, tol, is_relative=True)
+            solutions.append(solution[self._places])
+            waiting[chosen], direction, size = 0, solution, float(np.linalg.norm(solution)) or 1.0
+            unsolved = max(unsolved, error / size / tol / kernels.FINER_THAN_THE_VALUES)
             for _ in range(2):
                 direction = direction - (basis @ direction.conj()).conj() @ basis
             length = np.linalg.norm(direction)
-            if length > round_off.ARITHMETIC * np.linalg.norm(solution):
+            if length > round_off.ARITHMETIC * size:
                 basis = np.vstack([basis, direction / length])
-                images = np.vstack([images, times_vector(self.matrix, basis[-1])])
+                images = np.vstack([images, times_vector(matrix, basis[-1])])
             coefficients, residuals = _least_residuals(basis * scales, images * scales, vector * scales, points)
             before, values = values, coefficients @ (basis @ covector)
-            changes.append(np.abs(values - before).max() / (np.abs(values).max() or 1))
-            chosen = int((waiting * (residuals + 1e-300)).argmax())
+            limits = np.maximum(allowed(values), 1e-300)
+            changes.append(float((np.abs(values - before) / limits).max()))
+            chosen = int((waiting * (residuals / strictness + 1e-300)).argmax())
             tick()
-        return values, unsolved + (max(changes[-2:]) if waiting.any() else 0.0), solutions
+        return Readings(values, unsolved + (max(changes[-2:]) if waiting.any() else 0.0), solutions)
 
 
 def _least_residuals(basis: Array, images: Array, vector: Array, points: Array) -> tuple[Array, Array]:

@@ -17,14 +17,18 @@ from pmtn.tuning import kernels
 class Factors:
     """A sparse LU factorization, which returns matrix^-1 v when called on v.
 
-    Its ordering suits the symmetric sparsity pattern of a generator.
+    Its ordering suits the symmetric sparsity pattern of a generator. With `drop` it is incomplete, and leaves out
+    entries that are smaller than this in their column.
     """
 
-    def __init__(self, matrix: Sparse) -> None:
-        from scipy.sparse.linalg import splu
+    def __init__(self, matrix: Sparse, drop: float = 0.0) -> None:
+        from scipy.sparse.linalg import spilu, splu
 
-        options = {"SymmetricMode": True}
-        self._factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+        if drop:
+            self._factors = spilu(matrix.tocsc(), drop_tol=drop, drop_rule="basic", **options)
+        else:
+            self._factors = splu(matrix.tocsc(), **options)
         self.entries: int = self._factors.nnz
 
     def __call__(self, vector: Array) -> Array:

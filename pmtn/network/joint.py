@@ -88,6 +88,28 @@ class Joint(ABC):
     def as_dense(self) -> "Dense": ...
 
 
+class Flat(Joint):
+    """A joint state whose entries are one vector."""
+
+    @property
+    @abstractmethod
+    def vector(self) -> Array: ...
+
+    @abstractmethod
+    def with_vector(self, vector: Array) -> Self: ...
+
+    @property
+    def bonds(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def size(self) -> int:
+        return self.vector.size
+
+    def norm(self) -> float:
+        return float(np.linalg.norm(self.vector))
+
+
 @dataclass(frozen=True, eq=False)
 class Chain(Joint):
     """A matrix product state: the system's tensor, which carries the norm, then a right-canonical one per site."""
@@ -162,7 +184,7 @@ class Chain(Joint):
 
 
 @dataclass(frozen=True, eq=False)
-class Dense(Joint):
+class Dense(Flat):
     """The whole vector as one array with the legs (site, ..., site, system)."""
 
     sites: tuple[Site, ...]
@@ -173,15 +195,11 @@ class Dense(Joint):
         return cls(tuple(sites), reduce(np.multiply.outer, [*(site.vectors.initial for site in sites), system]))
 
     @property
-    def bonds(self) -> tuple[int, ...]:
-        return ()
+    def vector(self) -> Array:
+        return self.tensor.reshape(-1)
 
-    @property
-    def size(self) -> int:
-        return self.tensor.size
-
-    def norm(self) -> float:
-        return float(np.linalg.norm(self.tensor))
+    def with_vector(self, vector: Array) -> Self:
+        return type(self)(self.sites, vector.reshape(self.tensor.shape))
 
     def _moments(self) -> Array:
         size = self.tensor.shape[-1]

@@ -153,6 +153,11 @@ class Site(ABC):
         """Whether the user's cutoffs keep the site from growing."""
         return not self.is_open
 
+    @property
+    def hierarchy_levels(self) -> Array | None:
+        """The level of each basis state, if the site is a hierarchy whose level 0 is its state at rest."""
+        return None
+
     def holding_initial_state(self, budget: Budget) -> Self:
         """Return the site with enough levels to hold its initial state within `budget`."""
         return self

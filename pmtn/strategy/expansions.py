@@ -50,6 +50,8 @@ def _target(
     commuting = max(commuting, transitions.CONSTANT_COUPLING * anticommuting)
     strength = commuting * max(commuting, anticommuting / 2) * len(component.channels) ** 2
     has_transient = component.is_lead and plan.kind == "evolve" and not plan.settles
+    is_long = not (plan.settles or component.is_lead) and scales.frequency * scales.horizon > transitions.LONG_RUN
+    has_other_needs = constraints.serves or constraints.needs_pseudomodes or component.anomalous
     return Target(
         horizon=scales.horizon * (2 if component.anomalous else 1),  # An anomalous part depends on t + t'.
         frequency=scales.frequency,
@@ -60,6 +62,7 @@ def _target(
         terminator=not component.anomalous,
         settles=plan.settles,
         earliest=float(np.diff(plan.branches[-1].times[:2]).min(initial=math.inf)) if has_transient else math.inf,
+        is_known_by_lines=(plan.is_steady_state or is_long) and not (has_other_needs or problem.model.is_lattice),
     )
 
 
@@ -79,17 +82,18 @@ def chosen_modes(
 ) -> tuple[tuple[Modes, ...], float]:
     """Return the modes of each component, and the estimated error in the state from all of them."""
     known: dict[tuple[int, Target], tuple[Modes, float]] = {}  # Several baths often share an environment.
-    all_modes: list[Modes] = []
-    errors = []
-    for number, (component, target) in enumerate(zip(problem.model.components, targets, strict=True)):
+    chosen: dict[int, tuple[Modes, float]] = {}
+    components = problem.model.components
+    # The strongest lead needs the most exponents, whose rates may then serve the others.
+    for number in sorted(range(len(components)), key=lambda n: -components[n].noise if components[n].is_lead else 0):
+        component, target = components[number], targets[number]
         environment = component.environment
         _require_expandable(component, replace(target, tol=problem.tol))
         before = None if coarser is None else coarser.modes[number]
         before = before if isinstance(before, Reduction) else None
         reached = math.inf if before is None else before.precision
         if (prepared := reducing.prepared_reduction(problem, constraints, component, scales, reached)) is not None:
-            all_modes.append(prepared)
-            errors.append(prepared.fit_error)
+            chosen[number] = prepared, prepared.fit_error
             continue
         # A prepared reduction may have been ahead of the passes.
         target = replace(target, tol=min(target.tol, reached / passes.REFINEMENT))
@@ -97,7 +101,7 @@ def chosen_modes(
             if isinstance(environment, Pseudomodes) and may_be_fitted(problem, constraints, environment):
                 known[key] = with_fitted_dissipatons(environment, target)
             else:
-                known[key] = choose_modes(environment, target)
+                known[key] = choose_modes(environment, target, [modes for modes, _ in known.values()])
         modes, error = known[key]
         if _suits_physical_modes(problem, constraints, number, modes, scales, coarser):
             assert isinstance(environment, Environment)
@@ -112,9 +116,9 @@ def chosen_modes(
             if reducing.can_reduce(problem, component, modes):
                 terms = reducing.terms_to_reduce(modes, scope, target.tol, before)
                 modes = reduced(modes, terms, scope, target.tol, error, before) if terms.size else modes
-        all_modes.append(modes)
-        errors.append(error)
-    return tuple(all_modes), _joint_error(problem, errors)
+        chosen[number] = modes, error
+    all_modes = tuple(chosen[number][0] for number in range(len(components)))
+    return all_modes, _joint_error(problem, [error for _, error in chosen.values()])
 
 
 def _suits_physical_modes(

@@ -24,7 +24,12 @@ def level_tol(
         return leak
     # In a steady state a leak adds up for as long as the system takes to relax, which may be far beyond the horizon.
     widths = [width for target in targets for width in target.resonances.widths]
-    return leak * min(2 * min(widths, default=math.inf) * scales.horizon, 1.0)
+    rate = 2 * min(widths, default=math.inf)
+    if problem.plan.is_steady_state and problem.model.lead_channels and widths:
+        # Most of the leak does not act on a process that is slower than tunnelling, such as the flip of a spin.
+        slowest = min(target.strength / 2 / max(target.resonances.weights, default=1e-300) for target in targets)
+        return leaks.STEADY_LEAD_LEAK * leak * scales.horizon * math.sqrt(rate * min(rate, slowest or rate))
+    return leak * min(rate * scales.horizon, 1.0)
 
 
 def allowed_leak(rates: Sequence[tuple[float, float]], levels: int, horizon: float, error: float) -> float:

@@ -1,10 +1,12 @@
 """Telling the user how long work will take: a bar on a terminal, and notices that also reach a log file."""
 
+import itertools
 import logging
 import math
 import sys
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -19,6 +21,7 @@ BAR_AFTER = 2.0  # seconds of work before a terminal shows the bar
 FIRST_NOTICE_AFTER = 4.0  # seconds of work before the first notice
 WORTH_A_NOTICE = 15.0  # seconds that must remain for a notice to be given
 _LONGEST_SILENCE = 600.0  # seconds between two notices
+_STEPS_TO_HALFWAY = 20
 
 
 def checked_progress(progress: object) -> bool | None:
@@ -97,6 +100,11 @@ class Progress:
             self._bar.set_description(task.name, False)
             self._bar.reset()
         self._bar.update(int(1000 * done) - self._bar.n)
+
+    def creeping(self, task: Task, start: float, end: float) -> Callable[[], None]:
+        """Return what to call after each of an unknown number of steps, which take `task` from `start` to `end`."""
+        steps = itertools.count(1)
+        return lambda: self.show(task, end - (end - start) * _STEPS_TO_HALFWAY / (_STEPS_TO_HALFWAY + next(steps)))
 
     def _remaining(self) -> float | None:
         """Estimate the seconds that remain from the pace since the last call, or return None if that is not known."""

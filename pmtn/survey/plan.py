@@ -61,6 +61,11 @@ class Plan:
         return replace(self, branches=(*self.branches[:-1], replace(self.branches[-1], times=times)))
 
     @property
+    def is_steady_state(self) -> bool:
+        """Whether nothing is asked for but the steady state."""
+        return self.settles and self.period is None and self.kind == "evolve"
+
+    @property
     def offsets(self) -> Array:
         """The number of outputs before each branch, and in all."""
         return np.cumsum([0, *(len(branch.times) for branch in self.branches)])

@@ -84,7 +84,8 @@ def resonances_of(problem: Problem, targets: list[Target]) -> list[Resonances]:
     lines: dict[int, Array] = defaultdict(lambda: np.zeros((6, 0)))
     dephasing: dict[int, float] = defaultdict(float)
     levels: dict[int, set[tuple[float, float]]] = defaultdict(set)
-    for states in eigenstates_of(problem.model, problem.schedule, problem.plan.period):
+    all_states = list(eigenstates_of(problem.model, problem.schedule, problem.plan.period))
+    for states in all_states:
         processes = {n: list(_processes(states, n, components[n], targets[n])) for n in states.couplings}
         pauli = _PauliEquation(states, [(p, floors[n]) for n, own in processes.items() for p in own], targets[0])
         for number, own in processes.items():
@@ -96,19 +97,34 @@ def resonances_of(problem: Problem, targets: list[Target]) -> list[Resonances]:
     floor_of = {id(part.environment): floor for part, floor in zip(components, floors, strict=True)}
     shared = {}
     for key, found in lines.items():
-        frequencies, widths, weights = map(tuple, _with_sidebands(_most_sensitive(found)).tolist())
+        chosen, are_all = _most_sensitive(found)
+        frequencies, widths, weights = map(tuple, _with_sidebands(chosen).tolist())
         shared[key] = Resonances(
-            frequencies, widths, weights, dephasing[key], floor_of[key], tuple(sorted(levels[key]))
+            frequencies,
+            widths,
+            weights,
+            dephasing[key],
+            floor_of[key],
+            tuple(sorted(levels[key])),
+            are_all=are_all and len(all_states) == 1,
+            carries_heat=problem.plan.settles and not _is_closed_at_one_temperature(problem, same_mu=True),
         )
     return [shared.get(id(part.environment), Resonances()) for part in components]
 
 
+def _is_closed_at_one_temperature(problem: Problem, same_mu: bool) -> bool:
+    model = problem.model
+    mus = {getattr(part.environment, "mu", None) for part in model.components if part.is_lead and same_mu}
+    is_closed = not model.drives and not model.system.lindblad
+    return is_closed and len({part.environment.beta for part in model.components}) == 1 and len(mus) < 2
+
+
 def _thermal_floor(problem: Problem, component: Component, target: Target) -> float:
     """Bosons bridge any gap in the end, with enough quanta. A level outside a lead's band keeps its filling."""
-    plan, parts = problem.plan, problem.model.components
-    is_closed = not problem.model.drives and not problem.model.system.lindblad
-    betas = {part.environment.beta for part in parts}
-    if not (plan.settles and is_closed and len(betas) == 1 and is_fitted(component.environment)):
+    plan = problem.plan
+    if not (
+        plan.settles and _is_closed_at_one_temperature(problem, same_mu=False) and is_fitted(component.environment)
+    ):
         return 0.0
     if not (plan.thermalizes if component.is_lead else component.is_real and component.environment.has_spectrum):
         return 0.0
@@ -182,13 +198,14 @@ def _strongest_levels(process: _Process) -> set[tuple[float, float]]:
     }
 
 
-def _most_sensitive(lines: Array) -> Array:
+def _most_sensitive(lines: Array) -> tuple[Array, bool]:
+    """Return one of each group of lines, and whether the lines within each group overlap."""
     order = np.argsort(lines[0], kind="stable")
     gaps = np.diff(lines[0, order]) > np.minimum(lines[2, order][1:], lines[2, order][:-1]) / 2
     groups = np.split(order, 1 + np.flatnonzero(gaps)) if len(order) else []
-    if len(groups) > tuning.MOST_LINES or len(order) > 4 * tuning.MOST_LINES:
-        groups = np.array_split(order, tuning.MOST_LINES)
-    return lines[:, [group[lines[3, group].argmax()] for group in groups]]
+    are_all = len(groups) <= tuning.MOST_LINES and len(order) <= 4 * tuning.MOST_LINES
+    groups = groups if are_all else np.array_split(order, tuning.MOST_LINES)
+    return lines[:, [group[lines[3, group].argmax()] for group in groups]], are_all
 
 
 def _with_sidebands(lines: Array) -> Array:

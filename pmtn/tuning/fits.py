@@ -69,6 +69,33 @@ GOLDEN_RULE_FREQUENCIES = 48
 # spoils the earliest heat currents.
 FIRST_CURRENT_TIME = 1e-2
 
+# --- Fits in the half plane; set by audit.py ---
+
+# A steady state is fitted there if C(t) needs more panels than this. More sample for longer, and give longer fits.
+PANELS_OF_A_RINGING_BATH = 100
+# The grid begins at this multiple of the highest frequency, and its resolution rises by this ratio.
+COARSEST_RESOLUTION = 30.0
+RESOLUTION_RATIO = 3.0
+# It rises where G bends by more than this share and that changes the state by more than this, at up to so many points.
+SMOOTH_BEND = 2e-3
+FAINTEST_FEATURE = 1e-8
+MOST_FEATURES = 40
+# A line that is narrower than this share of its frequency is compared with the spectrum on the real axis.
+SHARP_LINE = 0.03
+# The share of a line's wing that acts in second order. More costs exponents, and less costs passes.
+WING_WEIGHT = 0.3
+# A relative error of G counts at least and at most so much, away from the lines. The first keeps a fit from running
+# wild where nothing probes it.
+WEIGHT_OF_THE_SHAPE = 1e-3
+HIGHEST_WEIGHT = 1.0
+# A new pole starts this factor from the worst point, so that it differs from all others, and all move so many times.
+FIRST_GUESS_OF_A_POLE = 1.03
+RELOCATIONS = 2
+# Bound states are sought up to so many times a lead's frequency from mu, and are held on both sides at this relative
+# distance, since the fit moves them.
+BANDS_WITHIN = 30.0
+SPREAD_OF_A_BOUND_STATE = 1e-3
+
 # --- Singular baths, compression and regularization ---
 
 # A regularizing rate is at least so many times the rates that it must leave alone. More is more exact, and stiffer.

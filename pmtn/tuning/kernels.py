@@ -99,6 +99,26 @@ ZIP_UP_REFINEMENT = 3.0
 
 # --- Linear solvers.
 
+# A hierarchy is factorized as a whole while no level has more unknowns. A higher value iterates less often.
+WIDEST_FACTORIZED_LEVEL = 600
+
+# It is factorized as a whole up to so many unknowns, once GMRES has needed a restart.
+LARGEST_WHOLE_FACTORIZATION = 5000
+
+# The incomplete factors of a level leave out entries below the first share, and after a restart below the second. Lower
+# shares save iterations, and take longer to factorize.
+FIRST_DROP = 3e-3
+LAST_DROP = 2e-4
+# Beyond level 2 both are higher by this factor, since a deep level has few fast modes and much fill.
+DEEP_DROP = 15.0
+
+# The shares of the golden-rule rates into the next and into the previous level by which the preconditioner damps one.
+DAMPING_FROM_ABOVE = 1.0
+DAMPING_FROM_BELOW = 0.5
+
+# The solutions from which a spectrum is read are so many times more accurate than its values.
+FINER_THAN_THE_VALUES = 30.0
+
 # The number of GMRES iterations between restarts. A higher value converges more surely, but costs memory.
 GMRES_BASIS = 70
 

@@ -44,3 +44,5 @@ SMALLEST_LEAK = 0.1
 # Their leak over the precision; and that of a resolvent over the former.
 LEAD_LEAK = 3.0
 RESOLVENT_LEAK = 0.2
+# In a steady state, the leak over one lifetime of the levels is this share of the first.
+STEADY_LEAD_LEAK = 0.2

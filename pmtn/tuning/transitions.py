@@ -3,6 +3,8 @@
 # A fit is held to the true spectrum on so many lines at most, and checked on so many levels of a lead.
 MOST_LINES = 32
 MOST_CHECKED_LEVELS = 4
+# Beyond so many radians of the system's motion, a bosonic bath is fitted by its transform instead of by C(t).
+LONG_RUN = 1000.0
 # A spectrum counts as at least this share of the bath's typical one, since a fit has too few digits below that.
 FAINTEST_SPECTRUM = 1e-9
 # The thermal spectrum that is added in equilibrium, as a share of the error allowed in the spectrum as a whole.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -38,7 +37,7 @@ def _attempts(request: Request, omegas: Array, shown: Progress) -> Iterator[Atte
         if not isinstance(engine, LeadEngine):
             yield Attempt(None, 0.0)
             return
-        tick = partial(shown.show, _TASK, 1 - 0.7**number)
+        tick = shown.creeping(_TASK, 1 - 0.7**number, 1 - 0.7 ** (number + 1))
         steady, unsettled = settled_state(engine, 0.0, None, tick, from_two_starts=not number)
         insertion = engine.embedding.insertion(request.b, one) + engine.embedding.insertion(one, request.b)
         resolved, unsolved, size = engine.resolvent(steady.acted(insertion), request.a, omegas, tick)

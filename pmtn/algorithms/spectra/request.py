@@ -27,7 +27,7 @@ _ROUND_OFF = 1e-12
 class Request:
     """The spectrum of <a(tau) b(0)>, where both operators have the norm 1.
 
-    The last of `omegas` are added to the user's, and show the background between the lines.
+    The last of `omegas` are `added` to the user's, and show the background between the lines up to `frequency`.
     """
 
     model: Dynamics
@@ -38,6 +38,8 @@ class Request:
     period: float | None
     schedule: Schedule
     scales: Scales
+    frequency: float
+    added: int = len(_BACKGROUND)
 
     @classmethod
     def of(cls, model: Dynamics, a: Array, b: Array, omegas: Array, tol: float, period: float | None) -> "Request":
@@ -47,11 +49,13 @@ class Request:
         scales = replace(scales, frequency=max(scales.frequency, schedule.splitting))
         scales = Scales(settling_time(model, scales), scales.frequency, scales.norms)
         frequency = scales.frequency or steady_states.SETTLING_TIMES / scales.horizon
-        return cls(model, a, b, np.append(omegas, frequency * _BACKGROUND), tol, period, schedule, scales)
+        return cls(model, a, b, np.append(omegas, frequency * _BACKGROUND), tol, period, schedule, scales, frequency)
 
-    @property
-    def frequency(self) -> float:
-        return float(self.omegas[-1] / _BACKGROUND[-1])
+    def thinned(self) -> "Request":
+        """Return it for a few of its frequencies, which show about what all of them need."""
+        own = np.sort(self.omegas[: -self.added])
+        own = own[np.unique(np.linspace(0, len(own) - 1, min(len(own), 3)).astype(int))]
+        return replace(self, omegas=np.append(own, self.omegas[-self.added :][2::5]), added=3)
 
     @property
     def is_mirrored(self) -> bool:
@@ -86,12 +90,12 @@ class Request:
         return complete(Run(Problem.of(self.model, plan, tol, method)), progress)
 
     def background(self, values: Array) -> float:
-        return float(np.quantile(np.abs(values[-len(_BACKGROUND) :]), 0.75))
+        return float(np.quantile(np.abs(values[-self.added :]), 0.75))
 
     def misses(self, values: Array, errors: Array) -> Array:
         """Return the error at each of the user's frequencies, over what is allowed there."""
         allowed = self.tol * np.maximum(np.abs(values), self.background(values)) + _ROUND_OFF / self.frequency
-        return np.nan_to_num(errors / allowed, nan=np.inf)[: -len(_BACKGROUND)]
+        return np.nan_to_num(errors / allowed, nan=np.inf)[: -self.added]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,42 +7,39 @@ the term -i n W, and the average over a period is the harmonic 0.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
+from functools import reduce
 
 import numpy as np
 import scipy.sparse
 
 from pmtn.accuracy.refinement import Attempt, refined
+from pmtn.algorithms.spectra.linear_solvers import Factorized, Iterated, TooLarge
 from pmtn.algorithms.spectra.request import Answer, Request
 from pmtn.algorithms.steady_states import settled_state
 from pmtn.engines.engine import Engine
 from pmtn.engines.factory import new_engine
 from pmtn.engines.threads import BlasThreads
-from pmtn.linalg.resolvent import Factors, shifted_solutions
 from pmtn.methods.choices import Exact
 from pmtn.network import superoperators
+from pmtn.network.equations import Equations, hierarchy_levels, unknowns_solved_exactly
 from pmtn.network.joint import Dense
 from pmtn.network.liouvillian import kronecker_sum, site_operators
-from pmtn.network.site import Site
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints
 from pmtn.support import round_off
 from pmtn.support.errors import warn_accuracy
 from pmtn.support.legendre import PanelRule
 from pmtn.support.progress import Progress, Task
-from pmtn.support.types import Array, Sparse
+from pmtn.support.types import Array
 from pmtn.survey.plan import Branch
-from pmtn.tuning import passes
+from pmtn.tuning import leaks, passes
 from pmtn.tuning import steady_states as tuning
 
 _RULE = PanelRule(12)
-_WATCHED_FREQUENCIES = 64  # Their solutions decide which levels to add.
 _TASK = Task("spectrum", "loosen tol, or ask for fewer frequencies")
-
-
-class _TooLarge(Exception):
-    pass
 
 
 def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | None:
@@ -50,7 +47,7 @@ def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | N
     try:
         with Progress(progress, _TASK) as shown, BlasThreads():
             answer, settings = refined(_attempts(request, shown)).answer
-    except _TooLarge:
+    except TooLarge:
         return None
     _watch_given_cutoffs(request, settings)
     return answer
@@ -63,9 +60,9 @@ def _attempts(request: Request, shown: Progress) -> Iterator[Attempt[tuple[Answe
     coarser, lifetime = None, 0.0
     for number, strategy in enumerate(request.finer_strategies(problem, Constraints(may_be_sparse=False), horizon)):
         harmonics = 0 if request.period is None else int(tuning.FIRST_HARMONICS * 1.5**number)
-        resolvent = _Resolvent(request, new_engine(problem, strategy), harmonics, is_first=not number)
+        tick = shown.creeping(_TASK, 1 - 0.7**number, 1 - 0.7 ** (number + 1))
+        resolvent = _Resolvent(request, new_engine(problem, strategy), harmonics, not number, tick)
         values, lifetime = resolvent.converged(lifetime)
-        shown.show(_TASK, 1 - 0.7 ** (number + 1))
         errors = np.full(len(values), np.inf) if coarser is None else share * np.abs(values - coarser)
         errors = np.maximum(errors, strategy.settings.expansion_error * np.abs(values))
         miss = math.inf if coarser is None else request.misses(values, errors).max(initial=0)
@@ -92,23 +89,38 @@ class _Solution:
     variance: float
 
 
+class _Stage(Enum):
+    """The hierarchy grows first for the steady state, and then for a rough spectrum if that is cheaper."""
+
+    STEADY = auto()
+    ROUGH = auto()
+    FINAL = auto()
+
+
 class _Resolvent:
     """The resolvent for one strategy. Its vectors have the legs (all sites, harmonic, system)."""
 
-    def __init__(self, request: Request, engine: Engine, harmonics: int, is_first: bool) -> None:
+    def __init__(
+        self, request: Request, engine: Engine, harmonics: int, is_first: bool, tick: Callable[[], None]
+    ) -> None:
         self._request, self._harmonics, self._size = request, harmonics, request.a.size
-        self._engine, self._fill = engine, tuning.FIRST_FILL
+        self._engine, self._fill, self._tick = engine, tuning.FIRST_FILL, tick
         self._sites = tuple(engine.first_sites())
-        self._require_small()
+        self._is_factorized()
         if is_first:  # This refuses a model that has no single steady state.
-            self._sites = settled_state(engine, 0.0, request.period, lambda: None)[0].sites
+            self._sites = settled_state(engine, 0.0, request.period, tick)[0].sites
         self._free, *self._couplings = self._system_terms()
 
-    def _require_small(self) -> None:
-        site_states = math.prod(site.dimension for site in self._sites)
-        size = min(site_states * self._size * (2 * self._harmonics + 1), 10**9)
-        if self._fill * size**tuning.FILL_POWER > tuning.LARGEST_FACTORS:
-            raise _TooLarge
+    def _is_factorized(self) -> bool:
+        """Return whether the generator is small enough to be factorized, or raise if it cannot be solved at all."""
+        site_states, width = math.prod(site.dimension for site in self._sites), self._size * (2 * self._harmonics + 1)
+        if unknowns_solved_exactly(self._sites, width) or not self._sites:
+            if self._fill * min(site_states * width, 10**9) ** tuning.FILL_POWER > tuning.LARGEST_FACTORS:
+                raise TooLarge
+            return True
+        if site_states > tuning.MOST_RESOLVENT_STATES or site_states * width > tuning.LARGEST_RESOLVENT:
+            raise TooLarge
+        return width * np.bincount(hierarchy_levels(self._sites)).max() <= tuning.WIDEST_FACTORIZED_SPECTRUM
 
     def _system_terms(self) -> list[Array]:
         """Return the free generator and each coupling term, on the legs (harmonic, system)."""
@@ -134,56 +146,52 @@ class _Resolvent:
 
     def converged(self, lifetime: float) -> tuple[Array, float]:
         """Return the spectrum once the levels suffice for lines that last `lifetime`, and the lifetime it shows."""
-        request, engine = self._request, self._engine
-        for only_steady in (True, False):
-            while True:
-                self._require_small()
-                solution = self._solve(only_steady)
-                if not only_steady:  # A line of width 1/lifetime has the wings variance / (lifetime detuning²).
+        engine = self._engine
+        for stage in _Stage:
+            request = self._request.thinned() if stage is _Stage.ROUGH else self._request
+            while stage is not _Stage.ROUGH or not self._is_factorized():
+                solution = self._solve(request, stage)
+                # A line of width 1/lifetime has the wings variance / (lifetime detuning²).
+                if stage is not _Stage.STEADY:
                     wings = request.background(solution.values) * request.frequency**2
                     lifetime = solution.variance / wings if wings > 1e-13 * request.frequency else 0.0
                 # Leaks add up for as long as a line lasts.
                 weight = np.sqrt(max(lifetime / engine.settings.scales.horizon, 1))
                 shape = [site.dimension for site in self._sites]
-                larger = engine.examine([Dense(self._sites, weight * solution.amplitudes.reshape(*shape, 1))]).larger
-                if not larger:
+                growth = engine.examine([Dense(self._sites, weight * solution.amplitudes.reshape(*shape, 1))])
+                is_dear = stage is _Stage.FINAL and not self._is_factorized()
+                if growth.excess <= leaks.TOLERATED_EXCESS * is_dear:
                     break
-                self._sites = tuple(larger.get(i, site) for i, site in enumerate(self._sites))
+                self._sites = tuple(growth.larger.get(i, site) for i, site in enumerate(self._sites))
         return solution.values, lifetime
 
-    def _generator(self, sites: tuple[Site, ...], trace: Array) -> Sparse:
-        """Return L with each harmonic's trace made to decay. That makes it invertible, and spares traceless vectors."""
-        free, operators = site_operators(sites)
-        pairs = [(free, np.eye(len(self._free))), (scipy.sparse.eye_array(len(trace), format="csr"), self._free)]
+    def _equations(self) -> Equations:
+        free, operators = site_operators(self._sites)
+        pairs = [(free, np.eye(len(self._free))), (scipy.sparse.eye_array(free.shape[0], format="csr"), self._free)]
         pairs += [(operator, self._couplings[term]) for term, operator in operators.items()]
-        first = int(np.abs(trace).argmax())
-        tracing = scipy.sparse.csr_array(np.eye(len(trace), 1, -first)) @ scipy.sparse.csr_array(trace[None])
-        levels = np.arange(self._size) < len(self._request.a)
-        draining = np.kron(np.eye(2 * self._harmonics + 1), np.outer(np.eye(self._size)[0], levels))
-        return kronecker_sum([*pairs, (tracing, -self._request.frequency * draining)]).astype(complex)
+        return Equations.on_sites(kronecker_sum(pairs), self._sites)
 
-    def _solve(self, only_steady: bool) -> _Solution:
-        request, one = self._request, np.eye(len(self._request.a))
-        trace: Array = np.ones(1)
-        for site in self._sites:
-            trace = np.kron(trace, site.matrices.trace)
-        generator, shape = self._generator(self._sites, trace), (len(trace), 2 * self._harmonics + 1, self._size)
-        source = np.zeros(shape, dtype=complex)
-        source[np.abs(trace).argmax(), self._harmonics, 0] = -request.frequency
-        factors = Factors(generator)
-        steady, self._fill = factors(source.ravel()).reshape(shape), factors.entries / source.size**tuning.FILL_POWER
+    def _solve(self, request: Request, stage: _Stage) -> _Solution:
+        one, is_factorized = np.eye(len(self._request.a)), self._is_factorized()
+        equations, trace = self._equations(), reduce(np.kron, (site.vectors.trace for site in self._sites), np.ones(1))
+        shape, first = (len(trace), 2 * self._harmonics + 1, self._size), np.eye(self._size)[0]
+        # Each harmonic's trace is made to decay. That makes the generator invertible, and spares traceless vectors.
+        drain = request.frequency * np.kron(np.eye(shape[1]), np.outer(first, np.arange(self._size) < len(one)))
+        source = equations.placing @ (request.frequency * np.kron(np.eye(shape[1])[self._harmonics], first))
+        solver = Factorized(equations.drained(drain)) if is_factorized else Iterated(equations, drain)
+        steady = solver.steady(source, self._engine.settings.precision).reshape(shape)
+        self._fill = solver.entries / source.size**tuning.FILL_POWER or self._fill
         amplitudes, values, variance = np.linalg.norm(steady, axis=(1, 2)), np.zeros(len(request.omegas), complex), 0.0
         sides = [(request.a, (request.b, one), -1j), (request.b, (one, request.a), 1j)]
-        for readout, action, sign in [] if only_steady else sides[: 2 - request.is_mirrored]:
+        for readout, action, sign in [] if stage is _Stage.STEADY else sides[: 2 - request.is_mirrored]:
             start = self._fluctuation(steady, trace, action)
             covector = np.zeros(shape, dtype=complex)
             covector[:, self._harmonics] = np.outer(trace, superoperators.to_vector(readout.conj().T).conj())
             variance, size = abs(np.sum(covector * start)), np.linalg.norm(np.tensordot(trace, start, 1))
-            tol = max(1e-5 * self._engine.settings.precision, 1e-13)
-            for places, basis, coefficients in shifted_solutions(generator, start.ravel(), sign * request.omegas, tol):
-                values[places] += covector.ravel() @ basis @ coefficients
-                some = (basis @ coefficients[:, :: 1 + len(places) // _WATCHED_FREQUENCIES]).reshape(len(trace), -1)
-                amplitudes = np.maximum(amplitudes, self._weights(some, trace, float(size) / request.frequency))
+            accuracy = self._engine.settings.precision if stage is _Stage.FINAL else tuning.ROUGH_SPECTRUM
+            own, solutions = solver.read_at(request, sign, start.ravel(), covector.ravel(), accuracy, self._tick)
+            values += own
+            amplitudes = np.maximum(amplitudes, self._weights(solutions, trace, float(size) / request.frequency))
         return _Solution(2 * values.real + 0j if request.is_mirrored else values, amplitudes, variance)
 
     def _weights(self, solutions: Array, trace: Array, smallest: float) -> Array:

@@ -32,6 +32,10 @@ class Resonances:
         A faint thermal spectrum that is added to Re G, so that levels which the bath cannot reach still thermalize.
     levels
         For a lead in equilibrium: the energy above mu and the squared coupling of a few of the system's levels.
+    are_all
+        Whether these are all of the transitions, and not only some that stand for many.
+    carries_heat
+        Whether heat flows through the bath in the steady state.
     """
 
     frequencies: tuple[float, ...] = ()
@@ -40,6 +44,8 @@ class Resonances:
     dephasing: float = 0.0
     thermal_floor: float = 0.0
     levels: tuple[tuple[float, float], ...] = ()
+    are_all: bool = False
+    carries_heat: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,8 +47,13 @@ class Samples:
         return cls.of_several(lambda times: np.asarray(correlation(times))[None], end, time_scale)[0]
 
     @classmethod
-    def of_several(cls, functions: Callable[[Array], Array], end: float, time_scale: float) -> tuple["Samples", ...]:
-        """Sample several functions on common panels. `functions` returns a row for each."""
+    def of_several(
+        cls, functions: Callable[[Array], Array], end: float, time_scale: float, most: float = np.inf
+    ) -> tuple["Samples", ...]:
+        """Sample several functions on common panels. `functions` returns a row for each.
+
+        If more than about `most` panels would be needed, the samples end early.
+        """
         time_scale = min(time_scale, end)
         triplings = np.arange(np.log(end / time_scale / 8) / np.log(3))
         edges = np.union1d(np.linspace(0, end, 9), time_scale * 3.0**triplings)
@@ -67,13 +72,19 @@ class Samples:
             unresolved = (errors > round_off.ACCUMULATED) & ~is_noise
             unresolved &= ends - starts > np.where(starts == 0, fits.SHORTEST_PANEL * time_scale, 1e-6 * starts)
             unresolved &= sum(map(len, done_starts)) + 2 * len(starts) < fits.MOST_TIME_PANELS
+            if (
+                sum(map(len, done_starts)) + 2 * len(starts) > most
+                and (late := unresolved & (starts > time_scale)).any()
+            ):
+                end = min(end, float(starts[late].min()))
+            unresolved &= starts < end
             done_starts.append(starts[~unresolved])
             done_values.append(values[:, ~unresolved])
             starts, ends, parent_errors = starts[unresolved], ends[unresolved], np.tile(errors[unresolved], 2)
             cuts = np.where(starts == 0, ends / 3, (starts + ends) / 2)
             starts, ends = np.concatenate([starts, cuts]), np.concatenate([cuts, ends])
         starts = np.concatenate(done_starts)
-        order = np.argsort(starts)
+        order = np.argsort(starts)[: np.count_nonzero(starts < end)]
         edges = np.append(starts[order], end)
         found = []
         for row, values in enumerate(np.concatenate(done_values, axis=1)[:, order]):

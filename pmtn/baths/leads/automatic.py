@@ -1,16 +1,19 @@
 """The exponents that the solver takes for a lead."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 from pmtn.baths.expansions.resonances import ResonanceRows
+from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.golden_rule import GoldenRule
 from pmtn.baths.leads.environments import LeadEnvironment
 from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.baths.leads.fitting import LeadFit, LeadSearch
 from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.leads.thermal_filling import filling_error
+from pmtn.baths.line_fits import line_fit
 from pmtn.baths.target import Target
 from pmtn.support.parameters import derived
 from pmtn.tuning import fits
@@ -33,7 +36,7 @@ def _searches(source: LeadStage) -> dict[tuple[float, float, bool, float], _Prep
     return {}
 
 
-def search_for(lead: LeadStage, target: Target) -> _Prepared:
+def _search_for(lead: LeadStage, target: Target) -> _Prepared:
     """Return the search for a lead's exponents. Similar runs, as in a sweep of the bias, share one."""
     source = lead.around_mu if isinstance(lead, LeadEnvironment) else lead
     horizon = target.horizon
@@ -48,14 +51,29 @@ def search_for(lead: LeadStage, target: Target) -> _Prepared:
     return known[key]
 
 
-def lead_exponents(lead: LeadStage, target: Target) -> tuple[LeadExponents, float]:
+def lead_golden_rule(lead: LeadStage, target: Target) -> GoldenRule:
+    if not (target.is_known_by_lines and isinstance(lead, LeadEnvironment)):
+        return _search_for(lead, target).golden_rule
+    return replace(_early_samples(lead.around_mu), horizon=target.horizon)
+
+
+@derived
+def _early_samples(lead: LeadEnvironment) -> GoldenRule:
+    time_scale = 1 / lead.frequency_scale
+    return GoldenRule(lead, Samples.of_several(lead.envelopes, 10 * time_scale, time_scale), lead.transforms)
+
+
+def lead_exponents(lead: LeadStage, target: Target, others: Sequence[LeadExponents]) -> tuple[LeadExponents, float]:
     """Return exponents for `lead`, and the error that they are estimated to cause in the state.
 
-    Given exponents are kept if they are few, or if no fewer will do.
+    Given exponents are kept if they are few, or if no fewer will do. `others` are those of the model's other leads.
     """
     if isinstance(lead, LeadExponents) and len(lead) <= fits.FEW_LEAD_TERMS:
         return lead, 0.0
-    prepared = search_for(lead, target)
+    if (rule := lead_golden_rule(lead, target)).exact is not None:
+        terms = line_fit(rule, target, [each.ladders[0] + 1j * each.origin for each in others])
+        return LeadExponents.of(LeadFit(terms.amplitudes, terms.rates, terms.error), lead, None), terms.error
+    prepared = _search_for(lead, target)
 
     def worst_filling(fit: LeadFit) -> float:
         errors = (
@@ -76,6 +94,6 @@ def lead_exponents(lead: LeadStage, target: Target) -> tuple[LeadExponents, floa
 
 
 def error_of_exponents(lead: LeadStage, exponents: LeadExponents, target: Target) -> float:
-    (rates, amplitudes), prepared = exponents.ladders, search_for(lead, target)
+    (rates, amplitudes), prepared = exponents.ladders, _search_for(lead, target)
     rates = rates + 1j * lead.origin
     return max(prepared.search.error(amplitudes, rates), prepared.rows(target).error(amplitudes, rates))

@@ -81,6 +81,12 @@ class LeadEnvironment(LeadStage):
         parts = self._integral()(times * self.frequency_scale).T
         return parts[1:3].conj() + parts[3:]
 
+    def transforms(self, points: Array) -> Array:
+        """Return the Laplace transforms of the `envelopes`."""
+        unit = self.frequency_scale
+        below, above = (self._integral().laplace_transform(z / unit).T / unit for z in (points, points.conj()))
+        return above[1:3].conj() + below[3:]
+
     @property
     def around_mu(self) -> "LeadEnvironment":
         """A lead with the same envelopes, shared by leads that differ only by a bias so that they share a fit."""
@@ -383,3 +389,6 @@ class Combined(LeadEnvironment):
 
     def envelopes(self, times: Array) -> Array:
         return np.sum([part.envelopes(times) for part in self.parts], axis=0)
+
+    def transforms(self, points: Array) -> Array:
+        return np.sum([part.transforms(points) for part in self.parts], axis=0)

@@ -7,7 +7,7 @@ exactly, so a long time costs no more than a short one.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -23,6 +23,7 @@ _TAYLOR_TERMS = 36
 _PANELS_TIMES_AT_ONCE = 2**15  # pairs of a panel and a time, to bound the memory
 _NARROW_PHASE = 0.5  # half-width times t, up to which a panel's own Gauss rule integrates the wave too
 _WORTH_MERGING = 24  # the number of narrow panels from which on gathering them into bins is faster
+_NEAR_A_PANEL = 3.0  # the sum of the distances from its ends, in half-widths, within which a pole spoils its Gauss rule
 
 
 def _taylor_matrix() -> Array:
@@ -140,6 +141,37 @@ class FourierIntegral:
             return total
         return total + _in_chunks(partial(self._on, ~narrow), times, (~narrow).sum())
 
+    def laplace_transform(self, points: Array) -> Array:
+        """Return the integrals of each function over z + i w, with a row for each of the `points` z, where Re z > 0."""
+        return _in_chunks(self._over_poles, 1j * points, len(self._starts))
+
+    @cached_property
+    def _gauss_rule(self) -> tuple[Array, Array]:
+        """The nodes (panel, node), and the weighted values there (panel and node, function)."""
+        starts, ends = self._panels.starts, self._panels.ends
+        values = self._panels.coefficients @ PANEL_RULE.polynomials(PANEL_RULE.nodes).T
+        values = values * (np.outer(ends - starts, PANEL_RULE.weights) / 2)[:, None]
+        return PANEL_RULE.points(starts, ends), values.transpose(0, 2, 1).reshape(-1, values.shape[1])
+
+    def _over_poles(self, poles: Array) -> Array:
+        """Return i times the integrals over pole - w. A panel near the pole gives Legendre functions Q_n."""
+        (nodes, weighted), starts, ends = self._gauss_rule, self._panels.starts, self._panels.ends
+        places = (2 * poles[:, None] - starts - ends) / (ends - starts)
+        pole, panel = np.nonzero(np.abs(places - 1) + np.abs(places + 1) < _NEAR_A_PANEL)
+        across = poles.real[:, None, None] - nodes
+        kernel = 1 / (across**2 + poles.imag[:, None, None] ** 2 + np.finfo(float).tiny)
+        kernel[pole, panel] = 0
+        flat = len(poles), len(weighted)
+        total = (kernel * across).reshape(flat) @ weighted - 1j * poles.imag[:, None] * (
+            kernel.reshape(flat) @ weighted
+        )
+        x, legendres = places[pole, panel], [np.log((poles[pole] - starts[panel]) / (poles[pole] - ends[panel]))]
+        legendres.append(x * legendres[0] - 2)
+        for n in range(1, PANEL_RULE.order - 1):
+            legendres.append(((2 * n + 1) * x * legendres[n] - n * legendres[n - 1]) / (n + 1))
+        np.add.at(total, pole, np.einsum("kp,pfk->pf", legendres, self._panels.coefficients[panel]))
+        return 1j * total
+
     def _merged(self, narrow: Array, times: Array, latest: float) -> Array:
         """Integrate the `narrow` panels, as of a long table, in bins that one Taylor series covers each."""
         starts, ends = self._panels.starts[narrow], self._panels.ends[narrow]
@@ -147,8 +179,7 @@ class FourierIntegral:
         bins, firsts, bin_of = np.unique((starts + ends) // (4 * half), return_index=True, return_inverse=True)
         centres = (2 * bins + 1) * half
         offsets = (PANEL_RULE.points(starts, ends) - centres[bin_of, None]) * latest
-        values = self._panels.coefficients[narrow] @ PANEL_RULE.polynomials(PANEL_RULE.nodes).T
-        values = values * (np.outer(ends - starts, PANEL_RULE.weights) / 2)[:, None]
+        values = self._gauss_rule[1].reshape(len(narrow), PANEL_RULE.order, -1)[narrow].transpose(0, 2, 1)
         moments = []
         for n in range(_TAYLOR_TERMS):
             moments.append((-1j) ** n * np.add.reduceat(values.sum(axis=2), firsts))

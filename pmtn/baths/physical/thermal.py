@@ -1,6 +1,7 @@
 """Environments that are a spectral density at a temperature."""
 
 import math
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -141,6 +142,15 @@ class Thermal(Spectral):
             parts = self._integral()(np.where(times > 0, phases, 1e-10))
             parts.real[times == 0, 0] = math.inf
         return parts[:, 0], parts[:, 1].conj()
+
+    def rotating_transform(self, sign: int) -> Callable[[Array], Array] | None:
+        """Return the Laplace transform of the emission (`sign` +1) or of the absorption, if the integrals give it."""
+        integral, unit = self._integral(), self.frequency_scale
+        if self._slow_tail():
+            return None
+        if sign > 0:
+            return lambda points: integral.laplace_transform(points / unit)[:, 0] / unit
+        return lambda points: integral.laplace_transform(points.conj() / unit)[:, 1].conj() / unit
 
     def rotating_parts(self) -> tuple[Environment, Environment | None]:
         return RotatingPart(self, +1), RotatingPart(self, -1) if self.beta < math.inf else None

@@ -96,6 +96,10 @@ class Ladders(Site):
             return product_gate(block, self.basis.occupations, couplings, dt)
         return super().gate(couplings, dt, tol)
 
+    @property
+    def hierarchy_levels(self) -> Array:
+        return self.basis.occupations.sum(axis=1)
+
     def holding_initial_state(self, budget: Budget) -> "Ladders":
         return replace(self, basis=growth.holding_initial_state(self.basis, budget)) if self.is_open else self
 

@@ -32,7 +32,7 @@ class _Numbering:
     def __call__(self, keys: Array) -> tuple[Array, Array]:
         """Return the number of each of `keys`, and the position in `keys` of each new one."""
         order = np.argsort(keys)
-        ordered = keys[order]
+        ordered = keys.take(order)
         is_first = np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]
         distinct, count = ordered[is_first], len(self._sorted)
         places = np.searchsorted(self._sorted, distinct)
@@ -134,12 +134,16 @@ class SparseGenerator:
         transitions, column_step = self._transitions, self.pattern.steps[-1]
         distinct, state_of = np.unique(states, return_inverse=True)
         occupations = self.pattern.occupations[distinct]
-        sources, kinds, factors = transitions.from_elements(occupations, state_of, columns)
-        raised, lowered = transitions.raised[kinds], transitions.lowered[kinds]
         moved = self._steps[transitions.raised] - self._steps[transitions.lowered] + transitions.shift * column_step
-        keys = (self._state_keys[states] + columns * column_step)[sources] + moved[kinds]
+        own_keys, parts = self._state_keys[states] + columns * column_step, []
+        for start in range(0, len(states), step := max(_FITS_THE_CACHE // len(self._decay), 1)):
+            part = slice(start, start + step)
+            sources, kinds, factors = transitions.from_elements(occupations[state_of[part]], columns[part])
+            parts.append((sources + start, kinds, factors, own_keys[part].take(sources) + moved.take(kinds)))
+        sources, kinds, factors, keys = map(np.concatenate, zip(*parts, strict=True))
         targets, new = self._element_numbers(keys)
-        origin, raised, lowered, decay = sources[new], raised[new], lowered[new], np.append(self._decay, 0)
+        origin, decay = sources[new], np.append(self._decay, 0)
+        raised, lowered = transitions.raised[kinds[new]], transitions.lowered[kinds[new]]
         reached = columns[origin] + transitions.shift[kinds[new]]
         emptying = (occupations @ self._decay)[state_of[origin]] + decay[raised] - decay[lowered]
         emptying = np.abs(emptying + transitions.rates[reached]) + 1 / self._horizon

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import scipy.sparse
 
-from pmtn.network.joint import Chain, Dense, Joint
+from pmtn.network.joint import Chain, Dense, Flat
 from pmtn.network.site import Site
 from pmtn.network.truncation import Truncation
 from pmtn.sites.ladders.basis import multipliers
@@ -35,13 +35,18 @@ class Pattern:
         """What one more level of each ladder, and then one more column, adds to an element's key."""
         return multipliers(self.occupations.shape[1] + 1)
 
+    @property
+    def levels(self) -> Array:
+        """The level of each element in the hierarchy."""
+        return self.occupations.sum(axis=1)[self.states]
+
     @cached_property
     def keys(self) -> Array:
         return (self.occupations @ self.steps[:-1])[self.states] + self.columns * self.steps[-1]
 
 
 @dataclass(frozen=True, eq=False)
-class SparseHierarchy(Joint):
+class SparseHierarchy(Flat):
     """A joint state with `values` on the elements of `pattern`.
 
     Its single site has only the first level of each ladder, which is all that the probes read.
@@ -60,12 +65,11 @@ class SparseHierarchy(Joint):
         return cls((site,), Pattern(site.basis.occupations, 0 * columns, columns, len(system)), system)
 
     @property
-    def bonds(self) -> tuple[int, ...]:
-        return ()
+    def vector(self) -> Array:
+        return self.values
 
-    @property
-    def size(self) -> int:
-        return len(self.values)
+    def with_vector(self, vector: Array) -> Self:
+        return type(self)(self.sites, self.pattern, vector)
 
     def on(self, pattern: Pattern) -> Self:
         """Return the same state on a `pattern` that has grown from its own."""
@@ -79,9 +83,6 @@ class SparseHierarchy(Joint):
 
     def _moments(self) -> Array:
         return self._on_site(self.sites[0]).moments
-
-    def norm(self) -> float:
-        return float(np.linalg.norm(self.values))
 
     def amplitudes(self) -> list[Array]:
         return self._on_site(self.sites[0]).amplitudes()

@@ -90,38 +90,46 @@ class Transitions:
         slots, rows = np.divmod(keys, self._size)
         columns, changes = np.divmod(slots, 2 * self._ladders + 1)
         changes, moves = changes - self._ladders, self._moves.tocoo()
-        self._keys, self._starts = keys, 1 + moves.nnz + np.searchsorted(columns, np.arange(self._size + 1))
+        # Within a column the kinds that lower a ladder come first, the last ladder's foremost.
+        lowest = np.arange(self._size)[:, None] * (2 * self._ladders + 1) + np.arange(self._ladders + 1)
+        self._keys, self._lowering_starts = keys, 1 + moves.nnz + np.searchsorted(slots, lowest)
+        self._ends = 1 + moves.nnz + np.searchsorted(columns, np.arange(self._size), side="right")
         self.raised = np.concatenate([[-1], moves.row, np.maximum(changes, 0) - 1]).astype(np.int16)
         self.lowered = np.concatenate([[-1], moves.col, np.maximum(-changes, 0) - 1]).astype(np.int16)
         self.shift = np.append(np.zeros(1 + moves.nnz), rows - columns).astype(np.int32)
+        # A fermion that moves to a later ladder has left the string of that one.
+        self._crossing = 1.0 - 2 * ((self.lowered >= 0) & (self.lowered < self.raised) & self.fermionic[self.raised])
 
-    def from_elements(self, occupations: Array, states: Array, columns: Array) -> tuple[Array, Array, Array]:
-        """Return all transitions out of the given elements, as (element, kind, factor of the kind's amplitude)."""
-        # The kinds that act on the ladders alone are the same for all elements of one state.
-        filled_states, filled = np.nonzero(occupations)
-        which, moves = _ranges(self._moves.indptr[filled], self._moves.indptr[filled + 1])
-        owners = np.append(np.arange(len(occupations)), filled_states[which])
+    def from_elements(self, occupations: Array, columns: Array) -> tuple[Array, Array, Array]:
+        """Return all transitions out of some elements, as (element, kind, factor of the kind's amplitude).
+
+        Each element has a row of `occupations` and a column.
+        """
+        elements, (owners, filled) = np.arange(len(columns)), np.nonzero(occupations)
+        lowering, moves = self._lowering_starts[columns[owners]], self._moves.indptr
+        slots = np.arange(len(owners)), self._ladders - 1 - filled
+        firsts = [0 * elements, 1 + moves[filled], lowering[slots], self._lowering_starts[columns, -1]]
+        lasts = [0 * elements + 1, 1 + moves[filled + 1], lowering[slots[0], slots[1] + 1], self._ends[columns]]
+        owners = np.concatenate([elements, owners, owners, elements])
         order = np.argsort(owners, kind="stable")
-        own_kinds = np.append(np.zeros(len(occupations), dtype=np.int32), 1 + moves)[order]
-        own_starts = np.searchsorted(owners[order], np.arange(len(occupations) + 1))
-        table = np.append(np.arange(len(self.shift), dtype=np.int32), own_kinds.astype(np.int32))
-        own_starts += len(self.shift)
-        firsts = np.column_stack([own_starts[states], self._starts[columns]]).ravel()
-        lasts = np.column_stack([own_starts[states + 1], self._starts[columns + 1]]).ravel()
-        which, places = _ranges(firsts, lasts)
-        sources, kinds = which >> 1, table[places]
-        rows = (states * (self._ladders + 1))[sources]
-        room = np.where(self.fermionic, 1 - occupations, occupations + 1)
-        up, down = (np.pad(levels, ((0, 0), (1, 0)), constant_values=1).ravel() for levels in (room, occupations))
-        squares = up[rows + (self.raised + 1)[kinds]].astype(np.int32) * down[rows + (self.lowered + 1)[kinds]]
-        possible = np.flatnonzero(squares)
-        sources, kinds, factors = sources[possible], kinds[possible], np.sqrt(squares[possible])
+        sources, kinds = _ranges(owners[order], np.concatenate(firsts)[order], np.concatenate(lasts)[order])
+        # The first entry of each row stands for no ladder.
+        up, down = np.ones((2, len(columns), self._ladders + 1))
+        up[:, 1:], down[:, 1:] = (
+            np.sqrt(np.where(self.fermionic, 1 - occupations, occupations + 1.0)),
+            np.sqrt(1.0 * occupations),
+        )
         if self.fermionic.any():
-            rows, passed = rows[possible], np.pad(exchanges(occupations, self.fermionic), ((0, 0), (1, 0))).ravel()
-            crossing = (self.lowered >= 0) & (self.lowered < self.raised) & self.fermionic[self.raised]
-            swaps = passed[rows + (self.raised + 1)[kinds]] + passed[rows + (self.lowered + 1)[kinds]] + crossing[kinds]
-            factors *= 1 - 2 * (swaps % 2)
-        factors[kinds == 0] = (occupations @ self._decay)[states]
+            signs = 1 - 2 * (exchanges(occupations, self.fermionic) % 2)
+            up[:, 1:] *= signs
+            down[:, 1:] *= signs
+        rows = sources * (self._ladders + 1) + 1
+        factors = up.take(rows + self.raised.take(kinds)) * down.take(rows + self.lowered.take(kinds))
+        if self.fermionic.any():
+            factors *= self._crossing.take(kinds)
+        possible = np.flatnonzero(factors)
+        sources, kinds, factors = sources.take(possible), kinds.take(possible), factors.take(possible)
+        factors[kinds == 0] = occupations @ self._decay
         return sources, kinds, factors
 
 
@@ -133,8 +141,8 @@ def _nonzero(matrix: Array | Sparse) -> tuple[Array, Array]:
     return entries.row.astype(np.int64) * matrix.shape[1] + entries.col, entries.data
 
 
-def _ranges(firsts: Array, lasts: Array) -> tuple[Array, Array]:
-    """Concatenate the ranges from `firsts` to `lasts`. Return the range that each number is from, and the numbers."""
+def _ranges(owners: Array, firsts: Array, lasts: Array) -> tuple[Array, Array]:
+    """Concatenate the ranges from `firsts` to `lasts`. Return the owner of each number's range, and the numbers."""
     counts = lasts - firsts
-    which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (lasts - np.cumsum(counts))[which]
+    shifts = np.repeat((lasts - np.cumsum(counts)).astype(np.int32), counts)
+    return np.repeat(owners.astype(np.int32), counts), np.arange(len(shifts), dtype=np.int32) + shifts
