@@ -20,9 +20,10 @@ from pmtn.sites.ladders.sparse_generator import SparseGenerator
 from pmtn.sites.ladders.sparse_hierarchy import Pattern, SparseHierarchy
 from pmtn.support import checks
 from pmtn.support.types import Array
-from pmtn.tuning import leaks
+from pmtn.tuning import growth, leaks
 
-_BYTES_PER_ENTRY = 90  # of the generator, with its copies, the elements that it feeds, and the Krylov basis
+_BYTES_PER_ENTRY = 70  # of the generator, with its copies
+_BYTES_PER_ELEMENT = 1000  # for the Krylov basis and the boundary
 
 
 @dataclass
@@ -57,10 +58,12 @@ class SparseEngine(VectorEngine):
         return joint
 
     def _generator_for(self, state: SparseHierarchy, terms: SystemTerms) -> SparseGenerator:
-        if self._generator is None or self._generator.pattern is not state.pattern:
+        if self._generator is None:
             site = cast(Ladders, state.sites[0])
             fermions = (self.strategy.most_fermions or math.inf) if self.model.lead_channels else math.inf
             self._generator = SparseGenerator(site.blocks, state.pattern, terms, self.settings.scales.horizon, fermions)
+        elif self._generator.pattern is not state.pattern:
+            self._generator.move_to(state.pattern)
         return self._generator
 
     def equations(self, joint: Joint) -> Equations:
@@ -69,7 +72,9 @@ class SparseEngine(VectorEngine):
             self._generator_for(joint, self.terms(0.0)).matrix(self.terms(0.0)),
             scipy.sparse.eye_array(self._size, joint.size, format="csr"),
         )
-        return Equations(matrix, joint.pattern.levels, joint.pattern.states, tracing, tracing.T)
+        return Equations(
+            matrix, joint.pattern.state_levels[joint.pattern.states], joint.pattern.states, tracing, tracing.T
+        )
 
     def step(self, state: Joint, flow: Flow, stride: Stride) -> Step[Joint]:
         assert isinstance(state, SparseHierarchy)
@@ -85,9 +90,11 @@ class SparseEngine(VectorEngine):
     def _grown(self, vectors: Sequence[Array], budget: float) -> Growth:
         generator = self._generator
         assert generator is not None
-        most, before = checks.memory_limit() / _BYTES_PER_ENTRY / generator.entries_per_element, generator.pattern
-        leak = generator.grow(vectors, budget, math.floor(most))
-        if generator.pattern is before:
+        size, before = _BYTES_PER_ELEMENT + _BYTES_PER_ENTRY * generator.entries_per_element, generator.pattern
+        headroom = growth.STEADY_HEADROOM if self.problem.plan.is_steady_state else growth.HEADROOM
+        leak, pattern = generator.grown(vectors, budget, headroom, math.floor(checks.memory_limit() / size))
+        if pattern is before:
             return Growth(open_leak=leak if leak > budget else 0.0)
-        excess = math.inf if len(before.states) < leaks.FEW_ELEMENTS else leak / budget
-        return _MoreElements(excess=excess, pattern=generator.pattern)
+        return _MoreElements(
+            excess=math.inf if len(before.states) < leaks.FEW_ELEMENTS else leak / budget, pattern=pattern
+        )

@@ -54,18 +54,21 @@ def _row_norms(matrix: Sparse) -> Array:
     return np.sqrt(_squares(matrix).sum(axis=1))
 
 
+def _without_faint_entries(matrix: Sparse, share: float) -> Sparse:
+    entries, norms = matrix.tocoo(), np.sqrt(_row_norms(matrix))
+    kept = (np.abs(entries.data) >= share * norms[entries.row] * norms[entries.col]) | (entries.row == entries.col)
+    return sparse(entries.data[kept], entries.row[kept], entries.col[kept], matrix.shape)
+
+
 class Sweep:
     """Applies about (z - matrix)^-1. The factors of the higher levels leave out what is smaller than `drop`."""
 
     def __init__(self, levels: Levels, z: complex, drop: float, kind: np.dtype[np.inexact]) -> None:
-        self._levels = levels
-        self._factors = [
-            Factors(
-                (z * scipy.sparse.eye_array(block.shape[0]) - block).astype(kind),
-                drop * (n if n < 2 else kernels.DEEP_DROP),
-            )
-            for n, block in enumerate(levels.damped)
-        ]
+        self._levels, self._factors = levels, []
+        for n, block in enumerate(levels.damped):
+            own_drop = drop * (n if n < 2 else kernels.DEEP_DROP)
+            matrix = (z * scipy.sparse.eye_array(block.shape[0], format="csr") - block).astype(kind)
+            self._factors.append(Factors(_without_faint_entries(matrix, 2 * own_drop) if n > 1 else matrix, own_drop))
 
     def __call__(self, vector: Array) -> Array:
         levels, result = self._levels, vector.copy()

@@ -10,6 +10,9 @@ follows from `tol`; see `pmtn.network.site.Budget`.
 # means fewer pauses to grow, but more states that are kept in vain.
 HEADROOM = 3.0
 
+# The same in a steady state, whose amplitudes do not go on rising.
+STEADY_HEADROOM = 1.6
+
 # The number of levels that a hierarchy or a set of Fock states may add at once, from extrapolated amplitudes. A higher
 # value means fewer pauses to grow, but more levels that are kept in vain.
 LOOK_AHEAD_LEVELS = 3
@@ -49,6 +52,13 @@ SPARSE_LOOK_AHEAD = 4
 
 # The `HIERARCHY_SPARE_INDICES` of the sparse hierarchy, counted in matrix elements.
 SPARSE_SPARE_ELEMENTS = 3000
+
+# Up to so many transitions, a sparse hierarchy lists them all with NumPy. Beyond, loading its compiled loops pays.
+MOST_LISTED_TRANSITIONS = 400_000
+
+# Those loops pass over a feed that alone would leak less than this share of the budget per element. A higher value is
+# faster, and misses elements that many faint feeds fill together.
+FAINTEST_FEED = 3e-3
 
 # A leak is multiplied by this for each level beyond the first, since the leaks of high levels largely cancel. A higher
 # value keeps more elements and is more accurate.

@@ -23,9 +23,9 @@ def multipliers(count: int) -> Array:
 class Lookup:
     """Finds rows of small integers by a 64-bit hash that is linear, so that neighbours cost one addition."""
 
-    def __init__(self, rows: Array) -> None:
+    def __init__(self, rows: Array, known_keys: Array | None = None) -> None:
         self.steps = multipliers(rows.shape[1])
-        self.keys = rows @ self.steps
+        self.keys = rows @ self.steps if known_keys is None else known_keys
         self._order = np.argsort(self.keys)
         self._sorted = self.keys[self._order]
 

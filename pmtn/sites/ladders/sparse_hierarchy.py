@@ -29,20 +29,24 @@ class Pattern:
     states: Array
     columns: Array
     system_size: int
+    known_keys: Array | None = None
 
     @property
     def steps(self) -> Array:
         """What one more level of each ladder, and then one more column, adds to an element's key."""
         return multipliers(self.occupations.shape[1] + 1)
 
-    @property
-    def levels(self) -> Array:
-        """The level of each element in the hierarchy."""
-        return self.occupations.sum(axis=1)[self.states]
+    @cached_property
+    def state_levels(self) -> Array:
+        return self.occupations.sum(axis=1)
+
+    @cached_property
+    def state_keys(self) -> Array:
+        return self.occupations @ self.steps[:-1] if self.known_keys is None else self.known_keys
 
     @cached_property
     def keys(self) -> Array:
-        return (self.occupations @ self.steps[:-1])[self.states] + self.columns * self.steps[-1]
+        return self.state_keys[self.states] + self.columns * self.steps[-1]
 
 
 @dataclass(frozen=True, eq=False)

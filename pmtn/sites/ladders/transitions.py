@@ -12,6 +12,7 @@ from pmtn.network.superoperators import Couplings, real_if_possible
 from pmtn.sites.ladders.blocks import Block, exchanges, fermionic_ladders
 from pmtn.support import round_off
 from pmtn.support.types import Array, Sparse
+from pmtn.tuning import growth
 
 
 class Transitions:
@@ -22,15 +23,17 @@ class Transitions:
     of a state, the next ones move a quantum between ladders, and the others act on the system.
 
     For each column, `partners` gives the other part, real or imaginary, of the same coherence, and `rates` how fast the
-    system's own motion empties it.
+    system's own motion empties it. A kind leads to an element that is emptied faster by `emptying`, and whose leak
+    counts `weights` times as much. Nothing is emptied more slowly than at `slowest_rate`.
     """
 
-    def __init__(self, blocks: Sequence[Block], terms: SystemTerms) -> None:
-        self._blocks, self._size = blocks, terms.free.shape[0]
+    def __init__(self, blocks: Sequence[Block], terms: SystemTerms, slowest_rate: float) -> None:
+        self._blocks, self._size, self.slowest_rate = blocks, terms.free.shape[0], slowest_rate
         decay = scipy.linalg.block_diag(*(block.decay.real for block in blocks))
-        self._decay, self._ladders = decay.diagonal(), len(decay)
+        self.decay, self._ladders = decay.diagonal(), len(decay)
         self.fermionic = fermionic_ladders(blocks)
-        self._moves = scipy.sparse.csc_array(decay - np.diag(self._decay))
+        self._moves = scipy.sparse.csc_array(decay - np.diag(self.decay))
+        self.move_starts = 1 + self._moves.indptr.astype(np.int64)
         levels = math.isqrt(self._size)
         coherences = np.arange(levels, self._size, dtype=np.int32)
         self.partners = np.append(np.arange(levels, dtype=np.int32), np.roll(coherences, len(coherences) // 2))
@@ -92,11 +95,18 @@ class Transitions:
         changes, moves = changes - self._ladders, self._moves.tocoo()
         # Within a column the kinds that lower a ladder come first, the last ladder's foremost.
         lowest = np.arange(self._size)[:, None] * (2 * self._ladders + 1) + np.arange(self._ladders + 1)
-        self._keys, self._lowering_starts = keys, 1 + moves.nnz + np.searchsorted(slots, lowest)
-        self._ends = 1 + moves.nnz + np.searchsorted(columns, np.arange(self._size), side="right")
+        self._keys, self.lowering_starts = keys, 1 + moves.nnz + np.searchsorted(slots, lowest)
+        self.ends = 1 + moves.nnz + np.searchsorted(columns, np.arange(self._size), side="right")
         self.raised = np.concatenate([[-1], moves.row, np.maximum(changes, 0) - 1]).astype(np.int16)
         self.lowered = np.concatenate([[-1], moves.col, np.maximum(-changes, 0) - 1]).astype(np.int16)
         self.shift = np.append(np.zeros(1 + moves.nnz), rows - columns).astype(np.int32)
+        # A mixed ladder may decay only through others, and have a negative rate of its own.
+        decay, fermionic = np.append(np.abs(self.decay), 0), np.append(self.fermionic, False).astype(np.int8)
+        self.emptying = decay[self.raised] - decay[self.lowered] + np.append(np.zeros(1 + moves.nnz), self.rates[rows])
+        self.added_fermions = fermionic[self.raised] - fermionic[self.lowered]
+        self.weights = growth.SPARSE_LEAK_WEIGHT_PER_LEVEL ** (1.0 * (self.raised >= 0) - (self.lowered >= 0))
+        self.weights *= np.where(self.raised < 0, growth.SPARSE_LEAK_WEIGHT_WITHIN_MATRIX, 1)
+        self.kinds_per_column = len(keys) / self._size / 2 + 2 * moves.nnz / max(self._ladders, 1)
         # A fermion that moves to a later ladder has left the string of that one.
         self._crossing = 1.0 - 2 * ((self.lowered >= 0) & (self.lowered < self.raised) & self.fermionic[self.raised])
 
@@ -106,10 +116,10 @@ class Transitions:
         Each element has a row of `occupations` and a column.
         """
         elements, (owners, filled) = np.arange(len(columns)), np.nonzero(occupations)
-        lowering, moves = self._lowering_starts[columns[owners]], self._moves.indptr
+        lowering, moves = self.lowering_starts[columns[owners]], self.move_starts
         slots = np.arange(len(owners)), self._ladders - 1 - filled
-        firsts = [0 * elements, 1 + moves[filled], lowering[slots], self._lowering_starts[columns, -1]]
-        lasts = [0 * elements + 1, 1 + moves[filled + 1], lowering[slots[0], slots[1] + 1], self._ends[columns]]
+        firsts = [0 * elements, moves[filled], lowering[slots], self.lowering_starts[columns, -1]]
+        lasts = [0 * elements + 1, moves[filled + 1], lowering[slots[0], slots[1] + 1], self.ends[columns]]
         owners = np.concatenate([elements, owners, owners, elements])
         order = np.argsort(owners, kind="stable")
         sources, kinds = _ranges(owners[order], np.concatenate(firsts)[order], np.concatenate(lasts)[order])
@@ -129,7 +139,7 @@ class Transitions:
             factors *= self._crossing.take(kinds)
         possible = np.flatnonzero(factors)
         sources, kinds, factors = sources.take(possible), kinds.take(possible), factors.take(possible)
-        factors[kinds == 0] = occupations @ self._decay
+        factors[kinds == 0] = occupations @ self.decay
         return sources, kinds, factors
 
 
