@@ -51,12 +51,13 @@ def _miss_of_currents(run: Run) -> float:
     misses = [error / (estimates.record_tolerance(run, name) or math.inf) for name, error in errors.items() if error]
     if any(map(count_shared, run.latest.settings.modes)):  # Their fast modes make the heat converge slowly.
         misses = [each for each in misses if each <= passes.REFINEMENT]  # One more pass cannot mend the others.
-    # A bath that was reduced beforehand, or a run for the sake of entanglement, is refined only to avoid a warning.
-    is_prepared = any(isinstance(part.environment, ReducedEnvironment) for part in problem.model.components)
+    # With a bath that was reduced beforehand, a large steady state or entanglement, that is only to avoid a warning.
+    is_costly = any(isinstance(part.environment, ReducedEnvironment) for part in problem.model.components)
+    is_costly |= problem.plan.is_steady_state and run.latest.reached.joint.size > passes.COSTLY_STEADY_STATE
     settings = run.latest.settings
     too_leaky = settings.level_tol / settings.scales.horizon / leak_for_currents(run)
     return max(
-        max(misses, default=0.0) / (CURRENT_MARGIN if is_prepared or run.constraints.measures_entanglement else 1.0),
+        max(misses, default=0.0) / (CURRENT_MARGIN if is_costly or run.constraints.measures_entanglement else 1.0),
         too_leaky,
     )
 

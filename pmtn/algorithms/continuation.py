@@ -9,6 +9,7 @@ import numpy as np
 from pmtn.accuracy.run import Run
 from pmtn.algorithms.evolution import complete
 from pmtn.algorithms.final_state import final_state
+from pmtn.baths.automatic import is_fitted
 from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.engines.lattice_recorder import recorded_states
@@ -119,9 +120,12 @@ def _inherited_warnings(observers: Mapping[str, Observer], state: EmbeddedState)
     return [INHERITED + message for message in messages]
 
 
-def _has_outgrown_its_reductions(run: Run, state: EmbeddedState) -> bool:
-    pairs = zip(state.embedding.components, state.embedding.modes, strict=True)
-    if not any(isinstance(m, Reduction) and not isinstance(c.environment, ReducedEnvironment) for c, m in pairs):
+def _has_outgrown_its_modes(run: Run, state: EmbeddedState) -> bool:
+    """A reduction serves one range of times, and the fit for a steady state serves little else."""
+    pairs, origin = list(zip(state.embedding.components, state.embedding.modes, strict=True)), state.provenance.origin
+    is_reduced = any(isinstance(m, Reduction) and not isinstance(c.environment, ReducedEnvironment) for c, m in pairs)
+    has_settled = origin is not None and origin.start is None and any(is_fitted(c.environment) for c, _ in pairs)
+    if not (is_reduced or has_settled):
         return False
     would_miss_again = not state.provenance.error_estimate <= state.provenance.tol
     return not would_miss_again and not _holds(Assumption.ACCURATE_MODES, run, state)
@@ -133,7 +137,7 @@ def renew_initial_state(run: Run, progress: bool | None) -> None:
     if state is None:
         return
     lacks_fermions = not _holds(Assumption.FREE_FERMIONS, run, state)
-    if not lacks_fermions and not _has_outgrown_its_reductions(run, state):
+    if not lacks_fermions and not _has_outgrown_its_modes(run, state):
         return
     if (origin := state.provenance.origin) is not None and origin.is_unchanged:
         run.problem = replace(problem, plan=replace(problem.plan, initial=_remade(problem, state, origin, progress)))

@@ -102,18 +102,17 @@ def _extrapolated(
     repeats = max(round(settings.scales.horizon / tuning.STRETCHES / stretch), 1)
     cursor, change = engine.cursor(start, joint, Indicators()), np.inf
     for _ in range(tuning.MOST_EXTRAPOLATIONS):
-        states = []
+        states: list[Joint] = []
         for _ in range(count + 1):
             for _ in range(repeats):
                 cursor = replace(cursor, time=start)
                 while cursor.time < start + stretch:
                     cursor = engine.advance(cursor, start + stretch, start + stretch)[2]
                     tick()
-            states.append(cursor.joint)
-            if len(states) > 2 and _has_arrived(engine, states[-3:], settings.precision / 30):
-                return cursor.joint, settings.precision / 30
-        states = [state.on_larger_sites(dict(enumerate(cursor.joint.sites))) for state in states]
-        best = _stillest_mixture(states, engine.truncation(cursor.joint))
+            states = [state.on_larger_sites(dict(enumerate(cursor.joint.sites))) for state in states] + [cursor.joint]
+            if len(states) > 2 and (mixture := _StillestMixture(states)).residual < tuning.AT_REST * settings.precision:
+                return mixture.state(engine.truncation(cursor.joint)), settings.precision / 30
+        best = mixture.state(engine.truncation(cursor.joint))
         previous, change = change, _distance(engine, best, joint)
         joint, cursor = best, replace(cursor, joint=best)
         if change < settings.precision / 3:
@@ -122,21 +121,21 @@ def _extrapolated(
     return joint, change
 
 
-def _has_arrived(engine: Engine, states: list[Joint], tol: float) -> bool:
-    """Return whether three successive states show fast geometric convergence to within `tol`."""
-    first, second = (_distance(engine, *pair) for pair in pairwise(states))
-    return bool(second < 1e-3 * tol and second <= first / 2)
+class _StillestMixture:
+    """The mixture of `states` that moves least in one stretch. `residual` is that move, relative to the state."""
 
+    def __init__(self, states: list[Joint]) -> None:
+        self._last, kind = states[-1], type(states[0])
+        self._moves = [kind.combination([-1, 1], pair, Truncation()) for pair in pairwise(states)]
+        gram = superoperators.real_if_possible(np.array([[a.overlap(b) for b in self._moves] for a in self._moves]))
+        lengths = np.sqrt(gram.diagonal().real) + 1e-15 * self._last.norm()
+        scaled = gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram))
+        weights = np.linalg.solve(scaled, 1 / lengths) / lengths
+        self._weights, self.residual = weights / weights.sum(), float(abs(weights.sum()) ** -0.5 / self._last.norm())
 
-def _stillest_mixture(states: list[Joint], truncation: Truncation) -> Joint:
-    kind = type(states[0])
-    moves = [kind.combination([1, -1], pair, Truncation()) for pair in zip(states[1:], states, strict=False)]
-    gram = superoperators.real_if_possible(np.array([[a.overlap(b) for b in moves] for a in moves]))
-    lengths = np.sqrt(gram.diagonal().real) + 1e-15 * states[-1].norm()
-    weights = np.linalg.solve(gram / np.outer(lengths, lengths) + 1e-13 * np.eye(len(gram)), 1 / lengths) / lengths
-    weights /= weights.sum()
-    # Adding up the small moves, rather than the states, keeps large weights from amplifying truncation.
-    result = states[-1]
-    for weight, move in zip(np.cumsum(weights)[:-1], moves[1:], strict=True):
-        result = kind.combination([1, -weight], [result, move], Truncation(truncation.tol / 100, truncation.max_bond))
-    return kind.combination([1 / _trace(result)], [result], truncation)
+    def state(self, truncation: Truncation) -> Joint:
+        """Adding up the small moves, rather than the states, keeps large weights from amplifying truncation."""
+        result, kind, finer = self._last, type(self._last), Truncation(truncation.tol / 100, truncation.max_bond)
+        for weight, move in zip(np.cumsum(self._weights)[:-1], self._moves[1:], strict=True):
+            result = kind.combination([1, -weight], [result, move], finer)
+        return kind.combination([1 / _trace(result)], [result], truncation)

@@ -149,7 +149,7 @@ def _latest_golden_rule(environment: Stage) -> dict[tuple[float, bool, bool], Go
 
 def _golden_rule(environment: Stage, target: Target) -> GoldenRule:
     """A steady state is fitted in time unless C(t) rings for long, since that is as good and serves later runs too."""
-    known, key = _latest_golden_rule(environment), (target.horizon, target.is_known_by_lines, target.settles)
+    known, key = _latest_golden_rule(environment), (target.horizon, target.is_known_by_lines, target.is_steady)
     if key not in known:
         known.clear()
         exact = laplace_transform(environment) if target.is_known_by_lines else None
@@ -157,7 +157,7 @@ def _golden_rule(environment: Stage, target: Target) -> GoldenRule:
         samples = Samples.of_several(
             lambda times: environment.correlation(times)[None], target.horizon, 1 / environment.frequency_scale, most
         )
-        is_smooth = target.settles and samples[0].end == target.horizon
+        is_smooth = target.is_steady and samples[0].end == target.horizon
         known[key] = GoldenRule(environment, samples, None if is_smooth else exact, target.horizon)
     return known[key]
 

@@ -28,7 +28,8 @@ def measure_of(rule: GoldenRule, target: Target) -> HalfPlane:
         max(target.strength / 4, np.finfo(float).tiny ** 0.25),
         target.frequency,
         environment.frequency_scale,
-        None if target.settles else target.horizon,
+        None if target.is_steady else target.horizon,
+        target.settles,
         is_bosonic=not isinstance(environment, LeadStage),
     )
     return HalfPlane(rule.exact, partial(rule.spectra, thermal_floor=resonances.thermal_floor), probing)

@@ -22,8 +22,9 @@ class Target:
         A smaller error that is worth a few more terms, since the fit is then an independent check of an earlier one.
     pseudomodes, terminator
         Whether the modes must be pseudomodes, and whether a terminator may be added.
-    settles
-        Whether the run goes on to the steady state, however weak the coupling.
+    settles, is_steady
+        Whether the run goes on to the steady state or the limit cycle, however weak the coupling; and whether it asks
+        for nothing but the steady state.
     earliest
         How soon after the start the current of a lead is measured.
     is_known_by_lines
@@ -40,6 +41,7 @@ class Target:
     pseudomodes: bool = False
     terminator: bool = True
     settles: bool = False
+    is_steady: bool = False
     earliest: float = math.inf
     is_known_by_lines: bool = False
     resonances: Resonances = Resonances()

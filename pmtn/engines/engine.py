@@ -13,9 +13,10 @@ import numpy as np
 from pmtn.engines.interpolation import Stencil
 from pmtn.engines.passes import Cursor, Indicators
 from pmtn.methods.stepper import Flow, Step, Stepper, Stride
+from pmtn.model.dynamics import Snapshot
 from pmtn.model.lattice.lattice import Operator, dense
 from pmtn.model.lattice.states import LatticeDensity
-from pmtn.model.schedule import Piece
+from pmtn.model.schedule import Piece, rate_of_change
 from pmtn.model.system import lattice_operators
 from pmtn.network import superoperators
 from pmtn.network.equations import Equations
@@ -33,7 +34,7 @@ from pmtn.support import checks
 from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array
 from pmtn.survey.problem import Problem
-from pmtn.tuning import leaks
+from pmtn.tuning import leaks, steps
 
 SystemState = Array | LatticeDensity
 
@@ -197,7 +198,11 @@ class Engine(ABC):
             return self._terms_at(0.0)
         if piece is None:
             return self._terms_at(t)
-        return self._terms_at(piece.middle if piece.constant else piece.inside(t))
+        return self._terms_at(piece.in_first_period(t)[0])
+
+    def rate_of_change(self, t: float, piece: Piece) -> Snapshot | None:
+        """Return the time derivatives of the Hamiltonian and the couplings, within a piece of the drive."""
+        return rate_of_change(self.model, piece, t, self.settings.scales.horizon)
 
     def first_sites(self) -> list[Site]:
         """Return the sites with the levels that their initial states fill."""
@@ -243,7 +248,15 @@ class Engine(ABC):
             frequency=scales.frequency,
         )
 
-    def advance(self, cursor: Cursor, output: float, stop: float) -> tuple[Step[Joint], Flow, Cursor]:
+    def tolerates(self, growth: Growth, length: float) -> bool:
+        """Return whether a step of this `length` may stand, though it has shown the need for `growth`."""
+        return growth.excess <= max(
+            leaks.TOLERATED_SHARE * self.settings.scales.horizon / length, leaks.TOLERATED_EXCESS
+        )
+
+    def advance(
+        self, cursor: Cursor, output: float, stop: float, may_grow: bool = True
+    ) -> tuple[Step[Joint], Flow, Cursor]:
         """Take one step towards `stop`. Take it again on larger sites if it reached too far into their boundary."""
         t, joint, before = cursor.time, cursor.joint, cursor.indicators
         piece = self.schedule.piece_at(t)
@@ -258,10 +271,10 @@ class Engine(ABC):
             if not step.state.norm() < _LARGEST_NORM:
                 raise InstabilityError(f"the state blew up at t = {step.end:g}; change the cutoffs, or leave them open")
             growth = Growth()
-            if before.steps % every == every // 2:
+            if may_grow and before.steps % every == every // 2:
                 within = [step.at(t + share * dt) for share in _SAMPLES_WITHIN] if step.at else []
                 growth = self.examine([step.state, *within], step.end)
-            if growth.excess <= max(leaks.TOLERATED_SHARE * self.settings.scales.horizon / dt, leaks.TOLERATED_EXCESS):
+            if self.tolerates(growth, dt):
                 break
             joint = growth.enlarged(joint)
         indicators = Indicators(
@@ -275,7 +288,10 @@ class Engine(ABC):
             open_leak=before.open_leak + growth.open_leak * dt,
         )
         joint = growth.enlarged(step.state)
-        return step, flow, replace(cursor, time=step.end, joint=joint, proposal=step.proposal, indicators=indicators)
+        after = replace(cursor, time=step.end, joint=joint, proposal=step.proposal, indicators=indicators)
+        if joint.size > cursor.joint.size:  # A leap cannot grow on its way.
+            after = replace(after, leap_after=max(cursor.leap_after, before.steps + steps.STEPS_BEFORE_A_LEAP))
+        return step, flow, after
 
     def examine(self, samples: Sequence[Joint], t: float = 0.0) -> Growth:
         """Find out which sites must grow to hold these states, the first of which is at the time `t`."""

@@ -34,8 +34,10 @@ class LatticeEngine(ChainEngine):
     keeps_the_trace = False
     kernels = {TEBD: LatticeTEBD, TDVP: LatticeTDVP}
 
-    def advance(self, cursor: Cursor, output: float, stop: float) -> tuple[Step[Joint], Flow, Cursor]:
-        step, flow, after = super().advance(cursor, output, stop)
+    def advance(
+        self, cursor: Cursor, output: float, stop: float, may_grow: bool = True
+    ) -> tuple[Step[Joint], Flow, Cursor]:
+        step, flow, after = super().advance(cursor, output, stop, may_grow)
         method = self._method
         is_cut = method.max_bond is None and step.capped > max(2 * (method.svd_tol or 0), self.settings.precision / 10)
         if is_cut and cursor.time > self.limits.may_end_after:

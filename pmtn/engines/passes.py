@@ -40,7 +40,8 @@ class Cursor:
     """The place of a pass between two steps.
 
     `proposal` is the length of the next step, and `window` that over which to try to interpolate the outputs.
-    `integrals` holds each bath's heat, then the Lindblad terms' work.
+    `integrals` holds each bath's heat, then the Lindblad terms' work. No leap over many periods is tried before the
+    step number `leap_after`.
     """
 
     time: float
@@ -49,6 +50,7 @@ class Cursor:
     indicators: Indicators
     integrals: Array
     window: float = 0.0
+    leap_after: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ from pmtn.engines.engine import Engine
 from pmtn.engines.passes import Indicators, Observation, Pass
 from pmtn.methods.stepper import Flow, Step
 from pmtn.model.dynamics import Snapshot
-from pmtn.model.schedule import rate_of_change
 from pmtn.network import superoperators
 from pmtn.network.joint import Joint
 from pmtn.observables.embedded import EmbeddedState, Provenance
@@ -71,7 +70,7 @@ class Recorder:
         for t, weight, joint in step.nodes(until):
             terms = self._engine.terms(t, flow.piece)
             moving = model.has_driven_coupling and any(self._engine.embedding.terminators)
-            total += weight * self._flows(joint, terms, rate_of_change(model, flow.piece, t, 0.0) if moving else None)
+            total += weight * self._flows(joint, terms, self._engine.rate_of_change(t, flow.piece) if moving else None)
         return total
 
     def _flows(self, joint: Joint, terms: Terms, change: Snapshot | None) -> Array:
@@ -117,7 +116,7 @@ class Recorder:
         return (
             engine.embedding.before_any_transient() if is_first else engine.embedding,
             engine.terms(t, piece if piece.inside(t) == t else None),
-            rate_of_change(self._problem.model, piece, t, engine.settings.scales.horizon),
+            engine.rate_of_change(t, piece),
         )
 
     def _provenance(self, t: float, dims: Dims) -> Provenance:

@@ -8,6 +8,7 @@ import numpy as np
 from pmtn.engines import interpolation
 from pmtn.engines.engine import Engine
 from pmtn.engines.factory import new_recorder
+from pmtn.engines.leaping import Leaping, Stretch, stretch_ahead
 from pmtn.engines.passes import STATE_RECORDS, Cursor, Indicators, Pass
 from pmtn.engines.recorder import Output
 from pmtn.support.types import Array
@@ -47,13 +48,18 @@ class TimeLoop:
             joint = self._engine.acted(joint, *branch.action, earlier)
         scales = self._engine.settings.scales
         window = steps.FIRST_WINDOW / (scales.frequency + 10 / scales.horizon)
-        cursor = replace(self._engine.cursor(branch.times[0], joint, indicators), window=window)
+        cursor = self._engine.cursor(branch.times[0], joint, indicators)
+        cursor = replace(cursor, window=window, leap_after=indicators.steps + steps.STEPS_BEFORE_A_LEAP)
         self._commit(
             number, cursor, [self._recorder.measure(branch, branch.times[0], joint, cursor.integrals, indicators)]
         )
 
     def _go_on(self, cursor: Cursor, branch: Branch) -> None:
         pending = branch.times[self._pass.filled - self._offsets[self._pass.branch] :]
+        ahead = pending[:_OUTPUTS_PER_STEP] if self._engine.problem.observers else pending
+        if (stretch := stretch_ahead(self._engine, cursor, ahead)) is not None:
+            self._leap(cursor, branch, stretch, ahead)
+            return
         count = self._outputs_in_window(cursor, branch, pending)
         if count >= steps.WORTH_INTERPOLATING * len(self._stencil.points):
             self._interpolate(cursor, branch, pending[:count])
@@ -79,6 +85,17 @@ class TimeLoop:
         if step.end == times[len(outputs)]:
             outputs.append(recorder.measure(branch, step.end, step.state, after.integrals, after.indicators))
         return after, outputs
+
+    def _leap(self, before: Cursor, branch: Branch, stretch: Stretch, pending: Array) -> None:
+        leap = Leaping(self._engine, self._recorder, before, stretch, pending, lambda: self._tick(self._pass))
+        after, outputs = leap.cursor, []
+        # An output within round-off of the end is the end.
+        if (near := np.abs(pending - after.time) <= 1e-10 * stretch.period + 8 * np.spacing(abs(after.time))).any():
+            after = replace(after, time=float(pending[near][-1]))
+        for t in pending[pending <= after.time]:
+            outputs.append(self._recorder.measure(branch, t, *leap.at(t), after.indicators))
+            self._tick(self._pass)
+        self._commit(self._pass.branch, replace(after, joint=leap.growth.enlarged(after.joint)), outputs)
 
     def _outputs_in_window(self, cursor: Cursor, branch: Branch, pending: Array) -> int:
         """Return how many outputs one polynomial may serve. It ends at an observed output or a jump of the drive."""

@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import cast
 
 from pmtn.engines import interpolation
 from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, SystemState, system_vector
 from pmtn.engines.passes import Indicators
+from pmtn.engines.smooth_drives import SmoothDrives
 from pmtn.methods.exact import ExactStepper
 from pmtn.methods.stepper import Stepper
+from pmtn.model.dynamics import Snapshot
+from pmtn.model.schedule import Piece
 from pmtn.network.equations import Equations, unknowns_solved_exactly
 from pmtn.network.joint import Dense, Joint
 from pmtn.network.site import Site
 from pmtn.network.whole_generator import WholeGenerator
+from pmtn.sites.embedding import Terms
 from pmtn.strategy.obstacles import Blocked, Obstacle
 from pmtn.support import checks
-from pmtn.tuning import choices, steady_states
+from pmtn.tuning import choices, drives, steady_states
 
 
 class VectorEngine(Engine):
@@ -24,6 +29,26 @@ class VectorEngine(Engine):
     def _new_stepper(self) -> Stepper[Joint]:
         self._require_room_for_superoperators()
         return cast(Stepper[Joint], ExactStepper(self.settings.step_tol / self.settings.scales.horizon))
+
+    @cached_property
+    def _smooth_drives(self) -> SmoothDrives | None:
+        is_small = self.problem.levels <= drives.MOST_INTERPOLATED_LEVELS and not self.embedding.is_sparse
+        entries = self._size**2 * (2 + 3 * len(self.settings.scales.norms))
+        return SmoothDrives(self._new_terms, entries) if is_small else None
+
+    def terms(self, t: float, piece: Piece | None = None) -> Terms:
+        if piece is not None and not piece.constant and self._smooth_drives is not None:
+            early, first = piece.in_first_period(t)
+            if (panel := self._smooth_drives.panel_at(early, first)) is not None:
+                return panel.terms(early)
+        return super().terms(t, piece)
+
+    def rate_of_change(self, t: float, piece: Piece) -> Snapshot | None:
+        if not piece.constant and self._smooth_drives is not None:
+            early, first = piece.in_first_period(t)
+            if (panel := self._smooth_drives.panel_at(early, first)) is not None:
+                return panel.rate_of_change(early)
+        return super().rate_of_change(t, piece)
 
     def _sites(self) -> list[Site]:
         return self._layout.for_whole_vector()

@@ -48,12 +48,14 @@ class ShiftedSolver:
             self._latest = (z, kind), Sweep(self._levels, z, self._drop, kind)
         return self._latest[1]
 
-    def _improve(self) -> None:
-        """Factorize the whole matrix if that is affordable, and else each level more completely."""
+    def _improve(self) -> bool:
+        """Factorize the whole matrix if that is affordable, or else each level more completely. Return if it did."""
         if len(self._order) <= kernels.LARGEST_WHOLE_FACTORIZATION:
-            self._levels, self._latest = Levels(self._matrix, 0 * self._order, self._order), None
-        elif self._drop > kernels.LAST_DROP:
-            self._drop, self._latest = kernels.LAST_DROP, None
+            self._levels = Levels(self._matrix, 0 * self._order, self._order)
+        elif self._drop == kernels.LAST_DROP:
+            return False
+        self._drop, self._latest = kernels.LAST_DROP, None
+        return True
 
     def solve(self, z: complex, vector: Array, guess: Array, tol: float) -> Solution:
         """Return the solution, whose error is below `tol` if GMRES has converged."""
@@ -70,21 +72,19 @@ class ShiftedSolver:
             return self._sweep(z, kind)(z * x - times_vector(self._matrix, x))
 
         operator, errors = LinearOperator(self._matrix.shape, image, dtype=kind), [np.inf]
-        for restart in range(kernels.GMRES_RESTARTS):
+        for _ in range(kernels.GMRES_RESTARTS):
             if len(self._levels.parts) == 1:
                 return Solution(self._sweep(z, kind)(vector), 0.0)
             residual = self._sweep(z, kind)(vector - z * solution + times_vector(self._matrix, solution))
             errors.append(float(np.linalg.norm(residual)))
             allowed = tol * (float(np.linalg.norm(solution)) or errors[-1]) if is_relative else tol
-            is_stuck = restart > 2 and errors[-1] > errors[-3] / 2
+            is_stuck = len(errors) > 3 and errors[-1] > errors[-3] / 2
             if errors[-1] <= allowed or is_stuck or not np.isfinite(errors[-1]):
                 break
-            change, is_unfinished = gmres(
-                operator, residual, rtol=0, atol=allowed / 2, restart=kernels.GMRES_BASIS, maxiter=1
-            )
-            solution += change
-            if is_unfinished:
-                self._improve()
+            if errors[-1] > kernels.GAIN_OF_A_RESTART * errors[-2] and self._improve():
+                errors = [np.inf]
+                continue
+            solution += gmres(operator, residual, rtol=0, atol=allowed / 2, restart=kernels.GMRES_BASIS, maxiter=1)[0]
         return Solution(solution, errors[-1])
 
     def read_at(

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from pmtn.linalg.krylov import Propagator
-from pmtn.methods.stepper import Flow, Form, Step, Stride, next_end
+from pmtn.methods.runge_kutta import driven_step
+from pmtn.methods.stepper import Flow, Form, Step, Stride
 from pmtn.network.joint import Dense
 from pmtn.network.liouvillian import SystemTerms
 from pmtn.network.whole_generator import WholeGenerator
-from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array
 from pmtn.tuning import kernels
 
@@ -56,8 +56,7 @@ def vector_step(
     t, stop, proposal = stride.start, stride.stop, stride.proposal
     tol = allowed / max(float(np.linalg.norm(vector)), 1.0)
     if not flow.piece.constant:
-        end = next_end(t, stride.target, min(proposal, flow.piece.longest_step(t)))
-        return _runge_kutta(lambda s, y: generator(flow.terms(s), y), vector, t, end, proposal, tol, wrap)
+        return driven_step(lambda s, y: generator(flow.terms(s), y), vector, wrap, flow, stride, tol)
     terms, end = flow.terms(t), min(stop, t + proposal)
     propagator = faster(terms, vector, end - t, tol)
     if propagator is None:
@@ -91,43 +90,3 @@ def _stiff_propagator(
             return propagator
         length /= 2
     return None
-
-
-def _runge_kutta(
-    slope: Callable[[float, Array], Array],
-    vector: Array,
-    t: float,
-    end: float,
-    proposal: float,
-    tol: float,
-    wrap: Callable[[Array], Form],
-) -> Step[Form]:
-    """Take one accepted step of the Dormand-Prince method of order 8, DOP853 (Hairer, Nørsett and Wanner, 1993).
-
-    Its stages also serve as the quadrature nodes that integrate the currents.
-    """
-    from scipy.integrate import DOP853 as scheme
-
-    norm, first = np.linalg.norm(vector), slope(t, vector)
-    while True:
-        dt, slopes, stages = end - t, np.empty((scheme.n_stages, vector.size), dtype=first.dtype), [vector]
-        slopes[0] = first.ravel()
-        for i in range(1, scheme.n_stages):
-            stages.append(vector + (dt * scheme.A[i, :i] @ slopes[:i]).reshape(vector.shape))
-            latest = slope(t + scheme.C[i] * dt, stages[i]).ravel()
-            slopes = slopes.astype(np.result_type(slopes, latest), copy=False)  # a rate may turn complex
-            slopes[i] = latest
-        fifth, third = (np.linalg.norm(dt * weights[:-1] @ slopes) for weights in (scheme.E5, scheme.E3))
-        error = fifth * (fifth / np.hypot(fifth, third / 10)) / norm if fifth else 0.0
-        excess = error / max(tol * dt, 1e-15) if np.isfinite(error) else 1e6
-        factor = float(np.clip(kernels.STEP_SAFETY * max(excess, 1e-9) ** (-1 / 8), 0.2, 4))
-        if excess <= 1:
-            break
-        end = t + factor * dt
-        proposal = end - t
-        if proposal < 4 * np.spacing(abs(t)):
-            raise InstabilityError(f"the step shrank to nothing at t = {t:g}; is the drive finite there?")
-    nodes = [(t + c * dt, b * dt, wrap(y)) for c, b, y in zip(scheme.C, scheme.B, stages, strict=True) if b]
-    result = vector + (dt * scheme.B @ slopes).reshape(vector.shape)
-    proposal = max(factor * dt, proposal if factor > 1 else 0)
-    return Step(end, wrap(result), proposal, lambda _: nodes, error=float(error))

@@ -17,7 +17,7 @@ from pmtn.baths.physical.thermal import RotatingPart, Thermal
 from pmtn.baths.positivity import require_positive
 from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.stage import Stage
-from pmtn.model.drive import Drive, as_drive
+from pmtn.model.drive import Drive, as_drive, with_function
 from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator, dense
 from pmtn.model.lattice.leads import require_room_for_leads
 from pmtn.model.lattice.operators import LatticeOperator
@@ -151,7 +151,7 @@ class _DrivenQuadrature(Adjustable):
 def _quadrature(operator: Operator | Drive, phase: complex, part: Callable[[Operator], Operator]) -> Operator | Drive:
     """Return `part` of `phase` times `operator`, as a drive if the operator is one."""
     if isinstance(operator, Drive):
-        return Drive(_DrivenQuadrature(operator, phase, part), operator.breakpoints)
+        return with_function(operator, _DrivenQuadrature(operator, phase, part))
     return part(phase * operator)
 
 

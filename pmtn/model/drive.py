@@ -8,6 +8,7 @@ from typing import TypeGuard, cast
 
 import numpy as np
 
+from pmtn.model.cycles import common_period
 from pmtn.model.lattice.lattice import Operator, any_operator
 from pmtn.model.lattice.operators import LatticeOperator
 from pmtn.support import checks
@@ -47,6 +48,9 @@ class Drive(Adjustable):
     breakpoints
         Times at which `f` or its slope jumps; steps never straddle one. The solver also looks for
         jumps by sampling `f` a few thousand times, so declare at least those of very short pulses.
+    period
+        The time after which `f` repeats itself; its breakpoints then repeat too. A long run looks for a period
+        anyway, but `limit_cycle` and `spectrum` can take it from here.
 
     Examples
     --------
@@ -59,15 +63,52 @@ class Drive(Adjustable):
 
     f, breakpoints = Parameter(_checked_function), Parameter(_checked_breakpoints)
 
-    def __init__(self, f: Callable[..., object], breakpoints: Iterable[float] = ()) -> None:
-        self.f, self.breakpoints = f, breakpoints
+    def __init__(
+        self, f: Callable[..., object], breakpoints: Iterable[float] = (), *, period: float | None = None
+    ) -> None:
+        self.f, self.breakpoints, self.period = f, breakpoints, period
+
+    @property
+    def period(self) -> float | None:
+        return vars(self).get("_period")
+
+    @period.setter
+    def period(self, period: float | None) -> None:
+        if period is None:  # A stored None would change the digest by which a sweep's store recognizes the drive.
+            vars(self).pop("_period", None)
+        else:
+            self._period = checks.positive("period", period)
 
     def __call__(self, t: float) -> object:
         return self.f(t)
 
     def __repr__(self) -> str:
         name = getattr(self.f, "__name__", type(self.f).__name__)
-        return f"Drive({name}, {len(self.breakpoints)} breakpoints)"
+        period = "" if self.period is None else f", period {self.period:g}"
+        return f"Drive({name}, {len(self.breakpoints)} breakpoints{period})"
+
+
+def with_function(drive: Drive, f: Callable[[float], object]) -> Drive:
+    """Return a drive for a function that is derived from that of `drive`."""
+    return Drive(f, drive.breakpoints, period=drive.period)
+
+
+def breakpoints_between(drives: Iterable[Drive], start: float, end: float) -> Array:
+    """Return the breakpoints of all `drives` that lie strictly between two times, in their order."""
+    found = [np.zeros(0)]
+    for drive in drives:
+        points, period = drive.breakpoints, drive.period
+        if period is not None:
+            points = np.add.outer(period * np.arange(start // period, end // period + 1), np.unique(points % period))
+        found.append(points.ravel())
+    points = np.unique(np.concatenate(found))
+    return points[(points > start) & (points < end)]
+
+
+def declared_period(drives: Sequence[Drive]) -> float | None:
+    """Return the period that all `drives` have in common, if each says its own."""
+    periods = [drive.period for drive in drives if drive.period is not None]
+    return common_period(periods) if periods and len(periods) == len(drives) else None
 
 
 def as_drive(name: str, value: object) -> Drive | None:
@@ -78,7 +119,7 @@ def as_drive(name: str, value: object) -> Drive | None:
         return Drive(value)
     if is_list_form(value):
         terms = _ListForm(name, value)
-        return Drive(terms, terms.breakpoints)
+        return Drive(terms, terms.breakpoints, period=terms.period)
     return None
 
 
@@ -112,8 +153,14 @@ class _ListForm(Adjustable):
         )
 
     @property
+    def period(self) -> float | None:
+        return declared_period([f for f in self._coefficients if isinstance(f, Drive)])
+
+    @property
     def breakpoints(self) -> Array:
-        return np.concatenate([[], *(f.breakpoints for f in self._coefficients if isinstance(f, Drive))])
+        drives = [f for f in self._coefficients if isinstance(f, Drive)]
+        repeated = () if self.period is None else breakpoints_between(drives, 0.0, self.period)
+        return np.concatenate([repeated, *(f.breakpoints for f in drives)])
 
     def __call__(self, t: float) -> Operator:
         values = (cast(complex, f(t)) if callable(f) else f for f in self._coefficients)

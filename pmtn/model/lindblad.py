@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pmtn.model.drive import Drive, as_coefficient, as_drive, has_coefficient
+from pmtn.model.drive import Drive, as_coefficient, as_drive, has_coefficient, with_function
 from pmtn.model.lattice.lattice import Operator, any_operator
 from pmtn.support import checks
 from pmtn.support.inputs import (
@@ -50,7 +50,7 @@ def _rate_and_operator(name: str, term: object) -> tuple[object, object]:
     if has_coefficient(term) and is_function(term[1]):  # QuTiP's [A, f] is the collapse operator f(t) A
         amplitude = as_coefficient(f"the coefficient of {name}", term[1])
         assert isinstance(amplitude, Drive)
-        return Drive(_SquaredModulus(amplitude), amplitude.breakpoints), term[0]
+        return with_function(amplitude, _SquaredModulus(amplitude)), term[0]
     if isinstance(term, tuple | list) and not all(
         isinstance(row, tuple | list) or getattr(row, "ndim", None) == 1 for row in term
     ):

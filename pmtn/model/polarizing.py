@@ -18,7 +18,7 @@ from pmtn.baths.reorganization import missing_reorganization, reorganization_ene
 from pmtn.baths.stage import Stage
 from pmtn.baths.transforms import static_response
 from pmtn.model.bath import CoupledEnvironment, Lead, without_reductions
-from pmtn.model.drive import Drive
+from pmtn.model.drive import Drive, with_function
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.lattice.lattice import Operator, any_operator, dense
 from pmtn.model.lattice.operators import LatticeOperator, identity
@@ -104,7 +104,7 @@ class Polarizable(OpenSystem):
         if not forces:
             return h
         force = reduce(_sum, forces)
-        return Drive(_Shifted(h, force), h.breakpoints) if isinstance(h, Drive) else _sum(h, force)
+        return with_function(h, _Shifted(h, force)) if isinstance(h, Drive) else _sum(h, force)
 
     _kept_hamiltonian = derived(_present_hamiltonian)
 

@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from pmtn.model.cycles import Cycle, CycleSearch, Signal, jittered
+from pmtn.model.drive import breakpoints_between, declared_period
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.spanning import SpanningSamples
 from pmtn.support.errors import warn_accuracy
@@ -15,17 +16,19 @@ from pmtn.tuning import drives
 
 _SAMPLES = 4096  # of the drives over a whole run, at first
 
-Signal = Callable[[float], Array]
-
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """An interval without jumps. A polynomial resolves the drive between neighbouring `windows`."""
+    """An interval without jumps. A polynomial resolves the drive between neighbouring `windows`.
+
+    In a later period of a cycle, it `repeats` a piece of the first.
+    """
 
     start: float
     end: float
     constant: bool
     windows: Array
+    repeats: "Piece | None" = None
 
     @property
     def middle(self) -> float:
@@ -36,6 +39,11 @@ class Piece:
         """Return `t`, moved clear of the ends, where a drive may already have its next value."""
         margin = _margin(self.start, self.end)
         return min(max(t, self.start + margin), self.end - margin)
+
+    def in_first_period(self, t: float) -> tuple[float, "Piece"]:
+        """Return the time within the piece at which the drive has the value that it has at `t`, and that piece."""
+        first = self.repeats or self
+        return first.middle if self.constant else first.inside(t - (self.start - first.start)), first
 
     def longest_step(self, t: float) -> float:
         """The longest step from `t` that cannot pass over a feature of the drive."""
@@ -52,14 +60,31 @@ def _margin(start: float, end: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The pieces that cover a run, and a few snapshots, in the order of time, that span all its operators."""
+    """The pieces that cover a run, and a few snapshots, in the order of time, that span all its operators.
+
+    Of a `cycle`, only the first period has pieces.
+    """
 
     pieces: tuple[Piece, ...]
     snapshots: tuple[Snapshot, ...]
+    cycle: Cycle | None = None
 
     def piece_at(self, t: float) -> Piece:
         """The piece in which a step from `t` lies."""
-        return self.pieces[min(bisect_right(self.pieces, t, key=lambda piece: piece.end), len(self.pieces) - 1)]
+        cycle = self.cycle
+        if cycle is None or not cycle.start + cycle.period <= t < cycle.end:
+            return self.pieces[min(bisect_right(self.pieces, t, key=lambda piece: piece.end), len(self.pieces) - 1)]
+        count = max(math.floor((t - cycle.start) / cycle.period - 1e-6), 1)
+        first = bisect_right(self.pieces, cycle.start, key=lambda piece: piece.end)
+        last = bisect_right(self.pieces, cycle.start + cycle.period, key=lambda piece: piece.end)
+        while True:
+            shift, own = count * cycle.period, self.pieces[first:last]
+            place = bisect_right(own, t + 8 * math.ulp(t), key=lambda piece: piece.end + shift)
+            if place < len(own):
+                piece, end = own[place], own[place].end + shift
+                end = max(end, cycle.end) if cycle.end - end < 8 * math.ulp(end) else end
+                return Piece(piece.start + shift, min(end, cycle.end), piece.constant, piece.windows + shift, piece)
+            count += 1
 
     @property
     def varies(self) -> bool:
@@ -78,22 +103,21 @@ class Schedule:
         return 4 / float(np.quantile(np.concatenate(smooth), 0.2)) if smooth else 0.0
 
 
-def survey(model: Dynamics, start: float, end: float) -> Schedule:
+def survey(model: Dynamics, start: float, end: float, finds_cycle: bool = False) -> Schedule:
     """Sample the drives of `model` on [start, end], which also checks their values."""
     first = model.at(start)
     if not model.drives:
         return Schedule((Piece(start, np.inf, True, np.array([start, np.inf])),), (first,))
     if end == start:
         return Schedule((Piece(start, end, False, np.array([start, end])),), (first,))
-    declared = np.concatenate([drive.breakpoints for drive in model.drives])
-    edges = [start]
-    for point in np.unique(declared[(declared > start) & (declared < end)]):
-        if min(point - edges[-1], end - point) > 16 * np.spacing(max(abs(start), abs(end))):
-            edges.append(float(point))
-    spanning = SpanningSamples()
+    spanning, cycle = SpanningSamples(), cycle_of(model, start, end) if finds_cycle else None
     signal = _signal(model, len(first.hamiltonian), spanning)
-    intervals = list(zip(edges, [*edges[1:], end], strict=True))
-    scans = [_scan(signal, a, b, int(_SAMPLES * (b - a) / (end - start))) for a, b in intervals]
+    stretches = [(start, end)]
+    if cycle is not None:
+        stretches = [(start, cycle.start), (cycle.start, cycle.start + cycle.period), (cycle.end, end)]
+    intervals = [each for a, b in stretches if b > a for each in _between_breakpoints(model, a, b)]
+    samples, length = _SAMPLES // (1 if cycle is None else 4), sum(b - a for a, b in intervals)
+    scans = [_scan(signal, a, b, int(samples * (b - a) / length)) for a, b in intervals]
     sizes = np.max([np.abs(values).max(axis=0) for _, values in scans], axis=0)
     sizes[sizes == 0] = 1.0
     pieces: list[Piece] = []
@@ -102,7 +126,27 @@ def survey(model: Dynamics, start: float, end: float) -> Schedule:
     times = np.concatenate([times for times, _ in scans])
     # Evenly spaced ones too, since the splitting need not be largest at an extreme of the operators' entries.
     typical = np.union1d(spanning.times(), times[:: len(times) // 16 + 1])
-    return Schedule(tuple(pieces), tuple(model.at(t) for t in typical))
+    return Schedule(tuple(pieces), tuple(model.at(t) for t in typical), cycle)
+
+
+def _between_breakpoints(model: Dynamics, start: float, end: float) -> list[tuple[float, float]]:
+    edges = [start]
+    for point in breakpoints_between(model.drives, start, end):
+        if min(point - edges[-1], end - point) > 16 * np.spacing(max(abs(start), abs(end))):
+            edges.append(float(point))
+    return list(zip(edges, [*edges[1:], end], strict=True))
+
+
+def cycle_of(model: Dynamics, start: float, end: float) -> Cycle | None:
+    """Return a stretch of many periods between two times. Raises ValueError if a declared period is none."""
+    declared = declared_period(model.drives)
+    if declared is not None and end - start < 2 * declared:
+        return None
+    signal = _signal(model, len(model.at(start).hamiltonian))
+    cycle = CycleSearch(signal, start, end, breakpoints_between(model.drives, start, end)).found(declared)
+    if declared is not None and cycle != Cycle(start, end, declared):
+        raise ValueError(f"period must be a period of the Drive at all times, got {declared:g}")
+    return cycle
 
 
 def rate_of_change(model: Dynamics, piece: Piece, t: float, time_scale: float) -> Snapshot | None:
@@ -119,7 +163,7 @@ def rate_of_change(model: Dynamics, piece: Piece, t: float, time_scale: float) -
     return snapshots[0].combination(weights, snapshots)
 
 
-def _signal(model: Dynamics, dimension: int, spanning: SpanningSamples) -> Signal:
+def _signal(model: Dynamics, dimension: int, spanning: SpanningSamples | None = None) -> Signal:
     """Return a function of time whose few values change whenever an operator does. It also feeds `spanning`."""
     generator = np.random.default_rng(0)
     probe = generator.normal(size=(dimension, dimension, 2)) @ [1, 1j]
@@ -127,18 +171,16 @@ def _signal(model: Dynamics, dimension: int, spanning: SpanningSamples) -> Signa
 
     def signal(t: float) -> Array:
         now = model.at(t)
-        spanning.see(t, now)
+        if spanning is not None:
+            spanning.see(t, now)
         return np.array(now.projections(probe.ravel()) + [rate for rate, _ in now.lindblad])
 
     return signal
 
 
 def _scan(signal: Signal, start: float, end: float, count: int) -> tuple[Array, Array]:
-    count, margin = max(count, drives.FEWEST_SAMPLES), _margin(start, end)
-    # Jitter keeps a periodic drive from looking constant.
-    fractions = (np.arange(count) + 0.2 * np.sin(np.arange(count) ** 2.0)) / (count - 1)
-    fractions[-1] = 1.0
-    times = start + margin + (end - start - 2 * margin) * fractions
+    margin = _margin(start, end)
+    times = jittered(start + margin, end - margin, max(count, drives.FEWEST_SAMPLES))
     return times, np.array([signal(t) for t in times])
 
 

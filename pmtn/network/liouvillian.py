@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -16,12 +17,21 @@ from pmtn.support import round_off
 from pmtn.support.types import Array, Sparse
 
 
+class Mixture(NamedTuple):
+    nodes: Sequence["SystemTerms"]
+    weights: Array
+
+
 @dataclass(frozen=True, eq=False)
 class SystemTerms:
-    """The system's superoperators at one time: its `free` generator, and its side of the `couplings`."""
+    """The system's superoperators at one time: its `free` generator, and its side of the `couplings`.
+
+    If they are interpolated, `mixture` says from what, so that anything linear in them can be interpolated too.
+    """
 
     free: Array
     couplings: Couplings
+    mixture: Mixture | None = field(default=None, kw_only=True)
 
     @cached_property
     def turning(self) -> float:

@@ -141,6 +141,12 @@ class Couplings:
     def terms(self) -> list[Array]:
         return [superoperator(sides, self.is_sparse) for c in range(len(self.operators)) for sides in self._sides(c)]
 
+    def like(self, operators: Iterable[Array], terms: list[Array]) -> "Couplings":
+        """Return couplings of the same kind with other `operators`, whose `terms` are known."""
+        other = Couplings(operators, self.is_sparse, self._odd, self._parity)
+        other.terms = terms
+        return other
+
     def _sides(self, channel: int) -> tuple[Sides, Sides]:
         q = self.operators[channel]
         if self._parity is not None and channel in self._odd:

@@ -8,9 +8,9 @@ from pmtn.algorithms.spectra.in_time import spectrum_in_time
 from pmtn.algorithms.spectra.request import Request
 from pmtn.algorithms.spectra.resolvent import spectrum_by_resolvent
 from pmtn.methods.choices import Exact, Method
+from pmtn.model.periodicity import checked_period
 from pmtn.solvers.correlations import normalized
 from pmtn.solvers.model import Model, dynamics_of
-from pmtn.solvers.steady import require_constant, require_periodic
 from pmtn.support import checks
 from pmtn.support.errors import warn_accuracy
 from pmtn.support.progress import checked_progress
@@ -68,8 +68,8 @@ def spectrum(
         The relative error wanted in each value, however narrow the lines. Values below the background between
         the lines are held to `tol` times that background.
     period
-        That of the model's drives. S is then the average over the limit cycle, without the elastic lines at
-        multiples of the drive's frequency.
+        That of the model's drives, which is otherwise taken from them or searched for. S is then the average over the
+        limit cycle, without the elastic lines at multiples of the drive's frequency.
     full_output
         Whether to return `(values, error_estimate)`, with the estimated largest error of any value.
 
@@ -82,10 +82,8 @@ def spectrum(
     array([8., 4.])
     """
     dynamics = dynamics_of(model)
-    if period is None:
-        require_constant(dynamics, "; for the time-averaged spectrum of a periodic drive, give its `period`")
-    else:
-        require_periodic(dynamics, period := checks.positive("period", period), 0.0)
+    if period is not None or dynamics.drives:
+        period = checked_period(dynamics, period, 0.0)
     omegas, tol = checks.number_array("omegas", omegas, real=True), checks.tolerance("tol", tol)
     (unit_a, norm_a), (unit_b, norm_b) = normalized(dynamics.operator("a", a)), normalized(dynamics.operator("b", b))
     request = Request.of(dynamics, unit_a, unit_b, omegas.ravel(), tol, period if dynamics.drives else None)

@@ -8,7 +8,7 @@ from pmtn.accuracy.run import Run
 from pmtn.algorithms.final_state import settled
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
-from pmtn.model.periodicity import require_periodic
+from pmtn.model.periodicity import checked_period
 from pmtn.observables.state import State
 from pmtn.solvers import running
 from pmtn.solvers.model import Model, suited_dynamics
@@ -46,7 +46,7 @@ def steady_state(
 
 def limit_cycle(
     model: Model,
-    period: float,
+    period: float | None,
     times: ArrayLike,
     *,
     tol: float = 1e-4,
@@ -55,7 +55,8 @@ def limit_cycle(
 ) -> Result:
     """The periodic state in which a periodically driven model ends, at `times`.
 
-    `options` are `checkpoint`, `checkpoint_every`, `overwrite` and `progress`, as for `evolve`.
+    With `period` None, it is taken from the drives, or searched for. `options` are `checkpoint`,
+    `checkpoint_every`, `overwrite` and `progress`, as for `evolve`.
 
     Examples
     --------
@@ -66,8 +67,8 @@ def limit_cycle(
     >>> cycle.states[:, 0, 0].real.round(2)
     array([0.33, 0.33])
     """
-    period, times = checks.positive("period", period), checks.increasing("times", times)
+    times = checks.increasing("times", times)
     dynamics = suited_dynamics(model, method, None, times[0])
-    require_periodic(dynamics, period, times[0])
+    period = checked_period(dynamics, period, times[0])
     run = Run(Problem.of(dynamics, Plan("evolve", (Branch(times),), settles=True, period=period), tol, method))
     return running.result_of(running.carry_out(run, **options))

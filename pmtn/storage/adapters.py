@@ -50,8 +50,8 @@ def holds_functions(part: object) -> bool:
     return isinstance(part, Adjustable) and holds_functions(tuple(parameters_of(part).values()))
 
 
-def drive_without_function(breakpoints: Array) -> Drive:
-    return Drive(unsaved_function, breakpoints)
+def drive_without_function(breakpoints: Array, period: float | None) -> Drive:
+    return Drive(unsaved_function, breakpoints, period=period)
 
 
 def is_tabulated_density(value: object) -> bool:

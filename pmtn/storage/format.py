@@ -64,7 +64,7 @@ from pmtn.survey.plan import Branch, Plan
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 _EMBEDDED = same("time joint embedding now change bath_count hermitian provenance")
 _EXPANSION = same("terminator error beta missing_reorganization")
@@ -126,7 +126,7 @@ _LEADS = [
 ]
 
 _MODELS = [
-    Record("Drive", Drive, same("breakpoints"), build=adapters.drive_without_function),
+    Record("Drive", Drive, same("breakpoints period"), build=adapters.drive_without_function),
     Record("Bath", CoupledEnvironment, same("coupling environment")),
     Record("MasterEquation", MasterEquation, same("hamiltonian lindblad dims"), assigned=("dims",)),
     Record("Model", OpenSystem, same("hamiltonian baths lindblad dims"), assigned=("dims",)),
@@ -201,7 +201,7 @@ _RUNS = [
         Indicators,
         same("steps shortest_step longest_step step_error discarded capped fixed_leak open_leak"),
     ),
-    Record("Cursor", Cursor, same("time joint proposal indicators integrals window")),
+    Record("Cursor", Cursor, same("time joint proposal indicators integrals window leap_after")),
     Record("Quantity", Quantity, same("name value allowed of_modes")),
     Record("Observation", Observation, same("row values quantities warnings")),
     Record(

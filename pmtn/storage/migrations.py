@@ -188,4 +188,9 @@ _FROM_3: dict[str, Migration] = {
     "Ensemble": _signed_ensemble,
 }
 
-MIGRATIONS = {1: _FROM_1, 2: _FROM_2, 3: _FROM_3}
+_FROM_4: dict[str, Migration] = {
+    "Drive": _renamed("Drive", {"period": None}),
+    "Cursor": _renamed("Cursor", {"leap_after": 0}),
+}
+
+MIGRATIONS = {1: _FROM_1, 2: _FROM_2, 3: _FROM_3, 4: _FROM_4}

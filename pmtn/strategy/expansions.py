@@ -39,7 +39,8 @@ def targets_of(
         aim = tol * max(coarser.expansion_error / passes.BETTER_FIT / precision, 1 / passes.REFINEMENT)
     targets = [_target(problem, constraints, part, scales, tol, aim) for part in problem.model.components]
     pairs = zip(targets, resonances_of(problem, targets), strict=True)
-    return [replace(target, resonances=resonances) for target, resonances in pairs]
+    # A later run has transitions of its own.
+    return [replace(t, resonances=replace(lines, are_all=lines.are_all and not constraints.serves)) for t, lines in pairs]
 
 
 def _target(
@@ -50,8 +51,11 @@ def _target(
     commuting = max(commuting, transitions.CONSTANT_COUPLING * anticommuting)
     strength = commuting * max(commuting, anticommuting / 2) * len(component.channels) ** 2
     has_transient = component.is_lead and plan.kind == "evolve" and not plan.settles
-    is_long = not (plan.settles or component.is_lead) and scales.frequency * scales.horizon > transitions.LONG_RUN
-    has_other_needs = constraints.serves or constraints.needs_pseudomodes or component.anomalous
+    is_long = plan.kind == "evolve" if plan.settles else scales.frequency * scales.horizon > transitions.LONG_RUN
+    if component.is_lead:
+        is_known_by_lines = plan.is_steady_state or plan.initial is not None
+    else:
+        is_known_by_lines = is_long and not (constraints.serves or constraints.needs_pseudomodes or component.anomalous)
     return Target(
         horizon=scales.horizon * (2 if component.anomalous else 1),  # An anomalous part depends on t + t'.
         frequency=scales.frequency,
@@ -61,8 +65,9 @@ def _target(
         pseudomodes=constraints.needs_pseudomodes,
         terminator=not component.anomalous,
         settles=plan.settles,
+        is_steady=plan.is_steady_state and constraints.serves is None,
         earliest=float(np.diff(plan.branches[-1].times[:2]).min(initial=math.inf)) if has_transient else math.inf,
-        is_known_by_lines=(plan.is_steady_state or is_long) and not (has_other_needs or problem.model.is_lattice),
+        is_known_by_lines=is_known_by_lines and not problem.model.is_lattice,
     )
 
 

@@ -78,7 +78,11 @@ def _fastest_method(
         return MethodChoice(TEBD(), "the modes together have too many states for one vector")
     if problem.plan.is_steady_state and layout.is_plain_hierarchy:
         return MethodChoice(Exact(), "the steady state of a hierarchy follows from linear equations")
-    stiffness = layout.fastest_rate * scales.horizon * (choices.DRIVEN_STIFFNESS if problem.model.drives else 1)
+    stiffness = (
+        layout.fastest_rate
+        * problem.marched_time(scales.horizon)
+        * (choices.DRIVEN_STIFFNESS if problem.model.drives else 1)
+    )
     if stiffness > choices.STIFFEST * _steps_of_a_chain(problem, scales, precision):
         return MethodChoice(TEBD(), "some modes are so fast that the whole vector would need very short steps")
     return MethodChoice(Exact(), "that is fastest while the state is small and no mode is very fast")

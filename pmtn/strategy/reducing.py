@@ -88,13 +88,14 @@ def size_worth_reducing(
     fewest_terms = choices.FEWEST_REDUCED_TERMS if are_alone else choices.FEWEST_REDUCED_TERMS_BESIDE_OTHERS
     if len(candidates) > choices.MOST_REDUCED_BATHS or max(map(len, candidates), default=0) < fewest_terms:
         return math.inf
-    duration = max(problem.plan.time_before_branches[-1], scales.horizon)
+    duration = problem.marched_time(max(problem.plan.time_before_branches[-1], scales.horizon))
     radians = choices.RADIANS_OF_SETTING_UP + duration * (layout.fastest_rate + scales.frequency)
     has_lines = any(len(smooth_terms(modes)) < len(modes) for modes in candidates)
     is_slower = problem.schedule.varies or has_lines or len(settings.modes) > 1 or isinstance(method, TEBD)
     is_stiff = radians > choices.STIFF_RADIANS and not is_slower
     smallest = choices.SMALLEST_REDUCED_STIFF_HIERARCHY if is_stiff else choices.SMALLEST_REDUCED_HIERARCHY
-    size = max(choices.WORK_OF_A_REDUCTION / radians, smallest * levels**2)
+    dense_in_levels = max(levels / choices.LEVELS_OF_A_CHEAP_REDUCTION, 1) ** 6  # Its generator is factorized.
+    size = max(choices.WORK_OF_A_REDUCTION / radians, smallest * levels**2) * dense_in_levels
     return size * (choices.SLOWER_REDUCTION if is_slower else 1) * (choices.FIRST_PASS_SIZE if is_first else 1)
 
 

@@ -26,6 +26,10 @@ class PanelRule:
         """Return the Legendre coefficients for the values at the nodes, both along the last axis."""
         return values @ self._to_coefficients.T
 
+    def cardinal_polynomials(self, x: Array) -> Array:
+        """Return the polynomials that are 1 at one node and 0 at the others, at `x`, along a new last axis."""
+        return self.polynomials(x) @ self._to_coefficients
+
     def waves(self, starts: Array, ends: Array, omegas: Array) -> Array:
         """Return the exact integral of each polynomial times exp(i omega t), with the axes (omega, panel, order).
 

@@ -21,6 +21,7 @@ from pmtn.support import checks
 from pmtn.support.types import Array
 from pmtn.survey.plan import Plan
 from pmtn.survey.scales import Scales, scales_of
+from pmtn.tuning import steps
 
 _FAINTEST_COHERENCE = 1e-12
 _COPIES_OF_THE_OUTPUTS = 5  # two passes, their difference and the answer
@@ -101,6 +102,21 @@ class Problem:
         """The number of the system's levels. It is 1 for a lattice, whose sites are part of the chain."""
         return self.model.levels(self.plan.span[0])
 
+    @property
+    def period(self) -> float | None:
+        """That of the drives, if they are periodic throughout the run."""
+        cycle = self.schedule.cycle
+        is_whole = cycle is not None and cycle.start <= self.plan.span[0] and cycle.end >= self.plan.span[1]
+        return cycle.period if cycle is not None and is_whole and self.plan.period is None else self.plan.period
+
+    def marched_time(self, duration: float) -> float:
+        """Return about how much of `duration` a whole vector steps through, since it leaps over later periods."""
+        cycle = self.schedule.cycle
+        if cycle is None:
+            return duration
+        leapt = max(cycle.end - cycle.start - steps.MOST_PERIODS_IN_A_BASIS * cycle.period, 0)
+        return duration * (1 - leapt / (self.plan.span[1] - self.plan.span[0]))
+
     def coupling_eigenvalues(self, component: Component) -> tuple[float, ...]:
         """Return the distinct eigenvalues of a bath's first coupling, at the beginning of the run."""
         return distinct_eigenvalues(self.schedule.snapshots[0].channels[component.channels[0]])
@@ -126,7 +142,7 @@ class Problem:
 
 def _surveyed(model: Dynamics, plan: Plan) -> Schedule:
     start, end = plan.span
-    return survey(model, start, max(end, start + (plan.period or 0)))
+    return survey(model, start, max(end, start + (plan.period or 0)), finds_cycle=True)
 
 
 def require_room(outputs: int, levels: int) -> None:

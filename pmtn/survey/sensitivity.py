@@ -84,7 +84,7 @@ def resonances_of(problem: Problem, targets: list[Target]) -> list[Resonances]:
     lines: dict[int, Array] = defaultdict(lambda: np.zeros((6, 0)))
     dephasing: dict[int, float] = defaultdict(float)
     levels: dict[int, set[tuple[float, float]]] = defaultdict(set)
-    all_states = list(eigenstates_of(problem.model, problem.schedule, problem.plan.period))
+    all_states = list(eigenstates_of(problem.model, problem.schedule, problem.period))
     for states in all_states:
         processes = {n: list(_processes(states, n, components[n], targets[n])) for n in states.couplings}
         pauli = _PauliEquation(states, [(p, floors[n]) for n, own in processes.items() for p in own], targets[0])

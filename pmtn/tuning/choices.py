@@ -45,6 +45,8 @@ MOST_REDUCED_BATHS = 2
 FINEST_REDUCED_TOL = 1e-6
 # It takes as long as a hierarchy with this product of entries and radians of the fastest motion.
 WORK_OF_A_REDUCTION = 1.5e6
+# That holds up to so many levels of the system.
+LEVELS_OF_A_CHEAP_REDUCTION = 3
 # Setting a hierarchy up costs as much as so many radians.
 RADIANS_OF_SETTING_UP = 100
 # A hierarchy of fewer states is never reduced; but in a stiff run, whose short steps a reduction avoids, fewer will do.

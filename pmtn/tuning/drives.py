@@ -19,6 +19,35 @@ WINDOW_DEGREE = 6
 # The relative misfit allowed for that polynomial. More allows longer steps, which may pass over weak features.
 WINDOW_MISFIT = 1e-3
 
+# --- The search for a period ---
+
+# It is used if the run has at least so many.
+FEWEST_PERIODS = 8
+# It is sought around this share of the run, and at this share of the drive's range. It is no simple fraction.
+MIDDLE_OF_A_RUN = 0.4142
+# The samples of a first look, and how many of them must lie between two rising crossings of that level.
+SAMPLES_OF_A_GLANCE = 128
+SAMPLES_PER_CROSSING = 12
+# A period may have so many of those crossings. More find longer patterns, and make a vain search slower.
+MOST_CROSSINGS_PER_PERIOD = 24
+# The times of the run at which a period is checked. More find shorter undeclared departures from it, and take longer.
+SAMPLES_OF_A_CYCLE = 2048
+# At late times a drive may differ by so many times the round-off of its phase.
+ROUND_OFF_OF_A_PHASE = 300.0
+# For a limit cycle, a period is sought over these times, in radians of the system's motion.
+LENGTHS_SEARCHED = 3e2, 1e4, 3e5
+
+# --- The interpolation of a smooth drive ---
+
+# The generator is interpolated for systems of up to so many levels, beyond which that is no faster than building it.
+MOST_INTERPOLATED_LEVELS = 6
+# The nodes of a polynomial, and its relative error. A window that it does not resolve is halved up to so many times.
+INTERPOLATION_NODES = 17
+INTERPOLATION_ERROR = 1e-11
+HALVINGS_OF_A_WINDOW = 3
+# So many entries of superoperators at the nodes are kept.
+REMEMBERED_ENTRIES = 5_000_000
+
 # --- The comparison of two periods, or of two models ---
 
 # The samples with which two periods are compared. More find shorter undeclared pulses, and take longer.

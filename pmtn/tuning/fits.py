@@ -91,6 +91,8 @@ HIGHEST_WEIGHT = 1.0
 # A new pole starts this factor from the worst point, so that it differs from all others, and all move so many times.
 FIRST_GUESS_OF_A_POLE = 1.03
 RELOCATIONS = 2
+# No pole is slower than this share of the finest resolution.
+SLOWEST_POLE = 1e-6
 # Bound states are sought up to so many times a lead's frequency from mu, and are held on both sides at this relative
 # distance, since the fit moves them.
 BANDS_WITHIN = 30.0

@@ -28,6 +28,17 @@ STEP_OVER_SHIFT = 12.0
 # Shifts are rounded to powers of this. A higher value saves factorizations, but costs basis vectors.
 SHIFT_RATIO = 4.0
 
+# --- Runge-Kutta steps under a drive.
+
+# A step of several substeps has at most so many, this share of a window in which a polynomial fits the drive, and so
+# many radians of the system's motion. Higher values measure the currents and the boundary less often.
+MOST_SUBSTEPS = 32
+WINDOWS_OF_A_DRIVEN_STEP = 0.5
+RADIANS_OF_A_DRIVEN_STEP = 3.0
+
+# The Gauss nodes at which its currents are then measured. More are more exact, and slower.
+NODES_OF_A_DRIVEN_STEP = 6
+
 # --- Dense or sparse matrices. These affect only speed, and a higher value spends more on building a matrix that is
 # then cheaper to apply.
 
@@ -102,10 +113,13 @@ ZIP_UP_REFINEMENT = 3.0
 # A hierarchy is factorized as a whole while no level has more unknowns. A higher value iterates less often.
 WIDEST_FACTORIZED_LEVEL = 600
 
-# It is factorized as a whole up to so many unknowns, once GMRES has needed a restart.
+# A restart of GMRES that leaves more than this share of the error asks for better factors.
+GAIN_OF_A_RESTART = 1e-3
+
+# The matrix is then factorized as a whole, up to so many unknowns.
 LARGEST_WHOLE_FACTORIZATION = 5000
 
-# The incomplete factors of a level leave out entries below the first share, and after a restart below the second. Lower
+# The incomplete factors of a level leave out entries below the first share, and the better ones below the second. Lower
 # shares save iterations, and take longer to factorize.
 FIRST_DROP = 3e-3
 LAST_DROP = 2e-4

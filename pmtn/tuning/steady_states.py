@@ -6,8 +6,8 @@ SETTLING_TIMES = 30
 # hierarchy is not reduced.
 LARGEST_FACTORIZATION = 6000
 # The linear equations are solved to this share of the precision, and err by up to this multiple of their residual.
-FINER_SOLUTION = 1e-3
-ERROR_OVER_RESIDUAL = 10.0
+FINER_SOLUTION = 5e-3
+ERROR_OVER_RESIDUAL = 5.0
 # The steady state is unique if a second start ends closer than this. Otherwise a longer implicit step is tried.
 CLEAR_OF_THE_SHIFT = 1e-3
 # If even the longest leaves it further away than this, the model is refused; in between it gets a warning.
@@ -19,6 +19,8 @@ STRETCHES = 40
 # One extrapolation takes at most so many. More remove more slow modes, from worse conditioned equations.
 MOST_STRETCHES = 20
 MOST_EXTRAPOLATIONS = 14
+# It ends early once a stretch moves the state by less than this share of the precision.
+AT_REST = 1e-4
 
 # Following a correlation in time is faster than a resolvent whose factors have more entries than this.
 LARGEST_FACTORS = 5e6

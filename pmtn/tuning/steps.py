@@ -29,3 +29,25 @@ FIRST_WINDOW = 2.0
 WINDOW_WIDENING = 1.005
 # Energies and currents are noisier than the state, so their polynomials may err so many times more.
 THERMODYNAMIC_SLACK = 10.0
+
+# Leaps over many periods or steps. They affect only the speed.
+
+# None is tried until so many steps have passed without growth of the hierarchy.
+STEPS_BEFORE_A_LEAP = 10
+# A constant generator proposes a step that is longer than its last by about this factor.
+PROPOSAL_OVER_REACH = 1.6
+# The basis has at least so many vectors, and at most so many for a drive and for a constant generator.
+SMALLEST_BASIS = 10
+MOST_PERIODS_IN_A_BASIS = 120
+MOST_STEPS_IN_A_BASIS = 500
+# A leap does not pay for outputs that lie closer than this.
+MOST_OUTPUTS_PER_PERIOD = 3
+# The basis is kept at so many phases of the period, from which the outputs are reached. More cost memory.
+PHASES_OF_A_LEAP = 8
+# However short, a leap may make this share of the error of all steps.
+LEAST_SHARE_OF_A_LEAP = 0.1
+# Its residual is sampled so often while the number of periods doubles, and its hierarchy is checked at so many times.
+RESIDUALS_PER_DOUBLING = 4
+CHECKS_OF_A_LEAP = 4
+# A state that is extrapolated beyond the reach says which levels will be needed, unless it has grown by this factor.
+LARGEST_EXTRAPOLATION = 10.0

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pmtn.model.drive import Drive
+from pmtn.model.drive import Drive, breakpoints_between
 from pmtn.model.lattice.lattice import Operator, any_operator, dense
 from pmtn.model.system import OpenSystem
 from pmtn.network.superoperators import to_matrices
@@ -31,7 +31,13 @@ class _Controlled(Adjustable):
 
 def driven(system: System, controls: Array, edges: Array, amplitudes: Array) -> System:
     result, drift = copy(system), system.hamiltonian
-    breakpoints = np.append(edges, drift.breakpoints) if isinstance(drift, Drive) else edges
+    breakpoints = (
+        np.append(
+            edges, drift.breakpoints if drift.period is None else breakpoints_between([drift], edges[0], edges[-1])
+        )
+        if isinstance(drift, Drive)
+        else edges
+    )
     result.hamiltonian = Drive(_Controlled(drift, edges, np.tensordot(amplitudes, controls, 1)), breakpoints)
     result.dims = system.dims
     return result

@@ -41,7 +41,9 @@ class Probing:
     frequency, scale
         The highest frequency of the system, and the bath's own.
     horizon
-        The length of the run, or None for a steady state.
+        The length of the run or of its period, or None for a steady state.
+    settles
+        Whether the run has gone on for ever, so that only the rates of sharp lines count, and not their shifts.
     is_bosonic
         Whether the rates must come in conjugate pairs, and a terminator may be added.
     """
@@ -51,6 +53,7 @@ class Probing:
     frequency: float
     scale: float
     horizon: float | None
+    settles: bool
     is_bosonic: bool
 
 
@@ -64,12 +67,26 @@ class HalfPlane:
         self._scales: list[tuple[float, float]] = []  # each resolution of the grid, with the largest |G| at it
         self.points, self.values = self._grid()
         self.weights = self._weights(self.points)
-        is_sharp = (probing.horizon is None) & (self._widths < fits.SHARP_LINE * (np.abs(self._omegas) + self._lowest))
+        is_sharp = probing.settles & (self._widths < fits.SHARP_LINE * (np.abs(self._omegas) + self._lowest))
         self._add(self._widths[~is_sharp] - 1j * self._omegas[~is_sharp], self._gains[~is_sharp])
         if probing.horizon is not None and lines.dephasing:
             self._add_dephasing(probing.horizon)
         omegas, gains = self._omegas[is_sharp], self._gains[is_sharp]
-        self._rows = ResonanceRows(-1j * omegas, gains, np.full(len(gains), np.inf), (gains * spectra(omegas)).T)
+        early = self._early_rates()
+        factors = -1j * early / fits.CURRENT_SLACK / self._current
+        self._rows = ResonanceRows(
+            np.append(-1j * omegas, early),
+            np.append(gains, factors),
+            np.full(len(gains) + len(early), np.inf),
+            np.hstack([gains * spectra(omegas), (factors * transform(early + 0j)).real]).T,
+        )
+
+    def _early_rates(self) -> Array:
+        """Return the inverses of the early times at which the heat current feels Im C, but not Re C."""
+        if self.probing.horizon is None or not self.probing.is_bosonic:
+            return np.zeros(0)
+        ends = np.log([1 / fits.RESOLUTION_RATIO, 1 / fits.FIRST_CURRENT_TIME])
+        return self.probing.scale * np.exp(np.arange(*ends, np.log(fits.RESOLUTION_RATIO)))
 
     def _add(self, points: Array, weights: Array) -> None:
         self.points, self.weights = np.append(self.points, points), np.append(self.weights, weights)
@@ -130,17 +147,18 @@ class HalfPlane:
         first_order = 2 * probing.strength * gammas / (nearest**2 + (gammas + self._lowest) ** 2)
         weights = np.minimum(weights, np.maximum(fits.HIGHEST_WEIGHT * area / typical, first_order))
         weights += fits.WEIGHT_OF_THE_SHAPE * area / typical
-        if probing.horizon is not None:  # The heat current feels C(t) itself.
-            weights += gammas / fits.CURRENT_SLACK / self._current * (gammas < probing.scale / fits.FIRST_CURRENT_TIME)
+        if probing.horizon is not None:  # The heat current feels C(t) itself, as long as that rings.
+            weights += gammas / fits.CURRENT_SLACK / self._current * (gammas < probing.scale / fits.RESOLUTION_RATIO)
         elif probing.resonances.carries_heat:
             weights *= 1 + np.minimum(nearest, probing.scale) / fits.CURRENT_SLACK / (probing.frequency + self._lowest)
         return weights
 
     @cached_property
     def _current(self) -> float:
-        """The scale of Im C to which the errors of heat currents refer."""
+        """The scale of C to which the errors of heat currents refer."""
         scale = self.probing.scale
-        own = scale * abs(self._transform(np.array([scale + 0j]))[0, 0].imag)
+        values = scale * self._transform(np.array([scale + 0j]))[:, 0]
+        own = abs(values[0].imag) if self.probing.is_bosonic else fits.LEAD_CURRENT_SLACK * np.abs(values).max()
         return max(own, self.probing.frequency**2 / 2 / self.probing.strength, 1e-300)
 
     def _with_poles(self, rates: Array) -> tuple[Array, Array, Array]:

@@ -68,7 +68,7 @@ def _relocated(measure: HalfPlane, rates: Array) -> Array:
     stacked = np.vstack(equations)
     residues = linear_solution(stacked[:, :-1], stacked[:, -1])[0]
     moved = np.linalg.eigvals(np.diag(rates) + np.outer(np.ones(count), residues))
-    slowest, fastest = points.real.min() / fits.RESOLUTION_RATIO, points.real.max()
+    slowest, fastest = points.real.min() * fits.SLOWEST_POLE, points.real.max()
     moved = np.clip(np.abs(moved.real), slowest, None) + 1j * moved.imag
     # Rates that would be clipped to one value keep their order.
     sizes = np.abs(moved)

@@ -13,7 +13,7 @@ from pmtn.baths.leads.exponents import LeadExponents
 from pmtn.baths.leads.fitting import LeadFit, LeadSearch
 from pmtn.baths.leads.stage import LeadStage
 from pmtn.baths.leads.thermal_filling import filling_error
-from pmtn.baths.line_fits import line_fit
+from pmtn.baths.line_fits import line_fit, measure_of
 from pmtn.baths.target import Target
 from pmtn.support.parameters import derived
 from pmtn.tuning import fits
@@ -94,6 +94,12 @@ def lead_exponents(lead: LeadStage, target: Target, others: Sequence[LeadExponen
 
 
 def error_of_exponents(lead: LeadStage, exponents: LeadExponents, target: Target) -> float:
-    (rates, amplitudes), prepared = exponents.ladders, _search_for(lead, target)
+    """Return the error of exponents from another run, by the kinder measure, since either may have chosen them."""
+    (rates, amplitudes), error = exponents.ladders, math.inf
     rates = rates + 1j * lead.origin
-    return max(prepared.search.error(amplitudes, rates), prepared.rows(target).error(amplitudes, rates))
+    if (rule := lead_golden_rule(lead, target)).exact is not None:
+        error = measure_of(rule, target).error(amplitudes, rates, 0.0)
+    if error <= target.tol / 3:
+        return error
+    prepared = _search_for(lead, target)
+    return min(error, max(prepared.search.error(amplitudes, rates), prepared.rows(target).error(amplitudes, rates)))

@@ -41,6 +41,7 @@ class Transitions:
         self._keys = np.zeros(0, dtype=np.int64)
         self._terms: SystemTerms | None = None
         self._coupled: tuple[Couplings, Array, Array] | None = None
+        self._at_nodes: tuple[Sequence[SystemTerms], Array] | None = None
         self.cover(terms)
 
     def _entries(self, matrices: Sequence[Array | Sparse], weights: Array, changes: Array) -> tuple[Array, Array]:
@@ -77,6 +78,18 @@ class Transitions:
         """Update the amplitudes to those of `terms`. Return False if that needed new kinds, which renumbers all."""
         if terms is self._terms:
             return True
+        if terms.mixture is None:
+            return self._cover(terms)
+        nodes, keys = terms.mixture.nodes, self._keys
+        if self._at_nodes is None or self._at_nodes[0] is not nodes:
+            rows = [self.amplitudes for node in nodes if self._cover(node)]
+            # New kinds leave the earlier rows in the old numbering.
+            rows = rows if self._keys is keys else [self.amplitudes for node in nodes if self._cover(node)]
+            self._at_nodes = nodes, np.array(rows)
+        self._terms, self.amplitudes = terms, terms.mixture.weights @ self._at_nodes[1]
+        return self._keys is keys
+
+    def _cover(self, terms: SystemTerms) -> bool:
         parts = self._entries([terms.free], np.ones((1, 1)), np.zeros(1, int)), self._coupling_entries(terms.couplings)
         keys, values = map(np.concatenate, zip(*parts, strict=True))
         places = np.searchsorted(self._keys, keys)
@@ -90,7 +103,7 @@ class Transitions:
         return is_covered
 
     def _number(self, keys: Array) -> None:
-        slots, rows = np.divmod(keys, self._size)
+        self._at_nodes, (slots, rows) = None, np.divmod(keys, self._size)
         columns, changes = np.divmod(slots, 2 * self._ladders + 1)
         changes, moves = changes - self._ladders, self._moves.tocoo()
         # Within a column the kinds that lower a ladder come first, the last ladder's foremost.
