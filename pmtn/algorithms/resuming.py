@@ -19,7 +19,8 @@ def restore(run: Run, plan: Plan, progress: bool | None) -> None:
     earlier = run.problem
     for work in run.passes:
         if work.strategy.excitations is None:  # Files before format 4 hold only the settings.
-            work.strategy = strategy_with(earlier, run.constraints, work.settings, "the run in the file began that way")
+            at_rest = replace(run.constraints, may_rotate=False)
+            work.strategy = strategy_with(earlier, at_rest, work.settings, "the run in the file began that way")
     surveyed = Problem.of(earlier.model, plan, earlier.tol, earlier.method, earlier.observers)
     run.problem = problem = replace(surveyed, polarization=earlier.polarization)
     if plan is not earlier.plan:
@@ -30,7 +31,11 @@ def restore(run: Run, plan: Plan, progress: bool | None) -> None:
     if run.current is not None:
         scales = scales_for(problem, run.constraints, run.latest.settings.precision)
         run.constraints, run.misses = with_overflows(problem, run.constraints, scales, lambda: None), []
-        if not all_hold(Heritage.of_pass(earlier, run.latest.strategy), problem, run.constraints):
+        if not all_hold(
+            Heritage.of_passes(earlier, run.latest.strategy, [work.strategy for work in run.passes]),
+            problem,
+            run.constraints,
+        ):
             run.current, run.constraints = None, replace(run.constraints, repeat=None, reduces=None, blow_ups=0)
             run.forget_coarser_passes()
     renew_initial_state(run, progress)

@@ -6,6 +6,7 @@ from functools import partial
 from pmtn.algorithms.steady_states import settled_in_sectors, settled_state
 from pmtn.engines.engine import Engine
 from pmtn.engines.passes import Pass
+from pmtn.engines.rotating import turned
 from pmtn.engines.time_loop import TimeLoop
 from pmtn.strategy.obstacles import Blocked, Obstacle
 from pmtn.support.errors import InstabilityError, NeedsPseudomodesError
@@ -29,7 +30,7 @@ def carry_out(engine: Engine, work: Pass, tick: Callable[[Pass], None], from_two
 def _make_trunk(engine: Engine, work: Pass, tick: Callable[[], None], from_two_starts: bool) -> None:
     plan = engine.problem.plan
     if plan.initial is not None:
-        work.trunk = engine.adopted(plan.initial.joint)
+        work.trunk = turned(engine, engine.adopted(plan.initial.joint), -plan.branches[0].times[0])
     elif plan.sectors:
         work.trunk, work.settling_error = settled_in_sectors(engine, plan.sectors, tick)
     elif plan.settles:

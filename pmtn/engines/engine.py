@@ -83,6 +83,8 @@ class Engine(ABC):
         self, problem: Problem, strategy: Strategy, layout: Layout, limits: Limits, resolves_modes: bool = True
     ) -> None:
         self.problem, self.strategy, self.embedding = problem, strategy, layout.embedding
+        if strategy.frame is not None:
+            self.embedding = replace(self.embedding, frame=strategy.frame.operator)
         self.model, self.schedule, self.settings = problem.model, problem.schedule, strategy.settings
         self._layout, self.limits, self._resolves_modes = layout, limits, resolves_modes
         self._size = self.schedule.snapshots[0].hamiltonian.size

@@ -61,7 +61,9 @@ class SparseEngine(VectorEngine):
         if self._generator is None:
             site = cast(Ladders, state.sites[0])
             fermions = (self.strategy.most_fermions or math.inf) if self.model.lead_channels else math.inf
-            self._generator = SparseGenerator(site.blocks, state.pattern, terms, self.settings.scales.horizon, fermions)
+            frame = self.strategy.frame
+            blocks = [b if frame is None else b.rotating(frame.frequencies[b.component]) for b in site.blocks]
+            self._generator = SparseGenerator(blocks, state.pattern, terms, self.settings.scales.horizon, fermions)
         elif self._generator.pattern is not state.pattern:
             self._generator.move_to(state.pattern)
         return self._generator

@@ -11,6 +11,7 @@ from pmtn.engines.factory import new_recorder
 from pmtn.engines.leaping import Leaping, Stretch, stretch_ahead
 from pmtn.engines.passes import STATE_RECORDS, Cursor, Indicators, Pass
 from pmtn.engines.recorder import Output
+from pmtn.engines.rotating import in_frame, in_laboratory, states_in_laboratory
 from pmtn.support.types import Array
 from pmtn.survey.plan import Branch
 from pmtn.tuning import steps
@@ -40,12 +41,14 @@ class TimeLoop:
             self._tick(work)
 
     def _begin(self, number: int, indicators: Indicators) -> None:
-        branch, work = self._plan.branches[number], self._pass
-        joint = work.trunk if branch.start is None else self._engine.product_state(branch.start)
+        branch, work, engine = self._plan.branches[number], self._pass, self._engine
+        start = branch.times[0]
+        joint = work.trunk if branch.start is None else engine.product_state(in_frame(engine, branch.start, start))
         assert joint is not None
         if branch.action is not None:
             earlier = (each.action for each in self._plan.branches[:number] if each.keep and each.action)
-            joint = self._engine.acted(joint, *branch.action, earlier)
+            left, right = (in_frame(engine, side, start) for side in branch.action)
+            joint = engine.acted(joint, left, right, earlier)
         scales = self._engine.settings.scales
         window = steps.FIRST_WINDOW / (scales.frequency + 10 / scales.horizon)
         cursor = self._engine.cursor(branch.times[0], joint, indicators)
@@ -144,14 +147,23 @@ class TimeLoop:
         self, branch: int, cursor: Cursor, outputs: list[Output], before: dict[str, Array] | None = None
     ) -> None:
         """Store all at once, so that an observer that raises changes nothing. `before` has interpolated rows."""
-        work, capacity = self._pass, int(self._offsets[-1])
+        work, engine, capacity = self._pass, self._engine, int(self._offsets[-1])
         first = work.filled + (len(before["states"]) if before else 0)
-        observations = [self._recorder.observe(first + i, output) for i, output in enumerate(outputs)]
+        shown = [
+            replace(output, state=in_laboratory(engine, output.state))
+            if output is outputs[-1] or self._recorder.next_observed(row) == row
+            else output
+            for row, output in enumerate(outputs, first)
+        ]
+        observations = [self._recorder.observe(row, output) for row, output in enumerate(shown, first)]
         work.branch, work.cursor = branch, cursor
-        if before:
-            work.append(before, capacity)
+        measured = (
+            {name: np.array([output.row[name] for output in outputs]) for name in outputs[0].row} if outputs else None
+        )
+        for rows in filter(None, (before, measured)):
+            times = self._plan.branches[branch].times[work.filled - self._offsets[branch] :][: len(rows["states"])]
+            work.append(rows | {"states": states_in_laboratory(engine, rows["states"], times)}, capacity)
         if outputs:
-            work.append({name: np.array([output.row[name] for output in outputs]) for name in outputs[0].row}, capacity)
-            work.state = outputs[-1].state
+            work.state = shown[-1].state
         for observation in observations:
             self._recorder.keep(observation)

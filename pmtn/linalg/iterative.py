@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from pmtn.linalg.resolvent import Factors
 from pmtn.linalg.sparse import times_vector
-from pmtn.linalg.sweeps import Levels, Sweep
+from pmtn.linalg.sweeps import Levels, Sweep, level_factors
 from pmtn.support import round_off
 from pmtn.support.types import Array, Sparse
 from pmtn.tuning import kernels
@@ -42,10 +43,18 @@ class ShiftedSolver:
         tiers = 0 * levels if is_narrow else np.maximum(levels[self._order] - 1, 0)
         self._levels, self._drop = Levels(self._matrix, tiers, groups[self._order]), kernels.FIRST_DROP
         self._latest: tuple[tuple[complex, np.dtype[np.inexact]], Sweep] | None = None
+        self._higher: dict[tuple[complex, np.dtype[np.inexact]], list[Factors]] = {}
 
     def _sweep(self, z: complex, kind: np.dtype[np.inexact]) -> Sweep:
+        """The factors of the higher tiers are those of a nearby z, if there is one."""
         if self._latest is None or self._latest[0] != (z, kind):
-            self._latest = (z, kind), Sweep(self._levels, z, self._drop, kind)
+            levels, known = self._levels, (key for key in self._higher if key[1] == kind)
+            key = min(known, key=lambda key: abs(key[0] - z), default=None)
+            if key is None or abs(key[0] - z) > levels.width * (self._drop == kernels.FIRST_DROP):
+                self._higher = dict(list(self._higher.items())[1 - kernels.REMEMBERED_FACTORS :])
+                key, tiers = (z, kind), range(1, len(levels.parts))
+                self._higher[key] = [level_factors(levels, n, z, self._drop, kind) for n in tiers]
+            self._latest = (z, kind), Sweep(levels, [level_factors(levels, 0, z, 0.0, kind), *self._higher[key]])
         return self._latest[1]
 
     def _improve(self) -> bool:
@@ -54,7 +63,7 @@ class ShiftedSolver:
             self._levels = Levels(self._matrix, 0 * self._order, self._order)
         elif self._drop == kernels.LAST_DROP:
             return False
-        self._drop, self._latest = kernels.LAST_DROP, None
+        self._drop, self._latest, self._higher = kernels.LAST_DROP, None, {}
         return True
 
     def solve(self, z: complex, vector: Array, guess: Array, tol: float) -> Solution:

@@ -5,6 +5,8 @@ exactly. For a hierarchy that is the weak-coupling master equation, so slow rela
 level is solved with all of its own decay, so fast modes cost none either.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -38,6 +40,11 @@ class Levels:
             damping = kernels.DAMPING_FROM_BELOW * np.minimum(golden_rule, _row_norms(raising))
             self.damped[n + 1] = self.damped[n + 1] - scipy.sparse.diags_array(damping)
 
+    @cached_property
+    def width(self) -> float:
+        """A decay rate that is low among the higher tiers. Within it of some z, they look alike."""
+        return float(np.quantile(np.abs(self.damped[1].diagonal()), kernels.SLOW_SHARE)) if self.raising else 0.0
+
     def _self_energy(self, n: int, groups: Array) -> Sparse:
         """Return the golden-rule damping of tier n by the next. It keeps the trace, as a constant damping would not."""
         times = kernels.DAMPING_FROM_ABOVE / (_row_norms(self.damped[n + 1]) + _row_norms(self.raising[n]) + 1e-150)
@@ -60,15 +67,18 @@ def _without_faint_entries(matrix: Sparse, share: float) -> Sparse:
     return sparse(entries.data[kept], entries.row[kept], entries.col[kept], matrix.shape)
 
 
-class Sweep:
-    """Applies about (z - matrix)^-1. The factors of the higher levels leave out what is smaller than `drop`."""
+def level_factors(levels: Levels, n: int, z: complex, drop: float, kind: np.dtype[np.inexact]) -> Factors:
+    """Return the factors of z less tier n. Beyond the first tier they leave out what is smaller than about `drop`."""
+    drop *= n if n < 2 else kernels.DEEP_DROP
+    matrix = z * scipy.sparse.eye_array(levels.damped[n].shape[0], format="csr") - levels.damped[n]
+    return Factors((_without_faint_entries(matrix, 2 * drop) if n > 1 else matrix).astype(kind), drop)
 
-    def __init__(self, levels: Levels, z: complex, drop: float, kind: np.dtype[np.inexact]) -> None:
-        self._levels, self._factors = levels, []
-        for n, block in enumerate(levels.damped):
-            own_drop = drop * (n if n < 2 else kernels.DEEP_DROP)
-            matrix = (z * scipy.sparse.eye_array(block.shape[0], format="csr") - block).astype(kind)
-            self._factors.append(Factors(_without_faint_entries(matrix, 2 * own_drop) if n > 1 else matrix, own_drop))
+
+class Sweep:
+    """Applies about (z - matrix)^-1, from the `factors` of each tier."""
+
+    def __init__(self, levels: Levels, factors: Sequence[Factors]) -> None:
+        self._levels, self._factors = levels, factors
 
     def __call__(self, vector: Array) -> Array:
         levels, result = self._levels, vector.copy()

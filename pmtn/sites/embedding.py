@@ -56,7 +56,8 @@ class Embedding:
     """The modes and the terminator that represent each of a model's `components`.
 
     `is_sparse` says whether the system's superoperators are sparse matrices. A model with leads has a fermionic
-    `parity` operator.
+    `parity` operator. The system's motion is taken in the frame that rotates with the operator `frame`, which changes
+    no energy and no current.
     """
 
     components: tuple[Component, ...]
@@ -64,6 +65,7 @@ class Embedding:
     terminators: tuple[complex, ...]
     is_sparse: bool = False
     parity: Array | None = None
+    frame: Array | None = None
 
     @classmethod
     def of(
@@ -128,7 +130,8 @@ class Embedding:
         """Return the system's superoperators for the operators in `snapshot`."""
         self._require_parity("hamiltonian", [snapshot.hamiltonian], [])
         interaction, lindblad = self._interaction(snapshot.channels), self._lindblad(snapshot)
-        free = superoperators.superoperator(superoperators.commutator_sides(snapshot.hamiltonian), self.is_sparse)
+        hamiltonian = snapshot.hamiltonian if self.frame is None else snapshot.hamiltonian - self.frame
+        free = superoperators.superoperator(superoperators.commutator_sides(hamiltonian), self.is_sparse)
         for part in (interaction.terminator, lindblad):
             free = free if part is None else free + part
         return Terms(free, interaction.couplings, snapshot, lindblad, interaction.fast_fields)

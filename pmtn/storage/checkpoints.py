@@ -54,6 +54,8 @@ def _named_arrays(run: Run) -> dict[str, Array]:
         if isinstance(values, np.ndarray):
             named[f"observed/{name if name.isidentifier() else number}"] = values
     joint = work.cursor.joint
+    if work.strategy.frame is not None:
+        named["frame"] = work.strategy.frame.operator
     if joint.bonds:
         named |= {f"mps/{i}": tensor for i, tensor in enumerate(joint.as_chain().tensors)}
     elif isinstance(joint, Dense):

@@ -60,6 +60,7 @@ from pmtn.storage.records import Record, Via, same
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints, StateForm, Strategy
 from pmtn.support.inputs import is_qobj
+from pmtn.survey.frames import Frame
 from pmtn.survey.plan import Branch, Plan
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales
@@ -187,6 +188,7 @@ _RUNS = [
     Record("TEBD", TEBD, same("dt svd_tol max_bond")),
     Record("TDVP", TDVP, same("dt svd_tol max_bond")),
     Record("Exact", Exact, {}),
+    Record("Frame", Frame, same("operator frequencies")),
     Record("Scales", Scales, same("horizon frequency norms")),
     Record(
         "Settings",
@@ -224,7 +226,7 @@ _RUNS = [
     Record(
         "Strategy",
         Strategy,
-        same("settings excitations reasons", form=Via("form", attrgetter("form.value"), StateForm)),
+        same("settings excitations reasons frame", form=Via("form", attrgetter("form.value"), StateForm)),
     ),
     Record("Estimate", Estimate, same("states records observers")),
     Record(

@@ -191,6 +191,7 @@ _FROM_3: dict[str, Migration] = {
 _FROM_4: dict[str, Migration] = {
     "Drive": _renamed("Drive", {"period": None}),
     "Cursor": _renamed("Cursor", {"leap_after": 0}),
+    "Strategy": _renamed("Strategy", {"frame": None}),
 }
 
 MIGRATIONS = {1: _FROM_1, 2: _FROM_2, 3: _FROM_3, 4: _FROM_4}

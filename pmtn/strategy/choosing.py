@@ -19,6 +19,7 @@ from pmtn.strategy.ceilings import may_run_as_dissipatons
 from pmtn.strategy.leaks import level_tol
 from pmtn.strategy.methods import MethodChoice, chosen_method
 from pmtn.strategy.reasons import reasons_for
+from pmtn.strategy.rotating import chosen_frame
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.sharing import with_shared
 from pmtn.strategy.strategy import Constraints, StateForm, Strategy
@@ -149,7 +150,9 @@ def strategy_with(problem: Problem, constraints: Constraints, settings: Settings
     form = form_of(settings, problem.model.is_lattice)
     may_count = constraints.may_assume_free_fermions or problem.parity is None
     excitations = most_excitations(problem, settings.modes) if may_count else math.inf
-    return Strategy(form, settings, excitations, tuple(reasons_for(problem, form, settings, excitations, reason)))
+    frame = chosen_frame(problem, constraints, settings)
+    reasons = tuple(reasons_for(problem, form, settings, excitations, frame, reason))
+    return Strategy(form, settings, excitations, reasons, frame)
 
 
 def form_of(settings: Settings, is_lattice: bool) -> StateForm:

@@ -40,7 +40,9 @@ def targets_of(
     targets = [_target(problem, constraints, part, scales, tol, aim) for part in problem.model.components]
     pairs = zip(targets, resonances_of(problem, targets), strict=True)
     # A later run has transitions of its own.
-    return [replace(t, resonances=replace(lines, are_all=lines.are_all and not constraints.serves)) for t, lines in pairs]
+    return [
+        replace(t, resonances=replace(lines, are_all=lines.are_all and not constraints.serves)) for t, lines in pairs
+    ]
 
 
 def _target(

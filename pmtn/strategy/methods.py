@@ -27,7 +27,11 @@ def chosen_method(
     problem: Problem, constraints: Constraints, layout: Layout, scales: Scales, precision: float, method: Method | None
 ) -> MethodChoice:
     """Return `method` if there is one, and else the fastest."""
-    if constraints.may_be_sparse and method in (None, Exact()) and (reason := _why_sparse(problem, layout, scales)):
+    if (
+        constraints.may_be_sparse
+        and method in (None, Exact())
+        and (reason := _why_sparse(problem, layout, scales, precision))
+    ):
         return MethodChoice(Exact(), reason, is_sparse=True)
     if method is None:
         return _fastest_method(problem, constraints, layout, scales, precision)
@@ -43,15 +47,15 @@ def method_after(problem: Problem, settings: Settings) -> Method | None:
     return TEBD() if problem.method is None and settings.method != Exact() else problem.method
 
 
-def _why_sparse(problem: Problem, layout: Layout, scales: Scales) -> str | None:
+def _why_sparse(problem: Problem, layout: Layout, scales: Scales, precision: float) -> str | None:
     if problem.plan.initial is not None:
         return _AS_IN_RHO0 if isinstance(problem.plan.initial.joint, SparseHierarchy) else None
     if not layout.is_plain_hierarchy:
         return None
     if problem.model.lead_channels:
         return "the conservation laws of leads leave most elements of the hierarchy empty"
-    # A few levels have faster ways with fast modes and with steady states.
-    has_faster_way = problem.plan.settles or layout.fastest_rate * scales.horizon > choices.STIFF_RADIANS
+    # A few levels have faster ways with very fast modes and with steady states.
+    has_faster_way = problem.plan.settles or _is_stiff(problem, layout, scales, precision)
     if problem.levels < choices.FEWEST_SPARSE_LEVELS or (problem.levels <= choices.FEW_LEVELS and has_faster_way):
         return None
     return f"with {problem.levels} levels most elements of the hierarchy stay empty"
@@ -78,14 +82,15 @@ def _fastest_method(
         return MethodChoice(TEBD(), "the modes together have too many states for one vector")
     if problem.plan.is_steady_state and layout.is_plain_hierarchy:
         return MethodChoice(Exact(), "the steady state of a hierarchy follows from linear equations")
-    stiffness = (
-        layout.fastest_rate
-        * problem.marched_time(scales.horizon)
-        * (choices.DRIVEN_STIFFNESS if problem.model.drives else 1)
-    )
-    if stiffness > choices.STIFFEST * _steps_of_a_chain(problem, scales, precision):
+    if _is_stiff(problem, layout, scales, precision):
         return MethodChoice(TEBD(), "some modes are so fast that the whole vector would need very short steps")
     return MethodChoice(Exact(), "that is fastest while the state is small and no mode is very fast")
+
+
+def _is_stiff(problem: Problem, layout: Layout, scales: Scales, precision: float) -> bool:
+    radians = layout.fastest_rate * problem.marched_time(scales.horizon)
+    stiffness = radians * (choices.DRIVEN_STIFFNESS if problem.model.drives else 1)
+    return stiffness > choices.STIFFEST * _steps_of_a_chain(problem, scales, precision)
 
 
 def _steps_of_a_chain(problem: Problem, scales: Scales, precision: float) -> float:

@@ -13,11 +13,12 @@ from pmtn.baths.reduction.reduction import Reduction
 from pmtn.baths.stage import Expansion
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import StateForm
+from pmtn.survey.frames import Frame
 from pmtn.survey.problem import Problem
 
 
 def reasons_for(
-    problem: Problem, form: StateForm, settings: Settings, excitations: float, method_reason: str
+    problem: Problem, form: StateForm, settings: Settings, excitations: float, frame: Frame | None, method_reason: str
 ) -> Iterator[str]:
     """Yield a sentence for the method, for each run of equal baths, and for each shortcut."""
     yield f"{type(settings.method).__name__} works on the {form}, since {method_reason}."
@@ -33,6 +34,11 @@ def reasons_for(
         yield (
             f"The expansions hold for {duration} and for frequencies up to {scales.frequency:.4g}, where they change "
             f"the state by about {settings.expansion_error:.0e}."
+        )
+    if frame is not None:
+        yield (
+            f"A conserved number gives a rotating frame, in which the system's highest frequency is "
+            f"{frame.splitting(problem.schedule):.4g} instead of {problem.schedule.splitting:.4g}."
         )
     if excitations < math.inf and problem.parity is not None:
         yield f"The hierarchy ends at depth {2 * excitations:g}, which is exact while the fermions do not interact."

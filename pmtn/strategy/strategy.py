@@ -10,6 +10,7 @@ from pmtn.sites.embedding import Embedding
 from pmtn.sites.layout import Layout
 from pmtn.strategy.settings import Settings
 from pmtn.support.types import Array
+from pmtn.survey.frames import Frame
 from pmtn.survey.scales import Scales
 from pmtn.tuning import choices
 
@@ -39,7 +40,7 @@ class Constraints:
         The scales of a later run, for which the modes must do as well.
     must_reduce
         The baths are reduced from the start, and the run never goes back to their hierarchy.
-    may_be_sparse, may_share, may_assume_free_fermions
+    may_be_sparse, may_share, may_rotate, may_assume_free_fermions
         Whether these shortcuts are allowed.
     needs_pseudomodes
         An observer has asked for a quantity of pseudomodes, so physical baths are expanded into them.
@@ -62,6 +63,7 @@ class Constraints:
     must_reduce: bool = False
     may_be_sparse: bool = True
     may_share: bool = True
+    may_rotate: bool = True
     may_assume_free_fermions: bool = True
     needs_pseudomodes: bool = False
     measures_entanglement: bool = False
@@ -84,6 +86,8 @@ class Strategy:
         How many quanta the baths can hold on the ket's side, if something conserves them. Older files do not say.
     reasons
         One sentence for each choice, with what it assumes.
+    frame
+        The rotating frame in which the engine holds the state, if any.
     known_layout
         The sites that were built while choosing, so that the engine need not build them again. Files lack them.
     """
@@ -92,6 +96,7 @@ class Strategy:
     settings: Settings
     excitations: float | None
     reasons: tuple[str, ...]
+    frame: Frame | None = None
     known_layout: Layout | None = None
 
     def layout(self, model: Dynamics) -> Layout:

@@ -1,6 +1,7 @@
 """The one place that says whether what was assumed for one run still holds for a longer or a later one."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -17,6 +18,7 @@ from pmtn.strategy.settings import Settings
 from pmtn.strategy.sharing import effect_of_cutoff, unshared, with_shared
 from pmtn.strategy.strategy import Constraints, Strategy
 from pmtn.support.types import Array
+from pmtn.survey.frames import Frame
 from pmtn.survey.free_fermions import fermion_limit_of, most_fermions
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales, scales_of
@@ -28,6 +30,7 @@ class Assumption(Enum):
     FREE_FERMIONS = auto()  # The depth at which the hierarchy of leads was cut is still exact.
     SAME_STRUCTURE = auto()  # The parity, the Hermiticity and the places of a lattice's terms are as they were.
     SAME_SCALES = auto()  # The steps and the thresholds suit the system's frequency and its couplings.
+    SAME_FRAME = auto()  # The number that gives the rotating frame is still conserved.
     EMPTY_CUTOFFS = auto()  # The cutoffs that were left out would not bind.
 
 
@@ -43,6 +46,7 @@ class Heritage:
     allowed: float
     most_fermions: float
     earlier: tuple[Problem, Settings] | None = None
+    frames: tuple[Frame, ...] = ()
 
     @classmethod
     def of_state(cls, state: EmbeddedState, tol: float) -> "Heritage":
@@ -51,10 +55,10 @@ class Heritage:
         return cls(state.embedding.modes, share if is_accurate else -math.inf, fermion_limit_of(state))
 
     @classmethod
-    def of_pass(cls, problem: Problem, strategy: Strategy) -> "Heritage":
-        settings = strategy.settings
+    def of_passes(cls, problem: Problem, latest: Strategy, strategies: Iterable[Strategy]) -> "Heritage":
+        settings, frames = latest.settings, tuple(each.frame for each in strategies if each.frame is not None)
         allowed = max(problem.tol / 3, settings.expansion_error)
-        return cls(settings.modes, allowed, strategy.most_fermions or math.inf, (problem, settings))
+        return cls(settings.modes, allowed, latest.most_fermions or math.inf, (problem, settings), frames)
 
 
 def holds(assumption: Assumption, heritage: Heritage, problem: Problem, constraints: Constraints) -> bool:
@@ -70,6 +74,8 @@ def holds(assumption: Assumption, heritage: Heritage, problem: Problem, constrai
         if problem.plan.settles and heritage.earlier and scales.horizon <= heritage.earlier[1].scales.horizon:
             return True  # The drive of a limit cycle only repeats itself.
         return error_of_modes(problem, constraints, heritage.modes, scales) <= heritage.allowed
+    if assumption is Assumption.SAME_FRAME:
+        return all(frame.suits(problem.model, problem.schedule) for frame in heritage.frames)
     if heritage.earlier is None:
         return True
     earlier, settings = heritage.earlier

@@ -69,13 +69,14 @@ def eigenstates_of(model: Dynamics, schedule: Schedule, period: float | None) ->
             yield _diagonalized(now.hamiltonian, _couplings(model.components, now), _jumps(now))
 
 
-def _lowering(component: Component, channels: Sequence[Array]) -> Array:
+def lowering_operator(component: Component, channels: Sequence[Array]) -> Array:
+    """Return the operator that acts when the bath of `component` takes up a quantum."""
     phase = 1j if component.is_lead else -1j
     return channels[0] if component.is_real else channels[0] + phase * channels[1]
 
 
 def _couplings(components: Sequence[Component], now: Snapshot) -> dict[int, Array]:
-    return {n: _lowering(part, [now.channels[c] for c in part.channels]) for n, part in enumerate(components)}
+    return {n: lowering_operator(part, [now.channels[c] for c in part.channels]) for n, part in enumerate(components)}
 
 
 def _jumps(now: Snapshot) -> list[Array]:
@@ -127,7 +128,7 @@ def _clusters(components: Sequence[Component], now: LatticeSnapshot) -> Iterator
         inside = [(c, product) for c, product in whole.terms if product.sites and set(product.sites) <= sites]
         order = sorted(sites)
         hamiltonian = LatticeOperator.of(whole.dims, inside).on_sites(order)
-        coupling = _lowering(part, [now.couplings[c].on_sites(order) for c in part.channels])
+        coupling = lowering_operator(part, [now.couplings[c].on_sites(order) for c in part.channels])
         pairs = zip(now.lindblad, now.jumps, strict=True)
         jumps = [abs(rate) ** 0.5 * a.on_sites(order) for (rate, _), a in pairs if set(a.support) <= sites]
         key = id(part.environment), part.weight, *(matrix.tobytes() for matrix in (hamiltonian, coupling, *jumps))

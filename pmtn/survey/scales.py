@@ -9,6 +9,7 @@ from pmtn.model.dynamics import Dynamics
 from pmtn.model.schedule import Schedule
 from pmtn.network.superoperators import Couplings
 from pmtn.support.types import Array
+from pmtn.survey.frames import frame_of
 from pmtn.tuning.steady_states import SETTLING_TIMES
 
 _FORGOTTEN = 0.05  # |C| falls to this share of its largest value in about three decay times.
@@ -41,7 +42,10 @@ def _only_dephases(schedule: Schedule) -> bool:
 
 def scales_of(model: Dynamics, schedule: Schedule, horizon: float) -> Scales:
     """Return the scales of a run. A `horizon` of 0 is replaced by the model's shortest time."""
-    splitting = 0.0 if not model.is_lattice and _only_dephases(schedule) else schedule.splitting
+    # A bosonic bath is fitted in the laboratory, but a lead around its chemical potential.
+    frame = frame_of(model, schedule, [part.is_lead for part in model.components])
+    splitting = schedule.splitting if frame is None else frame.splitting(schedule)
+    splitting = 0.0 if not model.is_lattice and _only_dephases(schedule) else splitting
     damping = max(now.damping for now in schedule.snapshots)
     frequency = float(splitting + schedule.frequency + damping)
     norms = np.max([Couplings(now.channels).norms for now in schedule.snapshots], axis=0)

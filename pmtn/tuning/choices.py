@@ -77,3 +77,8 @@ PILOT_MISSES = 2e-3
 # A cutoff changes the state by this multiple of its top level's weight, while populations fall by at most the ratio.
 EFFECT_PER_TOP_WEIGHT = 2.5
 STEEPEST_POPULATIONS = 0.125
+
+# A rotating frame is used if it lowers the system's highest frequency by this factor.
+GAIN_OF_A_FRAME = 4.0
+# Up to so many levels, a conserved number is also sought where it is not diagonal in the user's basis.
+MOST_LEVELS_IN_ANY_BASIS = 64

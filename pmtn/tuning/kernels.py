@@ -126,6 +126,11 @@ LAST_DROP = 2e-4
 # Beyond level 2 both are higher by this factor, since a deep level has few fast modes and much fill.
 DEEP_DROP = 15.0
 
+# The factors of the higher levels serve other frequencies within the decay rate that this share of level 2 falls below.
+# Those of so many frequencies are kept.
+SLOW_SHARE = 0.25
+REMEMBERED_FACTORS = 6
+
 # The shares of the golden-rule rates into the next and into the previous level by which the preconditioner damps one.
 DAMPING_FROM_ABOVE = 1.0
 DAMPING_FROM_BELOW = 0.5

@@ -75,7 +75,7 @@ class PulseTask:
         frequency = max(frequency, min(given)) if given else _MARGIN * frequency
         scales = replace(scales_of(self.model, self.schedule, self.duration), frequency=frequency)
         problem = self._problem(stirred, self._typical_start()[None], tol, Exact(), self.model)
-        run = Run(problem, Constraints(serves=scales, may_be_sparse=False))
+        run = Run(problem, Constraints(serves=scales, may_be_sparse=False, may_rotate=False))
         renew_initial_state(run, progress)
         warn_accuracy(*complete(run, progress).warnings)
         without_controls = replace(run.problem, model=self.model, known_schedule=self.schedule)

@@ -34,13 +34,14 @@ def _attempts(request: Request, omegas: Array, shown: Progress) -> Iterator[Atte
     problem, one, coarser = request.problem(None, readout=request.a), np.eye(len(request.a)), None
     for number, strategy in enumerate(request.finer_strategies(problem, Constraints(), request.scales.horizon)):
         engine = new_engine(problem, strategy) if strategy.settings.is_sparse else None
-        if not isinstance(engine, LeadEngine):
+        shift = 0.0 if strategy.frame is None else strategy.frame.frequency_of(request.b)
+        if not isinstance(engine, LeadEngine) or shift is None:
             yield Attempt(None, 0.0)
             return
         tick = shown.creeping(_TASK, 1 - 0.7**number, 1 - 0.7 ** (number + 1))
         steady, unsettled = settled_state(engine, 0.0, None, tick, from_two_starts=not number)
         insertion = engine.embedding.insertion(request.b, one) + engine.embedding.insertion(one, request.b)
-        resolved, unsolved, size = engine.resolvent(steady.acted(insertion), request.a, omegas, tick)
+        resolved, unsolved, size = engine.resolvent(steady.acted(insertion), request.a, omegas - shift, tick)
         values = resolved.real / np.pi
         change = math.inf if coarser is None else np.abs(values - coarser).max() / (values.max() or 1)
         error = max(passes.FIRST_SHARE * change, strategy.settings.expansion_error) + unsolved + unsettled

@@ -58,7 +58,9 @@ def _attempts(request: Request, shown: Progress) -> Iterator[Attempt[tuple[Answe
     horizon = float(np.clip(3 / lowest, request.scales.horizon, tuning.LONGEST_HORIZON * request.scales.horizon))
     share = passes.FIRST_SHARE if request.period is None else 1.0  # More harmonics need not be much better.
     coarser, lifetime = None, 0.0
-    for number, strategy in enumerate(request.finer_strategies(problem, Constraints(may_be_sparse=False), horizon)):
+    for number, strategy in enumerate(
+        request.finer_strategies(problem, Constraints(may_be_sparse=False, may_rotate=False), horizon)
+    ):
         harmonics = 0 if request.period is None else int(tuning.FIRST_HARMONICS * 1.5**number)
         tick = shown.creeping(_TASK, 1 - 0.7**number, 1 - 0.7 ** (number + 1))
         resolvent = _Resolvent(request, new_engine(problem, strategy), harmonics, not number, tick)

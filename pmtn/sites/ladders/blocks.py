@@ -121,6 +121,13 @@ class Block:
             covariance=self.covariance.conj(),
         )
 
+    def rotating(self, frequency: float) -> "Block":
+        """Return a `real_pair` as it is seen from a frame in which its bath's energies are lower by `frequency`."""
+        if not frequency:
+            return self
+        turning = np.kron([[0, -1], [1, 0]], np.eye(self.size // 2))
+        return replace(self, decay=self.decay + (frequency if self.fermionic else -frequency) * turning)
+
     def without_round_off(self) -> "Block":
         """Make a block that is its own conjugate up to round-off exactly so, which keeps the arithmetic real."""
         return replace(
