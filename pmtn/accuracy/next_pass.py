@@ -45,7 +45,7 @@ def _miss_of_currents(run: Run) -> float:
         return 0.0
     errors = {name: run.estimate.records.get(name, 0.0) for name in ("heat_current", "particle_current")}
     is_dear = len(run.differences) > 1 or run.latest.reached.joint.size > passes.COSTLY_STEADY_STATE
-    if problem.plan.is_steady_state and problem.model.lead_channels and is_dear:  # It goes as the square of the bias.
+    if problem.plan.is_steady_state and "particle_current" in run.latest.records and is_dear:  # Heat goes as bias².
         del errors["heat_current"]
     errors["integrals"] = conservation.defects(problem, run.latest).get("integrals", 0.0)
     misses = [error / (estimates.record_tolerance(run, name) or math.inf) for name, error in errors.items() if error]
@@ -91,7 +91,7 @@ def _relative_bias(problem: Problem, rate: float) -> float:
     mus, betas = ({getattr(each, name, None) for each in environments} for name in ("mu", "beta"))
     if None in mus | betas or len(betas) > 1 or problem.model.system.lindblad:
         return 1.0
-    return min(float(np.ptp(list(mus))) / (4 / betas.pop() + rate), 1.0) or 1.0
+    return min(float(np.ptp(list(mus))) / (4 / (environments[0].beta or math.inf) + rate), 1.0) or 1.0
 
 
 def refinement_after(run: Run) -> float:

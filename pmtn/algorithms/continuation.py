@@ -19,6 +19,8 @@ from pmtn.model.fingerprint import bath_difference
 from pmtn.model.polarizing import polarization_of
 from pmtn.observables.embedded import EmbeddedState, Origin
 from pmtn.observables.state import Observer, State
+from pmtn.sites.ladders.displaced import Displaced
+from pmtn.strategy.closed_form import goes_on_in_closed_form
 from pmtn.strategy.reducing import keeps_coupling
 from pmtn.strategy.strategy import Constraints
 from pmtn.strategy.validity import Assumption, Heritage, holds, scales_since_the_beginning
@@ -137,7 +139,8 @@ def renew_initial_state(run: Run, progress: bool | None) -> None:
     if state is None:
         return
     lacks_fermions = not _holds(Assumption.FREE_FERMIONS, run, state)
-    if not lacks_fermions and not _has_outgrown_its_modes(run, state):
+    leaves_closed_form = isinstance(state.joint, Displaced) and not goes_on_in_closed_form(problem)
+    if not (lacks_fermions or leaves_closed_form or _has_outgrown_its_modes(run, state)):
         return
     if (origin := state.provenance.origin) is not None and origin.is_unchanged:
         run.problem = replace(problem, plan=replace(problem.plan, initial=_remade(problem, state, origin, progress)))

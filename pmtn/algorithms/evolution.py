@@ -25,6 +25,7 @@ from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Strategy
 from pmtn.support.errors import InstabilityError
 from pmtn.support.progress import Progress
+from pmtn.survey.free_fermions import require_no_bound_state
 from pmtn.tuning import passes
 
 _ENDS_EARLY = "the result ends at t ="
@@ -42,7 +43,7 @@ class _Evolution:
     def __init__(self, run: Run, progress: bool | None, save: Callable[[], None] | None) -> None:
         self._run, self._save = run, save
         self._progress, self._task, self._threads = Progress(progress, PREPARING), PREPARING, BlasThreads()
-        self._clock = time.perf_counter()
+        self._clock, self._creep = time.perf_counter(), self._show_preparing
         self._fallback: Run | None = None  # an answer on reduced baths, while their hierarchy is tried
         run.constraints = choosing.first_constraints(run.problem, run.constraints)
 
@@ -100,7 +101,7 @@ class _Evolution:
     def _carry_out(self, work: Pass) -> Blocked | None:
         run, problem, coarser = self._run, self._run.problem, self._run.previous
         self._threads.suit(work)
-        self._task = task_of(run, work)
+        self._task, self._creep = task_of(run, work), self._progress.creeping(task_of(run, work), 0.0, 1.0)
         strategy = replace(work.strategy, known_layout=work.strategy.layout(problem.model))
         limits = limits_of(problem, run.constraints, strategy, work.trial) if work is run.current else None
         has_relaxed = coarser is not None and coarser is not work and coarser.settling_error < work.settings.precision
@@ -111,7 +112,10 @@ class _Evolution:
     def _tick(self, work: Pass) -> None:
         now, share = time.perf_counter(), share_done(self._run.problem.plan, work)
         self._run.seconds, self._clock = self._run.seconds + now - self._clock, now
-        self._progress.show(self._task, share)
+        if work.cursor is None or not self._run.problem.plan.time_before_branches[-1]:
+            self._creep()  # The search for a steady state has no known length.
+        else:
+            self._progress.show(self._task, share)
         self._threads.suit(work)
         # The short steps of the transient would mislead, so the pace is judged only after a part of the work.
         if self._fallback is not None and work.cursor and work.effort > passes.LONG_WORK * max(share, 1 / 30):
@@ -171,6 +175,7 @@ class _Evolution:
 
     def _begin(self) -> None:
         run, method = self._run, self._run.problem.method
+        require_no_bound_state(run.problem)
         precision = choosing.first_precision(run.problem.tol)
         self._start_over(precision, method)
         if precision < passes.CAUTIOUS_PRECISION and run.latest.trial and not (method or run.constraints.repeat):

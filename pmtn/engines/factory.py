@@ -1,6 +1,7 @@
 """The one place where an engine is made."""
 
 from pmtn.engines.chain import ChainEngine
+from pmtn.engines.dephasing import DephasingEngine
 from pmtn.engines.engine import Engine
 from pmtn.engines.lattice import LatticeEngine
 from pmtn.engines.lattice_recorder import LatticeRecorder
@@ -16,6 +17,7 @@ _PARTS: dict[StateForm, tuple[type[Engine], type[Recorder]]] = {
     StateForm.VECTOR: (VectorEngine, Recorder),
     StateForm.SPARSE: (SparseEngine, Recorder),
     StateForm.LEADS: (LeadEngine, Recorder),
+    StateForm.CLOSED_FORM: (DephasingEngine, Recorder),
     StateForm.CHAIN: (ChainEngine, Recorder),
     StateForm.LATTICE: (LatticeEngine, LatticeRecorder),
 }

@@ -30,7 +30,7 @@ class Equations:
     @classmethod
     def on_sites(cls, generator: Sparse, sites: Sequence[Site]) -> "Equations":
         """Make them for a generator with the legs (site, ..., site, system)."""
-        trace = reduce(np.kron, (site.vectors.trace for site in sites), np.ones(1))
+        trace = trace_covector(sites)
         one, first = scipy.sparse.eye_array(generator.shape[0] // len(trace)), int(np.abs(trace).argmax())
         levels = hierarchy_levels(sites).repeat(one.shape[0])
         tracing, placing = (
@@ -45,6 +45,14 @@ class Equations:
 
     def solver(self, drain: Array | Sparse | None = None) -> ShiftedSolver:
         return ShiftedSolver(self.generator if drain is None else self.drained(drain), self.levels, self.groups)
+
+
+def trace_covector(sites: Sequence[Site]) -> Array:
+    """Return the covector that traces all `sites` out."""
+    trace: Array = np.ones(1)
+    for site in sites:
+        trace = np.kron(trace, site.vectors.trace)
+    return trace
 
 
 def hierarchy_levels(sites: Sequence[Site]) -> Array:

@@ -38,7 +38,7 @@ def equilibrium_state(
     >>> state.reduced().diagonal().real.round(2)
     array([0.25, 0.75])
     """
-    dynamics, tol = suited_dynamics(model, method, None, 0.0), checks.tolerance("tol", tol)
+    dynamics, tol = suited_dynamics(model, method, None, 0.0, is_steady=True), checks.tolerance("tol", tol)
     beta, progress = _common_beta(dynamics), checked_progress(progress)
     if dynamics.lead_channels or (dynamics.is_lattice and math.prod(dynamics.dims or ()) > LARGEST_SEARCH):
         return State(settled(dynamics, tol, method, progress))

@@ -73,7 +73,7 @@ def dynamics_of(model: object) -> Dynamics:
     return Dynamics(_checked(model))
 
 
-def suited_dynamics(model: object, method: object, start: object, t: float) -> Dynamics:
+def suited_dynamics(model: object, method: object, start: object, t: float, is_steady: bool = False) -> Dynamics:
     """Return the model's copy for one run.
 
     A lattice stays a chain of sites, unless it is faster as one site or `start` is a `State` that holds it as one.
@@ -90,7 +90,8 @@ def suited_dynamics(model: object, method: object, start: object, t: float) -> D
         is_chain = False
     else:
         dims = LatticeDynamics(model).at(t).whole.dims
-        is_small = math.prod(dims) <= choices.LEVELS_OF_ONE_SITE[min(len(model.baths), 3)]
+        most = choices.LEVELS_OF_ONE_SITE[min(len(model.baths), 3)]
+        is_small = math.prod(dims) <= max(most, choices.STEADY_LEVELS_OF_ONE_SITE * is_steady)
         is_chain = len(dims) > 1 and (method is not None or not is_small)
     return LatticeDynamics(model) if is_chain else Dynamics(model)
 

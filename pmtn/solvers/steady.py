@@ -39,7 +39,7 @@ def steady_state(
     >>> pmtn.steady_state(model).reduced().diagonal().real.round(3)
     array([0.25, 0.75])
     """
-    dynamics = suited_dynamics(model, method, None, 0.0)
+    dynamics = suited_dynamics(model, method, None, 0.0, is_steady=True)
     require_constant(dynamics, "; for a periodic drive use limit_cycle")
     return State(settled(dynamics, tol, method, checked_progress(progress), thermalizes=False))
 

@@ -49,6 +49,7 @@ from pmtn.sites.embedding import Embedding
 from pmtn.sites.fock import Fock
 from pmtn.sites.ladders.basis import Basis
 from pmtn.sites.ladders.blocks import Block
+from pmtn.sites.ladders.displaced import Displaced
 from pmtn.sites.ladders.site import Ladders
 from pmtn.sites.ladders.sparse_hierarchy import Pattern, SparseHierarchy
 from pmtn.sites.lattice import SystemSite
@@ -172,6 +173,7 @@ _STATES = [
     Record("Dense", Dense, same("sites tensor")),
     Record("Pattern", Pattern, same("occupations states columns system_size")),
     Record("Scattered", SparseHierarchy, same("sites pattern values")),
+    Record("Displaced", Displaced, same("sites eigenstates elements weights displacements")),
     Record("Embedding", Embedding, same("components modes terminators parity", sparse="is_sparse")),
     Record("Comparison", Comparison, same("state share same_modes")),
     Record(
@@ -194,7 +196,7 @@ _RUNS = [
         "Settings",
         Settings,
         same("method modes precision expansion_error level_tol step_tol step_phase scales asked pseudomodes baths")
-        | same("parity", scatters="is_sparse"),
+        | same("parity is_closed_form", scatters="is_sparse"),
     ),
     Record("Branch", Branch, same("times start action keep")),
     Record("Plan", Plan, same("kind branches initial settles period readout selection sectors")),
@@ -221,7 +223,8 @@ _RUNS = [
     Record(
         "Constraints",
         Constraints,
-        same("repeat needs_pseudomodes measures_entanglement may_run_as_dissipatons reduces largest_leak blow_ups"),
+        same("repeat needs_pseudomodes measures_entanglement may_run_as_dissipatons reduces largest_leak blow_ups")
+        | same("prefers_closed_form"),
     ),
     Record(
         "Strategy",

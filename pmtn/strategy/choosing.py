@@ -49,6 +49,7 @@ def repeating(problem: Problem, settings: Settings) -> Constraints:
     as_dissipatons = any(map(runs_as_dissipatons, settings.modes))
     constraints = Constraints(needs_pseudomodes=settings.pseudomodes, may_run_as_dissipatons=as_dissipatons)
     constraints = replace(constraints, measures_entanglement=any(map(count_shared, settings.modes)))
+    constraints = replace(constraints, prefers_closed_form=settings.is_closed_form)
     is_suited = not as_dissipatons or may_run_as_dissipatons(problem, constraints)
     return replace(constraints, repeat=settings if is_suited else None)
 
@@ -114,9 +115,10 @@ def new_strategy(
         baths=bath_signatures(problem.model.components),
         is_sparse=choice.is_sparse,
         parity=problem.parity,
+        is_closed_form=choice.is_closed_form,
     )
     strategy = strategy_with(problem, constraints, settings, choice.reason)
-    return strategy if choice.is_sparse else replace(strategy, known_layout=layout)
+    return strategy if choice.is_sparse or choice.is_closed_form else replace(strategy, known_layout=layout)
 
 
 def _held(
@@ -158,6 +160,8 @@ def strategy_with(problem: Problem, constraints: Constraints, settings: Settings
 def form_of(settings: Settings, is_lattice: bool) -> StateForm:
     if is_lattice:
         return StateForm.LATTICE
+    if settings.is_closed_form:
+        return StateForm.CLOSED_FORM
     if settings.is_sparse:
         return StateForm.SPARSE if settings.parity is None else StateForm.LEADS
     return StateForm.VECTOR if isinstance(settings.method, Exact) else StateForm.CHAIN

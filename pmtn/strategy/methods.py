@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from pmtn.methods.choices import TEBD, Exact, Method
 from pmtn.methods.exact import LARGEST_DENSE
+from pmtn.network.joint import Flat
 from pmtn.sites.ladders.sparse_hierarchy import SparseHierarchy
 from pmtn.sites.layout import Layout
+from pmtn.strategy.closed_form import has_closed_form
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints
 from pmtn.survey.problem import Problem
@@ -21,12 +23,15 @@ class MethodChoice(NamedTuple):
     method: Method
     reason: str
     is_sparse: bool = False
+    is_closed_form: bool = False
 
 
 def chosen_method(
     problem: Problem, constraints: Constraints, layout: Layout, scales: Scales, precision: float, method: Method | None
 ) -> MethodChoice:
     """Return `method` if there is one, and else the fastest."""
+    if (constraints.prefers_closed_form or problem.plan.initial) and has_closed_form(problem, constraints, layout):
+        return MethodChoice(Exact(), "all operators of the system commute", is_closed_form=True)
     if (
         constraints.may_be_sparse
         and method in (None, Exact())
@@ -67,7 +72,7 @@ def _fastest_method(
     if problem.model.is_lattice:
         return MethodChoice(TEBD(), "the lattice is too large for one vector")
     if problem.plan.initial is not None:
-        return MethodChoice(TEBD() if problem.plan.initial.joint.bonds else Exact(), _AS_IN_RHO0)
+        return MethodChoice(Exact() if isinstance(problem.plan.initial.joint, Flat) else TEBD(), _AS_IN_RHO0)
     if any(part.has_exact_gate_only for part in layout.parts):
         return MethodChoice(TEBD(), "the modes that share a site have an exact gate")
     if constraints.measures_entanglement and len(layout.parts) > 1:

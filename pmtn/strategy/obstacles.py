@@ -7,10 +7,11 @@ from enum import Enum, auto
 from pmtn.baths.modes.ceilings import runs_as_dissipatons
 from pmtn.methods.choices import TEBD, Method
 from pmtn.strategy import reducing
+from pmtn.strategy.closed_form import has_closed_form
 from pmtn.strategy.methods import method_after
 from pmtn.strategy.strategy import Constraints, Limits, StateForm, Strategy
 from pmtn.survey.problem import Problem
-from pmtn.tuning import passes
+from pmtn.tuning import choices, passes
 
 _MOST_BLOW_UPS = 2
 _REDRAW = 1.5  # A precision that is finer by this gives an unstable reduction other random paths.
@@ -50,12 +51,20 @@ def limits_of(problem: Problem, constraints: Constraints, strategy: Strategy, is
     """Return the limits of the pass that gives the answer. A pass that is only compared with it has none."""
     plan, layout = problem.plan, strategy.layout(problem.model)
     is_open = plan.initial is None and isinstance(problem.method, TEBD | None) and not problem.model.is_lattice
+    largest = reducing.size_worth_reducing(problem, constraints, strategy.settings, layout, is_first)
+    if _may_turn_to_closed_form(problem, constraints, strategy):
+        largest = min(largest, choices.LARGEST_DEPHASING_HIERARCHY)
     return Limits(
         may_outgrow=problem.method is None and plan.initial is None,
-        size_worth_reducing=reducing.size_worth_reducing(problem, constraints, strategy.settings, layout, is_first),
+        size_worth_reducing=largest,
         stops_for_entanglement=is_first and is_open and not (constraints.measures_entanglement or constraints.repeat),
         may_end_after=plan.branches[-1].times[0] if plan.kind == "evolve" and not plan.settles else math.inf,
     )
+
+
+def _may_turn_to_closed_form(problem: Problem, constraints: Constraints, strategy: Strategy) -> bool:
+    is_settled = constraints.repeat or constraints.must_reduce or strategy.settings.is_closed_form
+    return not is_settled and has_closed_form(problem, constraints, strategy.layout(problem.model))
 
 
 def remedy_for(
@@ -71,6 +80,8 @@ def remedy_for(
             return Remedy(replace(constraints, needs_pseudomodes=True), precision, problem.method, starts_over=True)
         case Obstacle.ENTANGLEMENT:
             return Remedy(replace(constraints, measures_entanglement=True), precision, problem.method, starts_over=True)
+        case Obstacle.LARGE_HIERARCHY if _may_turn_to_closed_form(problem, constraints, strategy):
+            return Remedy(replace(constraints, prefers_closed_form=True, reduces=False), precision)
         case Obstacle.LARGE_HIERARCHY if reducing.gains_by_reducing(problem, settings):
             return Remedy(replace(constraints, reduces=True), precision, problem.method)
         case Obstacle.LARGE_HIERARCHY:

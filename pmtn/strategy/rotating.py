@@ -11,7 +11,7 @@ from pmtn.survey.problem import Problem
 def chosen_frame(problem: Problem, constraints: Constraints, settings: Settings) -> Frame | None:
     """Only the sparse hierarchy lets baths rotate, and only if that changes no joint state that is handed on."""
     model, plan = problem.model, problem.plan
-    if not constraints.may_rotate or model.is_lattice:
+    if not constraints.may_rotate or model.is_lattice or settings.is_closed_form:
         return None
     if settings.is_sparse and (frame := frame_of(model, problem.schedule, [not c.is_real for c in model.components])):
         states = [branch.start for branch in plan.branches if isinstance(branch.start, np.ndarray)]

@@ -37,6 +37,8 @@ class Settings:
         Whether `Exact` keeps a sparse hierarchy, with only those elements that carry weight.
     parity
         The system's fermionic parity, if it has leads.
+    is_closed_form
+        Whether the baths only dephase the system, and the run uses the closed form of that.
     """
 
     method: Method
@@ -52,6 +54,7 @@ class Settings:
     baths: Signatures
     is_sparse: bool = False
     parity: Array | None = None
+    is_closed_form: bool = False
 
     @property
     def reductions(self) -> list[Reduction]:
@@ -70,6 +73,8 @@ class Settings:
             name += f", {step}, svd_tol {method.svd_tol:.1e}"
         if self.is_sparse:
             name += " on a sparse hierarchy"
+        if self.is_closed_form:
+            name += " in closed form"
         counted = [(len(list(same)), text) for text, same in groupby(map(_described, self.modes))]
         modes = " + ".join(text if count == 1 else f"{count} times {text}" for count, text in counted) or "no modes"
         return f"Settings({name}; {modes}; precision {self.precision:.1e})"

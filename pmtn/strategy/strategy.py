@@ -24,6 +24,7 @@ class StateForm(StrEnum):
     VECTOR = "whole vector"
     SPARSE = "sparse hierarchy"
     LEADS = "sparse hierarchy with leads"
+    CLOSED_FORM = "closed form of pure dephasing"
     CHAIN = "matrix product state"
     LATTICE = "matrix product state of a lattice"
 
@@ -50,6 +51,8 @@ class Constraints:
         Nothing has asked for the state of the given pseudomodes yet, so the equivalent dissipatons will do.
     reduces
         Whether the baths are reduced. None means that the run may still decide to.
+    prefers_closed_form
+        The baths only dephase the system, and their hierarchy has grown large.
     overflows
         What the pilot run has found about large cutoffs. None means that there has been none yet.
     largest_leak
@@ -69,6 +72,7 @@ class Constraints:
     measures_entanglement: bool = False
     may_run_as_dissipatons: bool = True
     reduces: bool | None = None
+    prefers_closed_form: bool = False
     overflows: Overflows | None = None
     largest_leak: float = math.inf
     blow_ups: int = 0
@@ -105,6 +109,7 @@ class Strategy:
             return self.known_layout
         settings, parity = self.settings, self.settings.parity
         has_sparse_terms = settings.is_sparse and (parity is None or len(parity) > choices.FEW_LEVELS)
+        has_sparse_terms |= settings.is_closed_form
         return Layout(Embedding.of(model.components, settings.modes, has_sparse_terms, parity), settings.scales.norms)
 
     @property
@@ -115,7 +120,7 @@ class Strategy:
     @property
     def has_costly_passes(self) -> bool:
         """Whether a pass that is ten times finer may cost tens of times more."""
-        return self.form not in (StateForm.VECTOR, StateForm.CHAIN)
+        return self.form not in (StateForm.VECTOR, StateForm.CHAIN, StateForm.CLOSED_FORM)
 
     def __str__(self) -> str:
         return "\n".join(self.reasons)
@@ -130,7 +135,7 @@ class Limits:
     may_outgrow
         A whole vector that grows large gives way to a chain.
     size_worth_reducing
-        A hierarchy with more entries gives way to reduced baths.
+        A hierarchy with more entries gives way to reduced baths, or to the closed form of pure dephasing.
     stops_for_entanglement
         The strategy was chosen without counting what it costs to measure entanglement.
     may_end_after

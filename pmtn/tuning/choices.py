@@ -20,6 +20,8 @@ STEP_GROWTH = 0.4
 MOST_MEASURED = 1000
 # A lattice is faster as one site up to so many levels, if it has no, one, two or more baths.
 LEVELS_OF_ONE_SITE = (32, 8, 8, 4)
+# Its steady state is so up to this many, since one site has linear equations for that.
+STEADY_LEVELS_OF_ONE_SITE = 16
 # BLAS threads gain more than they cost from this bond dimension on.
 THREADED_BOND = 160
 
@@ -31,6 +33,9 @@ FEWEST_SPARSE_LEVELS = 6
 FEW_LEVELS = 12
 # A run is stiff beyond so many radians of its fastest motion.
 STIFF_RADIANS = 1e4
+
+# Under pure dephasing, a hierarchy with more entries than this is slower than the closed form.
+LARGEST_DEPHASING_HIERARCHY = 2000
 
 # Reduced baths; set by examples/benchmarks/hard_baths.py.
 

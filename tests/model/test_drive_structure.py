@@ -8,7 +8,7 @@ from dense import random_hermitian
 from dense_leads import DenseLeads, flat_environment
 
 import pmtn
-from pmtn.model.periodicity import require_periodic
+from pmtn.model.periodicity import checked_period
 from pmtn.model.schedule import survey
 from pmtn.operators import fermion_modes, sigma_minus, sigma_x, sigma_z
 from pmtn.solvers.model import suited_dynamics
@@ -100,10 +100,10 @@ def test_a_period_holds_for_short_pulses_too():
         )
         return suited_dynamics(pmtn.Model(drive), None, None, 0.0)
 
-    require_periodic(dynamics([0.3, 1.0]), 0.7, 0.0)
+    checked_period(dynamics([0.3, 1.0]), 0.7, 0.0)
     for starts in ([0.3], [1.0], [0.3, 1.001]):
         with pytest.raises(ValueError, match="period must"):
-            require_periodic(dynamics(starts), 0.7, 0.0)
+            checked_period(dynamics(starts), 0.7, 0.0)
 
 
 def test_a_pulse_at_the_very_start_belongs_to_the_model_in_a_file(tmp_path):

@@ -90,14 +90,14 @@ def test_a_circular_drive_gives_the_mollow_triplet_of_the_rotating_frame():
         return 1.1 * sigma_z + 0.3 * (np.exp(-2j * t) * sigma_plus + np.exp(2j * t) * sigma_minus)
 
     driven, resting = (pmtn.Model(h, [bath], [(0.1, sigma_minus)]) for h in (lab, 0.1 * sigma_z + 0.3 * sigma_x))
-    np.testing.assert_allclose(
-        pmtn.spectrum(driven, sigma_plus, sigma_minus, omegas - 2, period=np.pi),
-        pmtn.spectrum(resting, sigma_plus, sigma_minus, omegas),
-        rtol=2e-4,
-    )
-    for period, message in ((None, "give its `period`"), (2.0, "period must be")):
+    wanted = pmtn.spectrum(resting, sigma_plus, sigma_minus, omegas)
+    for period in (np.pi, None):
+        found = pmtn.spectrum(driven, sigma_plus, sigma_minus, omegas - 2, period=period)
+        np.testing.assert_allclose(found, wanted, rtol=2e-4)
+    chirped = pmtn.Model(lambda t: lab(t + t**2 / 50), [bath], [(0.1, sigma_minus)])
+    for model, period, message in ((chirped, None, "give it as `period`"), (driven, 2.0, "period must be")):
         with pytest.raises(ValueError, match=message):
-            pmtn.spectrum(driven, sigma_plus, sigma_minus, omegas, period=period)
+            pmtn.spectrum(model, sigma_plus, sigma_minus, omegas, period=period)
 
 
 def test_a_low_cutoff_and_a_conserved_quantity_are_reported():

@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import reduce
 
 import numpy as np
 import scipy.sparse
@@ -24,7 +23,7 @@ from pmtn.engines.factory import new_engine
 from pmtn.engines.threads import BlasThreads
 from pmtn.methods.choices import Exact
 from pmtn.network import superoperators
-from pmtn.network.equations import Equations, hierarchy_levels, unknowns_solved_exactly
+from pmtn.network.equations import Equations, hierarchy_levels, trace_covector, unknowns_solved_exactly
 from pmtn.network.joint import Dense
 from pmtn.network.liouvillian import kronecker_sum, site_operators
 from pmtn.strategy.settings import Settings
@@ -175,7 +174,7 @@ class _Resolvent:
 
     def _solve(self, request: Request, stage: _Stage) -> _Solution:
         one, is_factorized = np.eye(len(self._request.a)), self._is_factorized()
-        equations, trace = self._equations(), reduce(np.kron, (site.vectors.trace for site in self._sites), np.ones(1))
+        equations, trace = self._equations(), trace_covector(self._sites)
         shape, first = (len(trace), 2 * self._harmonics + 1, self._size), np.eye(self._size)[0]
         # Each harmonic's trace is made to decay. That makes the generator invertible, and spares traceless vectors.
         drain = request.frequency * np.kron(np.eye(shape[1]), np.outer(first, np.arange(self._size) < len(one)))

@@ -85,8 +85,8 @@ class HalfPlane:
         """Return the inverses of the early times at which the heat current feels Im C, but not Re C."""
         if self.probing.horizon is None or not self.probing.is_bosonic:
             return np.zeros(0)
-        ends = np.log([1 / fits.RESOLUTION_RATIO, 1 / fits.FIRST_CURRENT_TIME])
-        return self.probing.scale * np.exp(np.arange(*ends, np.log(fits.RESOLUTION_RATIO)))
+        step = np.log(fits.RESOLUTION_RATIO)
+        return self.probing.scale * np.exp(np.arange(-step, -np.log(fits.FIRST_CURRENT_TIME), step))
 
     def _add(self, points: Array, weights: Array) -> None:
         self.points, self.weights = np.append(self.points, points), np.append(self.weights, weights)
@@ -103,7 +103,8 @@ class HalfPlane:
         """Return points with their values. The resolution rises wherever the spectrum has structure that is felt."""
         gamma = fits.COARSEST_RESOLUTION * max(self.probing.scale, self.probing.frequency, *np.abs(self._omegas), 0)
         finest = 1 / (self.probing.horizon or np.inf) / fits.RESOLUTION_RATIO
-        parents, found = np.zeros(1), []
+        parents = np.zeros(1)
+        found: list[tuple[Array, Array]] = []
         while len(parents) and (gamma > finest or not found):
             places = np.unique(np.add.outer(np.round(parents / gamma), np.arange(-2, 3)))
             points = gamma * (1 - 1j * places)

@@ -1,11 +1,13 @@
 """The states of free fermions that lie outside the bands of all their leads, and so never relax."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from pmtn.baths.leads.environments import LeadEnvironment
 from pmtn.support.types import Array
+from pmtn.tuning import fits
 
 _DECADES = 12  # of the distance from a band edge, down to which a bound state is sought
 _GRID = 2000  # energies at which the gaps are looked for
@@ -38,6 +40,27 @@ def bound_states(
             energy = brentq(lambda e, n=n: excess(e)[n], low, high, xtol=_ON_THE_AXIS * reach)
             step = min(energy - low, high - energy) / 100 + _ON_THE_AXIS * reach
             yield energy, float(2 * step / (excess(energy + step)[n] - excess(energy - step)[n]))
+
+
+def bound_states_of_leads(
+    hamiltonian: Array, orbitals: Array, leads: Sequence[LeadEnvironment]
+) -> Iterator[tuple[float, float]]:
+    """Yield them for a one-particle `hamiltonian`, where each lead couples to its row of `orbitals`."""
+    origin = leads[0].mu
+
+    def self_energy(energies: Array) -> Array:
+        own = [lead_self_energy(lead.transforms, energies + (origin - lead.mu)) for lead in leads]
+        return np.einsum("le,li,lj->eij", own, orbitals.conj(), orbitals)
+
+    def width(energies: Array) -> Array:
+        return np.sum([lead.hybridization(origin + energies) for lead in leads], axis=0)
+
+    shifted = hamiltonian - origin * np.eye(len(hamiltonian))
+    reach = 2 * np.linalg.norm(shifted, 2) + sum(
+        2 * size * lead.noise + abs(lead.mu - origin) + fits.BANDS_WITHIN * lead.frequency_scale
+        for size, lead in zip(np.linalg.norm(orbitals, axis=1), leads, strict=True)
+    )
+    return ((origin + energy, weight) for energy, weight in bound_states(shifted, self_energy, width, float(reach)))
 
 
 def _gaps(width: Callable[[Array], Array], reach: float) -> Iterator[tuple[float, float]]:

@@ -23,7 +23,8 @@ def with_faint_phases_apart(amplitudes: Array, rates: Array) -> tuple[Array, Arr
     """Return the same sum, with the imaginary part of each nearly real amplitude as a further term.
 
     A complex amplitude becomes modes whose ket and bra have the rates of two different terms. Those are far from
-    physical, so they should carry as little as possible. Terms with conjugate rates count together.
+    physical, so they should carry as little as possible. Of two terms with conjugate rates only the larger is split,
+    since two real ones would become a mode with an unphysical filling.
     """
     apart = np.zeros(len(rates))
     for k, rate in enumerate(rates):
@@ -31,7 +32,7 @@ def with_faint_phases_apart(amplitudes: Array, rates: Array) -> tuple[Array, Arr
         together[k] = True
         is_largest = np.abs(amplitudes * together).argmax() == k
         if is_largest and needs_regularization(amplitudes[together]):
-            apart[k] = amplitudes[together].imag.sum()
+            apart[k] = amplitudes[k].imag
     is_faint = (apart != 0) & (np.abs(apart) < fits.FAINT_PHASE * np.abs(amplitudes.real))
     return np.append(amplitudes - 1j * apart * is_faint, 1j * apart[is_faint]), np.append(rates, rates[is_faint])
 

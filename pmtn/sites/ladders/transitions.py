@@ -39,6 +39,7 @@ class Transitions:
         self.partners = np.append(np.arange(levels, dtype=np.int32), np.roll(coherences, len(coherences) // 2))
         self.rates = np.sqrt(np.asarray((abs(terms.free) ** 2).sum(axis=0)))
         self._keys = np.zeros(0, dtype=np.int64)
+        self.amplitudes: Array = np.zeros(0)
         self._terms: SystemTerms | None = None
         self._coupled: tuple[Couplings, Array, Array] | None = None
         self._at_nodes: tuple[Sequence[SystemTerms], Array] | None = None
