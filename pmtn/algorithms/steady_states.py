@@ -53,7 +53,10 @@ def settled_state(
     second, second_error = _extrapolated(engine, engine.restarted(starts[1], joint), start, period, tick)
     gap = _distance(engine, joint, second)
     if gap > max(30 * (engine.settings.precision + error + second_error), 1e-3):
-        raise ValueError(_NOT_UNIQUE.format(f"two initial states come to rest {gap:.2g} apart"))
+        raise ValueError(
+            f"two initial states end {gap:.2g} apart: either the steady state is not unique, or they relax too slowly "
+            "to tell. Use evolve with the initial state"
+        )
     return joint, max(error, gap)
 
 

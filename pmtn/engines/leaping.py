@@ -116,10 +116,12 @@ class Leaping:
 
     def _growth_after(self, periods: int) -> Growth:
         samples = [self._leap.at(periods, phase)[0] for phase in sorted({0, (len(self._phases) - 1) // 2})]
-        is_sane = np.linalg.norm(samples[0]) < steps.LARGEST_EXTRAPOLATION * self._joint.norm()
-        return (
-            self._engine.examine(list(map(self._joint.with_vector, samples)), self._start.time) if is_sane else Growth()
-        )
+        return self._engine.examine(list(map(self._joint.with_vector, samples)), self._start.time)
+
+    def _growth_ahead(self, periods: int) -> Growth:
+        """Look as far as the basis is roughly right. Further on, its errors would ask for levels of their own."""
+        allowed = steps.ERROR_OF_A_LOOK_AHEAD * math.sqrt(self._engine.settings.level_tol)
+        return self._growth_after(self._leap.reach(periods, lambda _: allowed)[0])
 
     def _built(self, stretch: Stretch) -> Cursor:
         """Build the basis, and return the place that it reaches. It stops early if the hierarchy will have to grow."""
@@ -131,7 +133,7 @@ class Leaping:
             periods, error = leap.reach(stretch.periods, self._allowed)
             if periods == stretch.periods or size == stretch.most or leap.is_complete:
                 break
-            if size >= steps.SMALLEST_BASIS and (ahead := self._growth_after(stretch.periods)).excess:
+            if size >= steps.SMALLEST_BASIS and (ahead := self._growth_ahead(stretch.periods)).excess:
                 break
         # The leap ends where its hierarchy still suffices, and that then grows for the furthest time that was seen.
         counts, fixed_leak, open_leak, good = (

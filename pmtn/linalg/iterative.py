@@ -25,11 +25,11 @@ class Solution(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """`values` at many z, their largest error over the allowed one, and the `solutions` that were computed."""
+    """`values` at many z, their largest error over the allowed one, and the `solutions` by their points' numbers."""
 
     values: Array
     miss: float
-    solutions: list[Array]
+    solutions: dict[int, Array]
 
 
 class ShiftedSolver:
@@ -43,6 +43,7 @@ class ShiftedSolver:
         tiers = 0 * levels if is_narrow else np.maximum(levels[self._order] - 1, 0)
         self._levels, self._drop = Levels(self._matrix, tiers, groups[self._order]), kernels.FIRST_DROP
         self._latest: tuple[tuple[complex, np.dtype[np.inexact]], Sweep] | None = None
+        self._iterations = 0
         self._higher: dict[tuple[complex, np.dtype[np.inexact]], list[Factors]] = {}
 
     def _sweep(self, z: complex, kind: np.dtype[np.inexact]) -> Sweep:
@@ -50,7 +51,7 @@ class ShiftedSolver:
         if self._latest is None or self._latest[0] != (z, kind):
             levels, known = self._levels, (key for key in self._higher if key[1] == kind)
             key = min(known, key=lambda key: abs(key[0] - z), default=None)
-            if key is None or abs(key[0] - z) > levels.width * (self._drop == kernels.FIRST_DROP):
+            if key is None or abs(key[0] - z) > levels.width:
                 self._higher = dict(list(self._higher.items())[1 - kernels.REMEMBERED_FACTORS :])
                 key, tiers = (z, kind), range(1, len(levels.parts))
                 self._higher[key] = [level_factors(levels, n, z, self._drop, kind) for n in tiers]
@@ -58,11 +59,11 @@ class ShiftedSolver:
         return self._latest[1]
 
     def _improve(self) -> bool:
-        """Factorize the whole matrix if that is affordable, or else each level more completely. Return if it did."""
-        if len(self._order) <= kernels.LARGEST_WHOLE_FACTORIZATION:
+        """Factorize each level more completely, and then the whole matrix if it is small. Return if either was new."""
+        if self._drop == kernels.LAST_DROP:
+            if len(self._order) > kernels.LARGEST_WHOLE_FACTORIZATION:
+                return False
             self._levels = Levels(self._matrix, 0 * self._order, self._order)
-        elif self._drop == kernels.LAST_DROP:
-            return False
         self._drop, self._latest, self._higher = kernels.LAST_DROP, None, {}
         return True
 
@@ -78,6 +79,7 @@ class ShiftedSolver:
         vector, solution = vector.astype(kind), guess.astype(kind)
 
         def image(x: Array) -> Array:
+            self._iterations += 1
             return self._sweep(z, kind)(z * x - times_vector(self._matrix, x))
 
         operator, errors = LinearOperator(self._matrix.shape, image, dtype=kind), [np.inf]
@@ -108,16 +110,16 @@ class ShiftedSolver:
         basis, images = np.zeros((2, 0, len(vector)), dtype=complex)
         scales = 1 / (np.abs(matrix.diagonal()) + np.abs(points).max() / 10)
         values, coefficients, waiting = np.zeros(len(points), complex), np.zeros((len(points), 0)), np.ones(len(points))
-        solutions: list[Array] = []
+        solutions: dict[int, Array] = {}
         changes, unsolved = [np.inf] * 2, 0.0
         strictness = allowed(np.ones(len(points)))
-        tol, chosen = (
-            float(strictness.min()) / kernels.FINER_THAN_THE_VALUES,
-            int(np.median(np.flatnonzero(strictness == strictness.min()))),
-        )
+        chosen = int(np.median(np.flatnonzero(strictness == strictness.min())))
         while waiting.any() and max(changes[-2:]) > 1 and len(solutions) < kernels.MOST_REDUCED_BASIS_SOLUTIONS:
+            if self._iterations > kernels.ITERATIONS_OF_MANY_SOLUTIONS and self._drop == kernels.FIRST_DROP:
+                self._improve()
+            tol, self._iterations = strictness[chosen] / kernels.FINER_THAN_THE_VALUES, 0
             solution, error = self._solved(points[chosen], vector, coefficients[chosen] @ basis, tol, is_relative=True)
-            solutions.append(solution[self._places])
+            solutions[chosen] = solution[self._places]
             waiting[chosen], direction, size = 0, solution, float(np.linalg.norm(solution)) or 1.0
             unsolved = max(unsolved, error / size / tol / kernels.FINER_THAN_THE_VALUES)
             for _ in range(2):

@@ -138,6 +138,9 @@ DAMPING_FROM_BELOW = 0.5
 # The solutions from which a spectrum is read are so many times more accurate than its values.
 FINER_THAN_THE_VALUES = 30.0
 
+# Where many frequencies are to be solved, better factors pay once one of them takes more iterations than this.
+ITERATIONS_OF_MANY_SOLUTIONS = 25
+
 # The number of GMRES iterations between restarts. A higher value converges more surely, but costs memory.
 GMRES_BASIS = 70
 

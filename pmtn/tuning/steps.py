@@ -49,5 +49,5 @@ LEAST_SHARE_OF_A_LEAP = 0.1
 # Its residual is sampled so often while the number of periods doubles, and its hierarchy is checked at so many times.
 RESIDUALS_PER_DOUBLING = 4
 CHECKS_OF_A_LEAP = 4
-# A state that is extrapolated beyond the reach says which levels will be needed, unless it has grown by this factor.
-LARGEST_EXTRAPOLATION = 10.0
+# Beyond its reach a leap still says which levels will be needed, while it errs by this times the root of their leak.
+ERROR_OF_A_LOOK_AHEAD = 0.3

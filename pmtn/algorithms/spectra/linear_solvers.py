@@ -65,4 +65,4 @@ class Iterated:
         values, miss, solutions = self._solver.read_at(sign * request.omegas, start, covector, allowed, tick)
         if not miss < 3:
             raise TooLarge
-        return values, np.transpose(solutions)
+        return values, np.transpose([each for n, each in solutions.items() if n < len(values) - request.added])

@@ -52,10 +52,8 @@ class Request:
         return cls(model, a, b, np.append(omegas, frequency * _BACKGROUND), tol, period, schedule, scales, frequency)
 
     def thinned(self) -> "Request":
-        """Return it for a few of its frequencies, which show about what all of them need."""
-        own = np.sort(self.omegas[: -self.added])
-        own = own[np.unique(np.linspace(0, len(own) - 1, min(len(own), 3)).astype(int))]
-        return replace(self, omegas=np.append(own, self.omegas[-self.added :][2::5]), added=3)
+        """Return it with a few of the added frequencies, which show about what all of them need."""
+        return replace(self, omegas=np.append(self.omegas[: -self.added], self.omegas[-self.added :][2::5]), added=3)
 
     @property
     def is_mirrored(self) -> bool:

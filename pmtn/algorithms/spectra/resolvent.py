@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -26,6 +27,7 @@ from pmtn.network import superoperators
 from pmtn.network.equations import Equations, hierarchy_levels, trace_covector, unknowns_solved_exactly
 from pmtn.network.joint import Dense
 from pmtn.network.liouvillian import kronecker_sum, site_operators
+from pmtn.network.site import Site
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints
 from pmtn.support import round_off
@@ -57,9 +59,8 @@ def _attempts(request: Request, shown: Progress) -> Iterator[Attempt[tuple[Answe
     horizon = float(np.clip(3 / lowest, request.scales.horizon, tuning.LONGEST_HORIZON * request.scales.horizon))
     share = passes.FIRST_SHARE if request.period is None else 1.0  # More harmonics need not be much better.
     coarser, lifetime = None, 0.0
-    for number, strategy in enumerate(
-        request.finer_strategies(problem, Constraints(may_be_sparse=False, may_rotate=False), horizon)
-    ):
+    constraints = Constraints(may_be_sparse=False, may_rotate=False)
+    for number, strategy in enumerate(request.finer_strategies(problem, constraints, horizon)):
         harmonics = 0 if request.period is None else int(tuning.FIRST_HARMONICS * 1.5**number)
         tick = shown.creeping(_TASK, 1 - 0.7**number, 1 - 0.7 ** (number + 1))
         resolvent = _Resolvent(request, new_engine(problem, strategy), harmonics, not number, tick)
@@ -90,6 +91,13 @@ class _Solution:
     variance: float
 
 
+class _Settled(NamedTuple):
+    sites: tuple[Site, ...]
+    solver: Factorized | Iterated
+    steady: Array
+    trace: Array
+
+
 class _Stage(Enum):
     """The hierarchy grows first for the steady state, and then for a rough spectrum if that is cheaper."""
 
@@ -106,6 +114,7 @@ class _Resolvent:
     ) -> None:
         self._request, self._harmonics, self._size = request, harmonics, request.a.size
         self._engine, self._fill, self._tick = engine, tuning.FIRST_FILL, tick
+        self._known: _Settled | None = None
         self._sites = tuple(engine.first_sites())
         self._is_factorized()
         if is_first:  # This refuses a model that has no single steady state.
@@ -172,8 +181,11 @@ class _Resolvent:
         pairs += [(operator, self._couplings[term]) for term, operator in operators.items()]
         return Equations.on_sites(kronecker_sum(pairs), self._sites)
 
-    def _solve(self, request: Request, stage: _Stage) -> _Solution:
-        one, is_factorized = np.eye(len(self._request.a)), self._is_factorized()
+    def _settled(self) -> _Settled:
+        """Return the solver for the present sites, with their steady state."""
+        if self._known is not None and self._known.sites is self._sites:
+            return self._known
+        request, one, is_factorized = self._request, np.eye(len(self._request.a)), self._is_factorized()
         equations, trace = self._equations(), trace_covector(self._sites)
         shape, first = (len(trace), 2 * self._harmonics + 1, self._size), np.eye(self._size)[0]
         # Each harmonic's trace is made to decay. That makes the generator invertible, and spares traceless vectors.
@@ -182,11 +194,16 @@ class _Resolvent:
         solver = Factorized(equations.drained(drain)) if is_factorized else Iterated(equations, drain)
         steady = solver.steady(source, self._engine.settings.precision).reshape(shape)
         self._fill = solver.entries / source.size**tuning.FILL_POWER or self._fill
+        self._known = _Settled(self._sites, solver, steady, trace)
+        return self._known
+
+    def _solve(self, request: Request, stage: _Stage) -> _Solution:
+        (_, solver, steady, trace), one = self._settled(), np.eye(len(request.a))
         amplitudes, values, variance = np.linalg.norm(steady, axis=(1, 2)), np.zeros(len(request.omegas), complex), 0.0
         sides = [(request.a, (request.b, one), -1j), (request.b, (one, request.a), 1j)]
         for readout, action, sign in [] if stage is _Stage.STEADY else sides[: 2 - request.is_mirrored]:
             start = self._fluctuation(steady, trace, action)
-            covector = np.zeros(shape, dtype=complex)
+            covector = np.zeros(steady.shape, dtype=complex)
             covector[:, self._harmonics] = np.outer(trace, superoperators.to_vector(readout.conj().T).conj())
             variance, size = abs(np.sum(covector * start)), np.linalg.norm(np.tensordot(trace, start, 1))
             accuracy = self._engine.settings.precision if stage is _Stage.FINAL else tuning.ROUGH_SPECTRUM
