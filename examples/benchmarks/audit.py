@@ -17,6 +17,7 @@ import sys
 from dataclasses import asdict
 from multiprocessing.connection import wait
 from pathlib import Path
+from unittest import mock
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("PMTN_MEMORY_GB", "4")
@@ -39,9 +40,11 @@ def warm_up():
     model = pmtn.Model(sigma_x, [pmtn.Bath(sigma_z, pmtn.Ohmic(0.01, 1, temperature=1))])
     pmtn.evolve(model, [1, 0], [0, 1], tol=1e-2)
     pmtn.steady_state(pmtn.Model(sigma_z, [pmtn.Lead(sigma_minus, pmtn.Lorentzian(1, 1, temperature=1))]), tol=1e-2)
-    sites = pmtn.Lattice([2] * 6)
+    with mock.patch("pmtn.tuning.growth.MOST_LISTED_TRANSITIONS", 0):  # This loads the compiled loops.
+        pmtn.evolve(pmtn.Model(sigma_z, [pmtn.Lead(sigma_minus, pmtn.Lorentzian(1, 1, beta=1))]), [1, 0], [0, 1])
+    sites = pmtn.Lattice([2] * 9)
     pmtn.evolve(
-        pmtn.Model(sites.on(0, sigma_x) @ sites.on(2, sigma_x)), sites.product([[1, 0]] * 6), [0, 0.1], tol=1e-2
+        pmtn.Model(sites.on(0, sigma_x) @ sites.on(2, sigma_x)), sites.product([[1, 0]] * 9), [0, 0.1], tol=1e-2
     )
 
 

@@ -44,8 +44,7 @@ def _miss_of_currents(run: Run) -> float:
     if problem.plan.kind != "evolve" or (run.differences and not is_cheap_steady_state(run)):
         return 0.0
     errors = {name: run.estimate.records.get(name, 0.0) for name in ("heat_current", "particle_current")}
-    is_dear = len(run.differences) > 1 or run.latest.reached.joint.size > passes.COSTLY_STEADY_STATE
-    if problem.plan.is_steady_state and "particle_current" in run.latest.records and is_dear:  # Heat goes as bias².
+    if _is_heat_too_dear(run):
         del errors["heat_current"]
     errors["integrals"] = conservation.defects(problem, run.latest).get("integrals", 0.0)
     misses = [error / (estimates.record_tolerance(run, name) or math.inf) for name, error in errors.items() if error]
@@ -60,6 +59,15 @@ def _miss_of_currents(run: Run) -> float:
         max(misses, default=0.0) / (CURRENT_MARGIN if is_costly or run.constraints.measures_entanglement else 1.0),
         too_leaky,
     )
+
+
+def _is_heat_too_dear(run: Run) -> bool:
+    """A tiny steady heat current is not chased with long fits, nor between leads, where it goes as the bias squared."""
+    work = run.latest
+    if run.differences and sum(map(len, work.settings.modes)) > passes.CHEAP_EXPONENTS:
+        return True
+    is_dear = len(run.differences) > 1 or work.reached.joint.size > passes.COSTLY_STEADY_STATE
+    return run.problem.plan.is_steady_state and "particle_current" in work.records and is_dear
 
 
 def is_cheap_steady_state(run: Run) -> bool:

@@ -42,7 +42,7 @@ class LeadEngine(SparseEngine):
                 largest = np.abs(values).max()
                 # The leak of a solution is the error of its value.
                 budget = leaks.RESOLVENT_LEAK * self.settings.level_tol * largest * slack
-                found = self._grown(solutions[: steady_states.WATCHED_SOLUTIONS], budget)
+                found = self._grown(list(solutions.values())[: steady_states.WATCHED_SOLUTIONS], budget)
                 if not found.excess:
                     break
                 state = cast(SparseHierarchy, found.enlarged(state))

@@ -4,6 +4,7 @@ A stiff run asks for it thousands of times while the drive hardly changes, and a
 and again. Interpolating it costs a small part of building it.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -28,6 +29,7 @@ class SmoothDrives:
 
     def __init__(self, exact: Callable[[float], Terms], entries: int) -> None:
         self._exact = exact
+        self._latest: _Panel | None = None
         self._panel = lru_cache(maxsize=max(drives.REMEMBERED_ENTRIES // entries // len(_NODES), 4))(self._new_panel)
 
     def _new_panel(self, start: float, end: float) -> "_Panel | None":
@@ -35,10 +37,13 @@ class SmoothDrives:
 
     def panel_at(self, t: float, piece: Piece) -> "_Panel | None":
         """Return the polynomials at the time `t` of an unshifted piece, or None if the drive is not smooth there."""
+        if self._latest is not None and self._latest.start < t < self._latest.end:
+            return self._latest
         window = min(max(int(np.searchsorted(piece.windows, t)) - 1, 0), len(piece.windows) - 2)
         start, end = float(piece.windows[window]), float(piece.windows[window + 1])
         for _ in range(drives.HALVINGS_OF_A_WINDOW + 1 if end > start else 0):
             if (panel := self._panel(start, end)) is not None:
+                self._latest = panel
                 return panel
             start, end = (start, (start + end) / 2) if t <= (start + end) / 2 else ((start + end) / 2, end)
         return None
@@ -69,7 +74,7 @@ class _Panel:
         return min(max((2 * t - self.start - self.end) / (self.end - self.start), -1.0), 1.0)
 
     def terms(self, t: float) -> Terms:
-        weights, first = np.cos(_ORDERS * np.arccos(self._place(t))) @ _TO_COEFFICIENTS, self.nodes[0]
+        weights, first = np.cos(_ORDERS * math.acos(self._place(t))) @ _TO_COEFFICIENTS, self.nodes[0]
         values = {
             name: (weights @ rows.reshape(len(rows), -1)).reshape(rows.shape[1:]) for name, rows in self.fields.items()
         }

@@ -27,7 +27,8 @@ class VectorEngine(Engine):
     stencil = interpolation.CHEBYSHEV
 
     def _new_stepper(self) -> Stepper[Joint]:
-        self._require_room_for_superoperators()
+        if not self.embedding.is_sparse:
+            self._require_room_for_superoperators()
         return cast(Stepper[Joint], ExactStepper(self.settings.step_tol / self.settings.scales.horizon))
 
     @cached_property

@@ -18,7 +18,7 @@ from pmtn.tuning import kernels
 
 
 class Solution(NamedTuple):
-    """`error` is the norm of the preconditioned residual, which is about that of the error in `vector`."""
+    """`error` is the preconditioned residual, times the factor by which earlier residuals understated their error."""
 
     vector: Array
     error: float
@@ -59,13 +59,16 @@ class ShiftedSolver:
         return self._latest[1]
 
     def _improve(self) -> bool:
-        """Factorize each level more completely, and then the whole matrix if it is small. Return if either was new."""
-        if self._drop == kernels.LAST_DROP:
-            if len(self._order) > kernels.LARGEST_WHOLE_FACTORIZATION:
-                return False
+        """Factorize the whole matrix if that is affordable, or else each level more completely. Return if it did."""
+        if len(self._order) <= kernels.LARGEST_WHOLE_FACTORIZATION:
             self._levels = Levels(self._matrix, 0 * self._order, self._order)
-        self._drop, self._latest, self._higher = kernels.LAST_DROP, None, {}
+        elif self._drop == kernels.LAST_DROP:
+            return False
+        self._drop_less()
         return True
+
+    def _drop_less(self) -> None:
+        self._drop, self._latest, self._higher = kernels.LAST_DROP, None, {}
 
     def solve(self, z: complex, vector: Array, guess: Array, tol: float) -> Solution:
         """Return the solution, whose error is below `tol` if GMRES has converged."""
@@ -83,20 +86,25 @@ class ShiftedSolver:
             return self._sweep(z, kind)(z * x - times_vector(self._matrix, x))
 
         operator, errors = LinearOperator(self._matrix.shape, image, dtype=kind), [np.inf]
+        understated, aim = 1.0, 0.0
         for _ in range(kernels.GMRES_RESTARTS):
             if len(self._levels.parts) == 1:
                 return Solution(self._sweep(z, kind)(vector), 0.0)
             residual = self._sweep(z, kind)(vector - z * solution + times_vector(self._matrix, solution))
             errors.append(float(np.linalg.norm(residual)))
             allowed = tol * (float(np.linalg.norm(solution)) or errors[-1]) if is_relative else tol
+            allowed /= understated
             is_stuck = len(errors) > 3 and errors[-1] > errors[-3] / 2
             if errors[-1] <= allowed or is_stuck or not np.isfinite(errors[-1]):
                 break
-            if errors[-1] > kernels.GAIN_OF_A_RESTART * errors[-2] and self._improve():
+            if errors[-1] > max(kernels.GAIN_OF_A_RESTART * errors[-2], 2 * aim) and self._improve():
                 errors = [np.inf]
                 continue
-            solution += gmres(operator, residual, rtol=0, atol=allowed / 2, restart=kernels.GMRES_BASIS, maxiter=1)[0]
-        return Solution(solution, errors[-1])
+            aim = allowed / 2
+            change = gmres(operator, residual, rtol=0, atol=aim, restart=kernels.GMRES_BASIS, maxiter=1)[0]
+            # A slow motion that the preconditioner misses has a small residual and a large error.
+            solution, understated = solution + change, max(understated, float(np.linalg.norm(change)) / errors[-1])
+        return Solution(solution, understated * errors[-1])
 
     def read_at(
         self, points: Array, vector: Array, covector: Array, allowed: Callable[[Array], Array], tick: Callable[[], None]
@@ -116,7 +124,7 @@ class ShiftedSolver:
         chosen = int(np.median(np.flatnonzero(strictness == strictness.min())))
         while waiting.any() and max(changes[-2:]) > 1 and len(solutions) < kernels.MOST_REDUCED_BASIS_SOLUTIONS:
             if self._iterations > kernels.ITERATIONS_OF_MANY_SOLUTIONS and self._drop == kernels.FIRST_DROP:
-                self._improve()
+                self._drop_less()
             tol, self._iterations = strictness[chosen] / kernels.FINER_THAN_THE_VALUES, 0
             solution, error = self._solved(points[chosen], vector, coefficients[chosen] @ basis, tol, is_relative=True)
             solutions[chosen] = solution[self._places]

@@ -31,6 +31,11 @@ class WholeGenerator:
         return free, {term: operator for term, operator in operators.items() if operator.nnz}
 
     @cached_property
+    def _all_side_by_side(self) -> Sparse:
+        free, operators = self._on_all_sites
+        return scipy.sparse.hstack([free, *operators.values()], "csr")
+
+    @cached_property
     def _side_by_side(self) -> list[Array | Sparse]:
         """Each site's generator and operators as one wide matrix."""
         wide = [scipy.sparse.hstack([s.matrices.generator, *s.matrices.operators.values()], "csr") for s in self.sites]
@@ -46,6 +51,8 @@ class WholeGenerator:
         return kronecker_sum(pairs)
 
     def __call__(self, terms: SystemTerms, vector: Array) -> Array:
+        if not self.sites:
+            return (terms.free @ vector.ravel()).reshape(vector.shape)
         if any(site.is_dense for site in self.sites) and not any(site.is_linked for site in self.sites):
             return self._site_by_site(terms, vector)
         if self._fusable and terms.couplings is self._couplings:
@@ -53,11 +60,10 @@ class WholeGenerator:
                 matrix = self.matrix(terms, with_system=False)
                 self._fused[vector.dtype] = matrix.astype(np.result_type(matrix.dtype, vector), copy=False)
             return (self._fused[vector.dtype] @ vector.ravel()).reshape(vector.shape) + vector @ terms.free.T
-        free, operators = self._on_all_sites
-        result = vector @ terms.free.T + free @ vector
-        for term, operator in operators.items():
-            result = result + operator @ (vector @ terms.couplings.terms[term].T)
-        return result
+        system = np.array([terms.free, *(terms.couplings.terms[term] for term in self._on_all_sites[1])])
+        acted = vector @ system.swapaxes(1, 2)
+        result, acted[0] = acted[0].copy(), vector
+        return result + self._all_side_by_side @ acted.reshape(-1, vector.shape[1])
 
     def _site_by_site(self, terms: SystemTerms, vector: Array) -> Array:
         result, before = vector @ terms.free.T, 1

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from pmtn.accuracy.run import Run
 from pmtn.algorithms.continuation import check_replay, continued_run
-from pmtn.methods.choices import Method
+from pmtn.methods.choices import Exact, Method
 from pmtn.model.fingerprint import bath_signatures, first_difference
 from pmtn.observables.state import Observer, State, embedded
 from pmtn.solvers import running
-from pmtn.solvers.model import Model, suited_dynamics
+from pmtn.solvers.model import Model, evolving_dynamics, suited_dynamics
 from pmtn.solvers.result import Result
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL
 from pmtn.strategy.choosing import repeating
@@ -74,7 +74,10 @@ def evolve(
     array([1.   , 0.707, 0.447])
     """
     times, observers = checks.increasing("times", times), checked_observers(observe)
-    dynamics = suited_dynamics(model, settings.asked if isinstance(settings, Settings) else method, rho0, times[0])
+    if isinstance(settings, Settings):
+        dynamics = suited_dynamics(model, Exact() if settings.method == Exact() else settings.asked, rho0, times[0])
+    else:
+        dynamics = evolving_dynamics(model, method, rho0, times)
     if isinstance(rho0, State):
         run = continued_run(dynamics, embedded(rho0), times, tol, method, observers)
     else:

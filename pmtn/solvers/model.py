@@ -15,7 +15,8 @@ from pmtn.observables.state import State, embedded
 from pmtn.solvers.bath import Bath, as_public
 from pmtn.support import checks
 from pmtn.support.parameters import Parameter
-from pmtn.support.types import OperatorLike
+from pmtn.support.types import Array, OperatorLike
+from pmtn.survey.reach import reached_levels
 from pmtn.tuning import choices
 
 if TYPE_CHECKING:
@@ -94,6 +95,19 @@ def suited_dynamics(model: object, method: object, start: object, t: float, is_s
         is_small = math.prod(dims) <= max(most, choices.STEADY_LEVELS_OF_ONE_SITE * is_steady)
         is_chain = len(dims) > 1 and (method is not None or not is_small)
     return LatticeDynamics(model) if is_chain else Dynamics(model)
+
+
+def evolving_dynamics(model: object, method: object, start: object, times: Array) -> Dynamics:
+    """Return `suited_dynamics`, but with a larger lattice as one site if that needs no hierarchy or a small one."""
+    dynamics = suited_dynamics(model, method, start, times[0])
+    levels = math.prod(dynamics.dims or ())
+    is_open = dynamics.is_lattice and method is None and not isinstance(start, State) and not dynamics.drives
+    most = choices.CONSERVING_LEVELS_OF_ONE_SITE if dynamics.baths else choices.BARE_LEVELS_OF_ONE_SITE
+    if not is_open or levels > most or len(times) * levels**2 > choices.RECORDED_ENTRIES_OF_ONE_SITE:
+        return dynamics
+    whole = dynamics_of(model)
+    reached = reached_levels(whole, whole.density_matrix("rho0", start, times[0]))
+    return whole if reached <= choices.REACHED_LEVELS_OF_ONE_SITE or not whole.baths else dynamics
 
 
 def _checked(model: object) -> Model:

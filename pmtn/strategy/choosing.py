@@ -118,7 +118,9 @@ def new_strategy(
         is_closed_form=choice.is_closed_form,
     )
     strategy = strategy_with(problem, constraints, settings, choice.reason)
-    return strategy if choice.is_sparse or choice.is_closed_form else replace(strategy, known_layout=layout)
+    return (
+        strategy if choice.is_sparse or choice.is_closed_form or not modes else replace(strategy, known_layout=layout)
+    )
 
 
 def _held(

@@ -109,7 +109,8 @@ class Strategy:
             return self.known_layout
         settings, parity = self.settings, self.settings.parity
         has_sparse_terms = settings.is_sparse and (parity is None or len(parity) > choices.FEW_LEVELS)
-        has_sparse_terms |= settings.is_closed_form
+        is_bare = not model.components and not model.drives and self.form is StateForm.VECTOR
+        has_sparse_terms |= settings.is_closed_form or (is_bare and model.levels(0.0) > choices.FEW_LEVELS)
         return Layout(Embedding.of(model.components, settings.modes, has_sparse_terms, parity), settings.scales.norms)
 
     @property

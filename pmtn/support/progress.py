@@ -44,6 +44,7 @@ class _Mark:
     task: Task
     time: float
     done: float
+    is_guessed: bool = False
 
 
 def spelled_duration(seconds: float) -> str:
@@ -84,10 +85,10 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def show(self, task: Task, done: float) -> None:
-        """Report that the share `done` of `task` is finished."""
+    def show(self, task: Task, done: float, is_guessed: bool = False) -> None:
+        """Report that the share `done` of `task` is finished. A guessed share predicts no remaining time."""
         is_new = task.name != self._latest.task.name or done < self._latest.done
-        self._latest = _Mark(task, time.monotonic(), done)
+        self._latest = _Mark(task, time.monotonic(), done, is_guessed)
         if is_new:
             self._earlier = self._latest
         if self._latest.time < self._bar_due:
@@ -104,12 +105,14 @@ class Progress:
     def creeping(self, task: Task, start: float, end: float) -> Callable[[], None]:
         """Return what to call after each of an unknown number of steps, which take `task` from `start` to `end`."""
         steps = itertools.count(1)
-        return lambda: self.show(task, end - (end - start) * _STEPS_TO_HALFWAY / (_STEPS_TO_HALFWAY + next(steps)))
+        return lambda: self.show(
+            task, end - (end - start) * _STEPS_TO_HALFWAY / (_STEPS_TO_HALFWAY + next(steps)), True
+        )
 
     def _remaining(self) -> float | None:
         """Estimate the seconds that remain from the pace since the last call, or return None if that is not known."""
         earlier, latest = self._earlier, self._latest
-        if latest.done <= earlier.done or latest.time - earlier.time < FIRST_NOTICE_AFTER / 8:
+        if latest.is_guessed or latest.done <= earlier.done or latest.time - earlier.time < FIRST_NOTICE_AFTER / 8:
             return None
         self._earlier = latest
         whole = (latest.time - earlier.time) / (latest.done - earlier.done)

@@ -22,6 +22,13 @@ MOST_MEASURED = 1000
 LEVELS_OF_ONE_SITE = (32, 8, 8, 4)
 # Its steady state is so up to this many, since one site has linear equations for that.
 STEADY_LEVELS_OF_ONE_SITE = 16
+# In a run without drives it is so up to this many, if it has no baths.
+BARE_LEVELS_OF_ONE_SITE = 256
+# With baths it is so up to this many, if a conserved number keeps the state within so few of them.
+CONSERVING_LEVELS_OF_ONE_SITE = 64
+REACHED_LEVELS_OF_ONE_SITE = 16
+# Both need that the states at all output times have no more entries than this.
+RECORDED_ENTRIES_OF_ONE_SITE = 4e6
 # BLAS threads gain more than they cost from this bond dimension on.
 THREADED_BOND = 160
 

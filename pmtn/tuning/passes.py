@@ -53,6 +53,8 @@ CAUTIOUS_PRECISION = 2e-8
 LARGEST_GROWTH = 100.0
 # A steady state with fewer entries takes about a second, and is refined until a small current is right.
 CHEAP_STEADY_STATE = 20_000
+# For a heat current it must also have at most so many exponents, since longer fits take seconds.
+CHEAP_EXPONENTS = 30
 # For the sake of that current, the leak of its hierarchy falls by up to this factor from pass to pass.
 LARGEST_FALL_OF_THE_LEAK = 300.0
 

@@ -4,12 +4,13 @@ The exact answers share no code with pmtn. They are worked out with the bath's f
 the unit, and pmtn gets the problem in a random unit of energy. `examples/benchmarks/audit.py` runs the audit.
 """
 
-from audit import dephasing, entangled, free_chain, gibbs, golden_rule, level, one_excitation, oscillator
+from audit import dephasing, entangled, free_chain, gibbs, golden_rule, level, one_excitation, oscillator, time_scales
 from audit.problems import Draw
 
 FAMILIES = {
     "dephasing_evolve": dephasing.evolution,
     "dephasing_line_shape": dephasing.line_shape,
+    "dephasing_commuting": dephasing.commuting,
     "gibbs_steady": gibbs.steady,
     "gibbs_equilibrium": gibbs.equilibrium,
     "gibbs_two_baths": gibbs.two_baths,
@@ -25,6 +26,8 @@ FAMILIES = {
     "free_chain_orbitals": free_chain.orbitals,
     "negativity_real_bath": entangled.with_the_real_bath,
     "negativity_empty_modes": entangled.with_empty_modes,
+    "circular_drive": time_scales.circular_drive,
+    "optical_dimer": time_scales.optical_dimer,
 }
 
 

@@ -26,7 +26,7 @@ def coherences(density, energies, charges, times, grade):
     return np.exp(-(apart(charges, charges) ** 2) * g.real - 1j * phases)
 
 
-def _drawn(draw, charges):
+def _drawn(draw, charges, tunnels=True):
     """The model, the times and the exact factors."""
     charges, size = np.array(draw.choice("Q", charges), dtype=float), len(charges[0])
     density = draw_density(draw, draw.temperature())
@@ -34,7 +34,7 @@ def _drawn(draw, charges):
     largest = np.ptp(charges) ** 2 * cumulant(density, times, FINE).real.max()
     density = density * draw.note("lam", draw.scale("exponent", 3e-3, 5) / largest)
     energies = draw.scale("bias", 0.03, 30, zero=0.2, signed=True) * np.array([0.5, -0.5, 0.2])[:size]
-    hamiltonian = np.diag(energies) + draw.hermitian(size) * draw.tol / (200 * times[-1])
+    hamiltonian = np.diag(energies) + tunnels * draw.hermitian(size) * draw.tol / (200 * times[-1])
 
     def model():
         return pmtn.Model(draw.unit * hamiltonian, [pmtn.Bath(np.diag(charges), density.environment(draw.unit))])
@@ -46,8 +46,8 @@ TWO_LEVELS = [(1, -1), (0.5, -0.5), (1, 0), (1, 0.3)]
 THREE_LEVELS = [(1, 0, -1), (0, 1, 2), (1, -0.6, 0.3)]
 
 
-def evolution(draw):
-    model, times, factors = _drawn(draw, THREE_LEVELS if draw.chance(0.3) else TWO_LEVELS)
+def evolution(draw, tunnels=True):
+    model, times, factors = _drawn(draw, THREE_LEVELS if draw.chance(0.3) else TWO_LEVELS, tunnels)
     ket = draw.ket(factors.shape[1])
 
     def solve():
@@ -55,6 +55,11 @@ def evolution(draw):
         return result.states, result.error_estimate
 
     return draw.problem(solve, factors * np.outer(ket, ket.conj()))
+
+
+def commuting(draw):
+    """Without the tunnelling, pmtn takes its closed form where the hierarchy is large."""
+    return evolution(draw, tunnels=False)
 
 
 def line_shape(draw):

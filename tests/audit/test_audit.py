@@ -8,6 +8,9 @@ from audit.judge import judge
 SEEDS = {
     "dephasing_evolve": [0, 2],
     "dephasing_line_shape": [0, 1],
+    "dephasing_commuting": [0, 1],
+    "circular_drive": [0, 1],
+    "optical_dimer": [0, 1],
     "gibbs_steady": [1, 2],
     "gibbs_equilibrium": [1, 4],
     "gibbs_two_baths": [1, 2],

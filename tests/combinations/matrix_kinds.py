@@ -240,6 +240,36 @@ def driven_coupling(d):
 
 
 @kind()
+def pure_dephasing(d):
+    """Its hierarchy is large enough for the closed form to take over. The twin tunnels a little, and so has none."""
+    h, q = np.diag([d.number(1), -0.4, 0.1]), np.diag([1, -1, d.number(0.3)])
+    source = d.knob(pmtn.Ohmic(d.strength * d.number(0.1), d.energy(1), s=3, temperature=d.energy(0.5)), "alpha")
+    return d.case(h, [pmtn.Bath(d.op(q), source)], twin=pmtn.Model(h + 1e-7, [pmtn.Bath(q, source)]))
+
+
+@kind(pmtn.TEBD())
+def optical_frequency(d):
+    """The number of excitations gives a rotating frame."""
+    h, q, (term, mode), rate = np.pad(d.hermitian(), (1, 0)), np.diag([0, 1, 0.3]), d.term(), d.number(0.2)
+    h, jump = h + d.number(100) * np.diag([0, 1, 1]), np.eye(3, k=2)
+    twin = DenseModel(h, [(q, [mode])], [(rate, jump)])
+    return d.case(h, [pmtn.Bath(d.op(q), term)], lindblad=[(d.unit * rate, d.op(jump))], twin=twin)
+
+
+@kind()
+def periodic_drive(d):
+    """The run has enough periods to leap over."""
+    h, push, q, (term, mode), omega = d.hermitian(), d.hermitian(), d.hermitian(), d.term(), d.number(250)
+
+    def driven(t):
+        return h + 100 * np.cos(omega * t) * push
+
+    case = d.case(h, [pmtn.Bath(d.op(q), term)], twin=DenseModel(driven, [(q, [mode])]))
+    case.model.hamiltonian = d.drive(lambda t: d.h(driven(t)))
+    return case
+
+
+@kind()
 def many_levels(d):
     h, q, (term, mode) = d.hermitian(6), np.diag(np.linspace(-1, 1, 6)), d.term()
     return d.case(h, [pmtn.Bath(d.op(q), term)], twin=DenseModel(h, [(q, [mode])]))

@@ -139,3 +139,20 @@ def test_stored_elements_open_and_go_on(tmp_path):
     result, x = pmtn.resume(shutil.copy(FROZEN / "v3_elements.h5", tmp_path), times=[1.0]), destroy(8) + destroy(8).T
     expected = moments(pmtn.Exponents([0.3 - 0.25j], [2.0]), 0, result.times)[:, 0]
     np.testing.assert_allclose(result.expect(x @ x / 2), expected, atol=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_leads", [False, True])
+def test_compiled_loops_agree_with_the_listed_transitions(has_leads, monkeypatch):
+    if has_leads:
+        up, down = pmtn.operators.fermion_modes(2)
+        h = 0.3 * (up.T @ down + down.T @ up) + 2 * up.T @ up @ down.T @ down
+        model = pmtn.Model(h, [pmtn.Lead(d, pmtn.Lorentzian(0.4, 2, temperature=1)) for d in (up, down)])
+    else:
+        bath = pmtn.DrudeLorentz(0.2, 1, temperature=2)
+        model = pmtn.Model(np.eye(6, k=1) + np.eye(6, k=-1), [pmtn.Bath(np.diag(row), bath) for row in np.eye(6)])
+    results = []
+    for most in (np.inf, 0):
+        monkeypatch.setattr("pmtn.tuning.growth.MOST_LISTED_TRANSITIONS", most)
+        results.append(pmtn.evolve(model, np.eye(model.dimension)[1], [0, 1, 2], tol=1e-3))
+    np.testing.assert_allclose(results[0].states, results[1].states, atol=1e-4)  # a tenth of tol

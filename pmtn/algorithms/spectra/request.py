@@ -1,6 +1,6 @@
 """What is asked of a spectrum, and what its accuracy means."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,14 +73,21 @@ class Request:
         parity = self.problem(None).parity
         return parity is not None and sign_of(self.b, parity) < 0
 
-    def finer_strategies(self, problem: Problem, constraints: Constraints, horizon: float) -> Iterator[Strategy]:
-        """Yield strategies of ever finer precision. The horizon doubles each time, so that comparing checks it too."""
+    def finer_strategies(
+        self,
+        problem: Problem,
+        constraints: Constraints,
+        horizon: float,
+        refinement: Callable[[], float] = lambda: passes.REFINEMENT,
+    ) -> Iterator[Strategy]:
+        """Yield strategies of ever finer precision. The horizon grows too, so that comparing checks it as well."""
         precision, coarser = first_precision(self.tol), None
         while True:
             scales = replace(self.scales, horizon=horizon)
             strategy = new_strategy(problem, constraints, scales, precision, problem.method, coarser=coarser)
             yield strategy
-            precision, horizon, coarser = precision / passes.REFINEMENT, 2 * horizon, strategy.settings
+            factor, coarser = refinement(), strategy.settings
+            precision, horizon = precision / factor, horizon * factor**passes.HORIZON_GROWTH
 
     def correlations(self, branches: Sequence[Branch], tol: float, method: Method | None, progress: bool | None) -> Run:
         """Return a finished run of `branches` from the steady state or the limit cycle."""

@@ -57,21 +57,24 @@ def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | N
 def _attempts(request: Request, shown: Progress) -> Iterator[Attempt[tuple[Answer, Settings]]]:
     problem, lowest = request.problem(Exact()), np.abs(request.omegas[request.omegas != 0]).min()
     horizon = float(np.clip(3 / lowest, request.scales.horizon, tuning.LONGEST_HORIZON * request.scales.horizon))
-    share = passes.FIRST_SHARE if request.period is None else 1.0  # More harmonics need not be much better.
-    coarser, lifetime = None, 0.0
+    coarser, lifetime, factor = None, 0.0, passes.REFINEMENT
     constraints = Constraints(may_be_sparse=False, may_rotate=False)
-    for number, strategy in enumerate(request.finer_strategies(problem, constraints, horizon)):
+    strategies = request.finer_strategies(problem, constraints, horizon, lambda: factor)
+    for number, strategy in enumerate(strategies):
         harmonics = 0 if request.period is None else int(tuning.FIRST_HARMONICS * 1.5**number)
         tick = shown.creeping(_TASK, 1 - 0.7**number, 1 - 0.7 ** (number + 1))
         resolvent = _Resolvent(request, new_engine(problem, strategy), harmonics, not number, tick)
         values, lifetime = resolvent.converged(lifetime)
+        # More harmonics need not be much better.
+        share = max(passes.FIRST_SHARE, passes.SHARE_MARGIN / (factor - 1), float(request.period is not None))
         errors = np.full(len(values), np.inf) if coarser is None else share * np.abs(values - coarser)
         errors = np.maximum(errors, strategy.settings.expansion_error * np.abs(values))
         miss = math.inf if coarser is None else request.misses(values, errors).max(initial=0)
         yield Attempt((Answer(values, errors, "finer settings stopped helping"), strategy.settings), miss)
         if coarser is not None and strategy.settings.precision < passes.REFINEMENT**2 * round_off.ARITHMETIC:
             return
-        coarser = values
+        is_close = miss < passes.REFINEMENT / 2 and not resolvent.is_factorized()
+        coarser, factor = values, passes.LAST_REFINEMENT if is_close else passes.REFINEMENT
 
 
 def _watch_given_cutoffs(request: Request, settings: Settings) -> None:
@@ -116,12 +119,12 @@ class _Resolvent:
         self._engine, self._fill, self._tick = engine, tuning.FIRST_FILL, tick
         self._known: _Settled | None = None
         self._sites = tuple(engine.first_sites())
-        self._is_factorized()
+        self.is_factorized()
         if is_first:  # This refuses a model that has no single steady state.
             self._sites = settled_state(engine, 0.0, request.period, tick)[0].sites
         self._free, *self._couplings = self._system_terms()
 
-    def _is_factorized(self) -> bool:
+    def is_factorized(self) -> bool:
         """Return whether the generator is small enough to be factorized, or raise if it cannot be solved at all."""
         site_states, width = math.prod(site.dimension for site in self._sites), self._size * (2 * self._harmonics + 1)
         if unknowns_solved_exactly(self._sites, width) or not self._sites:
@@ -159,7 +162,7 @@ class _Resolvent:
         engine = self._engine
         for stage in _Stage:
             request = self._request.thinned() if stage is _Stage.ROUGH else self._request
-            while stage is not _Stage.ROUGH or not self._is_factorized():
+            while stage is not _Stage.ROUGH or not self.is_factorized():
                 solution = self._solve(request, stage)
                 # A line of width 1/lifetime has the wings variance / (lifetime detuning²).
                 if stage is not _Stage.STEADY:
@@ -169,7 +172,7 @@ class _Resolvent:
                 weight = np.sqrt(max(lifetime / engine.settings.scales.horizon, 1))
                 shape = [site.dimension for site in self._sites]
                 growth = engine.examine([Dense(self._sites, weight * solution.amplitudes.reshape(*shape, 1))])
-                is_dear = stage is _Stage.FINAL and not self._is_factorized()
+                is_dear = stage is _Stage.FINAL and not self.is_factorized()
                 if growth.excess <= leaks.TOLERATED_EXCESS * is_dear:
                     break
                 self._sites = tuple(growth.larger.get(i, site) for i, site in enumerate(self._sites))
@@ -185,7 +188,7 @@ class _Resolvent:
         """Return the solver for the present sites, with their steady state."""
         if self._known is not None and self._known.sites is self._sites:
             return self._known
-        request, one, is_factorized = self._request, np.eye(len(self._request.a)), self._is_factorized()
+        request, one, is_factorized = self._request, np.eye(len(self._request.a)), self.is_factorized()
         equations, trace = self._equations(), trace_covector(self._sites)
         shape, first = (len(trace), 2 * self._harmonics + 1, self._size), np.eye(self._size)[0]
         # Each harmonic's trace is made to decay. That makes the generator invertible, and spares traceless vectors.
