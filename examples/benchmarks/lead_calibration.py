@@ -1,6 +1,6 @@
 """Do models with leads reach `tol`? Seeded random dots, against Green's functions or a run at 3e-4.
 
-python examples/benchmarks/lead_calibration.py [--models 19] [--first 0]
+python examples/benchmarks/lead_calibration.py [--models 20] [--first 0]
 """
 
 import argparse
@@ -56,7 +56,7 @@ def random_problem(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=19)
+    parser.add_argument("--models", type=int, default=20)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments, rows = parser.parse_args(), {}
     for value, exact in map(random_problem, range(arguments.first, arguments.first + arguments.models)):

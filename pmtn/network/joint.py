@@ -219,7 +219,7 @@ class Dense(Flat):
         return [np.sqrt(squares.sum(axis=tuple(axes - {i}))) for i in sorted(axes)]
 
     def acted(self, superoperator: Array) -> Self:
-        return type(self)(self.sites, mps.absorb_right(self.tensor, superoperator.T))
+        return self.with_vector(self.tensor.reshape(-1, self.tensor.shape[-1]) @ superoperator.T)
 
     def _with_site(self, i: int, site: Site) -> Self:
         sites = (*self.sites[:i], site, *self.sites[i + 1 :])

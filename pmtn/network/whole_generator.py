@@ -43,6 +43,8 @@ class WholeGenerator:
 
     def matrix(self, terms: SystemTerms, *, with_system: bool) -> Sparse:
         """Return the generator as a sparse matrix, with or without the system's free part."""
+        if with_system and not self.sites:
+            return scipy.sparse.csr_array(terms.free)
         free, operators = self._on_all_sites
         pairs = [(free, np.eye(len(terms.free)))]
         pairs += [(operator, terms.couplings.terms[term]) for term, operator in operators.items()]

@@ -105,6 +105,8 @@ def evolving_dynamics(model: object, method: object, start: object, times: Array
     most = choices.CONSERVING_LEVELS_OF_ONE_SITE if dynamics.baths else choices.BARE_LEVELS_OF_ONE_SITE
     if not is_open or levels > most or len(times) * levels**2 > choices.RECORDED_ENTRIES_OF_ONE_SITE:
         return dynamics
+    if any(part.is_real for part in dynamics.components):  # On a chain such baths are reduced, however strong.
+        return dynamics
     whole = dynamics_of(model)
     reached = reached_levels(whole, whole.density_matrix("rho0", start, times[0]))
     return whole if reached <= choices.REACHED_LEVELS_OF_ONE_SITE or not whole.baths else dynamics

@@ -118,9 +118,8 @@ def new_strategy(
         is_closed_form=choice.is_closed_form,
     )
     strategy = strategy_with(problem, constraints, settings, choice.reason)
-    return (
-        strategy if choice.is_sparse or choice.is_closed_form or not modes else replace(strategy, known_layout=layout)
-    )
+    has_sparse_terms = choice.is_sparse or choice.is_closed_form or (constraints.may_be_sparse and not modes)
+    return strategy if has_sparse_terms else replace(strategy, known_layout=layout)
 
 
 def _held(

@@ -24,7 +24,7 @@ LEVELS_OF_ONE_SITE = (32, 8, 8, 4)
 STEADY_LEVELS_OF_ONE_SITE = 16
 # In a run without drives it is so up to this many, if it has no baths.
 BARE_LEVELS_OF_ONE_SITE = 256
-# With baths it is so up to this many, if a conserved number keeps the state within so few of them.
+# With excitation-conserving baths it is so up to this many, if the state stays within so few of them.
 CONSERVING_LEVELS_OF_ONE_SITE = 64
 REACHED_LEVELS_OF_ONE_SITE = 16
 # Both need that the states at all output times have no more entries than this.

@@ -176,7 +176,8 @@ def test_going_on_from_a_reduced_state(prepared):
 
 
 def dephasing_run(coupling, start, times, splitting=0.0):
-    model = pmtn.Model(splitting * sigma_z, [pmtn.Bath(coupling * sigma_z, kondo(0.3, 20))])
+    """A trace of tunnelling keeps the solver from its closed form."""
+    model = pmtn.Model(splitting * sigma_z + 1e-9 * sigma_x, [pmtn.Bath(coupling * sigma_z, kondo(0.3, 20))])
     return pmtn.evolve(model, start, times, tol=1e-3)
 
 

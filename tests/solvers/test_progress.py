@@ -48,7 +48,7 @@ def test_a_tight_tol_is_met_where_that_is_cheap():
 def shown(monkeypatch):
     """The text of all tasks."""
     tasks = []
-    monkeypatch.setattr(progress.Progress, "show", lambda _, task, done: tasks.append(f"{task.name}: {task.advice}"))
+    monkeypatch.setattr(progress.Progress, "show", lambda _, task, *done: tasks.append(f"{task.name}: {task.advice}"))
     return tasks
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from audit.time_scales import with_one_mode
 from dense import DenseModel, random_hermitian, random_state
 from marks import slow
@@ -202,8 +203,21 @@ def test_an_ac_bias_on_a_steady_state():
 def test_one_excitation_on_a_lattice_is_the_model_of_its_few_levels():
     sites, hopping, times = pmtn.Lattice([2] * 5), np.eye(5, k=1) + np.eye(5, k=-1), np.linspace(0, 3, 4)
     h = sum(sites.on(i, LEVEL.T) @ sites.on(j, LEVEL) for i, j in np.argwhere(hopping).tolist())
-    model = pmtn.Model(h, [pmtn.Bath(sites.on(2, number(LEVEL)), TERM)])
+    model = pmtn.Model(h, [pmtn.Bath.excitation_conserving(sites.on(2, LEVEL), TERM)])
     result = pmtn.evolve(model, sites.product([[0, 1]] + [[1, 0]] * 4), times)
-    exact = with_one_mode(hopping, np.diag(np.eye(5)[2]), MODE, [], np.diag(np.eye(5)[0]), times, 5)
+    drift = np.pad(-1j * hopping, (0, 1))
+    drift[2, 5], drift[5, 2], drift[5, 5] = -1j * 0.05**0.5, -1j * 0.05**0.5, -0.4 - 0.7j
+    exact = [abs(scipy.linalg.expm(drift * t)[4, 0]) ** 2 for t in times]
     assert result.settings.is_sparse
-    np.testing.assert_allclose(result.expect(sites.on(4, number(LEVEL))), exact[:, 4, 4], atol=1e-4)
+    np.testing.assert_allclose(result.expect(sites.on(4, number(LEVEL))), exact, atol=1e-4)
+
+
+def test_many_levels_without_a_bath_meet_every_solver():
+    a, times, omegas = destroy(14), np.linspace(0, 2, 3), np.array([-30.2, -30.0])
+    model, start = pmtn.Model(30 * number(a), lindblad=[(0.5, a), (0.1, a.T)]), np.eye(14)[1]
+    filling, decay = 0.25 + 0.75 * np.exp(-0.4 * times), np.exp((30j - 0.2) * times)
+    np.testing.assert_allclose(pmtn.evolve(model, start, times).expect(number(a)), filling, atol=1e-4)
+    np.testing.assert_allclose(pmtn.dynamical_map(model, times)[:, ::15, 15] @ np.arange(14), filling, atol=1e-4)
+    assert pmtn.steady_state(model).expect(number(a)) == pytest.approx(0.25, abs=1e-4)
+    np.testing.assert_allclose(pmtn.correlation(model, None, a.T, a, times), 0.25 * decay, atol=1e-4)
+    np.testing.assert_allclose(pmtn.spectrum(model, a.T, a, omegas), 0.1 / ((omegas + 30) ** 2 + 0.04), rtol=1e-3)

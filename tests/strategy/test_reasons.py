@@ -12,7 +12,7 @@ from pmtn.operators import sigma_minus, sigma_x, sigma_z
 from pmtn.solvers.result import run_of
 
 DRUDE = pmtn.DrudeLorentz(0.05, 1.0, beta=0.5)
-SITES = pmtn.Lattice([2] * 6)
+SITES = pmtn.Lattice([2] * 9)
 
 
 def qubit(environment, **options):
@@ -20,8 +20,8 @@ def qubit(environment, **options):
 
 
 def chain():
-    hamiltonian = sum(SITES.on(i, sigma_x) @ SITES.on(i + 1, sigma_x) for i in range(5))
-    return pmtn.evolve(pmtn.Model(hamiltonian), SITES.product([UP] * 6), [0, 0.1], tol=1e-2)
+    hamiltonian = sum(SITES.on(i, sigma_x) @ SITES.on(i + 1, sigma_x) for i in range(8))
+    return pmtn.evolve(pmtn.Model(hamiltonian), SITES.product([UP] * 9), [0, 0.1], tol=1e-2)
 
 
 def exchange():
