@@ -13,18 +13,19 @@ from pmtn.engines.passes import Pass
 from pmtn.methods.choices import TEBD, Method
 from pmtn.strategy.ceilings import with_forms, worth_a_pilot_run
 from pmtn.strategy.choosing import new_strategy
+from pmtn.strategy.kets import modes_of_a_ket
 from pmtn.strategy.obstacles import Obstacle
 from pmtn.strategy.strategy import Constraints, Limits
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales
 from pmtn.tuning import choices
 
-_PLAIN = Constraints(reduces=False, may_be_sparse=False, may_share=False)
+_PLAIN = Constraints(reduces=False, may_be_sparse=False, may_share=False, may_hold_kets=False)
 
 
 def with_overflows(problem: Problem, constraints: Constraints, scales: Scales, tick: Callable[[], None]) -> Constraints:
     """Return `constraints` with the findings of a pilot run, which is made unless they have them already."""
-    if constraints.overflows is not None:
+    if constraints.overflows is not None or modes_of_a_ket(problem, constraints):
         return constraints
     numbers, components = worth_a_pilot_run(problem, constraints, scales), problem.model.components
     given = {n: modes for n in numbers if isinstance(modes := components[n].environment, Pseudomodes)}

@@ -191,7 +191,7 @@ class Engine(ABC):
         return self.embedding.terms(self.model.at(t))
 
     def _require_room_for_superoperators(self) -> None:
-        size = 16 * self._size**2 * (8 + len(self.settings.scales.norms))
+        size = 16 * self._size**2 * (8 + len(self.settings.scales.norms)) * (not self.embedding.is_sparse)
         checks.fits_in_memory("the system's superoperators", size, "leave the method and the cutoffs open")
 
     def terms(self, t: float, piece: Piece | None = None) -> Terms:

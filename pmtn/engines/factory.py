@@ -3,6 +3,7 @@
 from pmtn.engines.chain import ChainEngine
 from pmtn.engines.dephasing import DephasingEngine
 from pmtn.engines.engine import Engine
+from pmtn.engines.kets import KetChainEngine, KetRecorder, KetVectorEngine
 from pmtn.engines.lattice import LatticeEngine
 from pmtn.engines.lattice_recorder import LatticeRecorder
 from pmtn.engines.leads import LeadEngine
@@ -19,6 +20,8 @@ _PARTS: dict[StateForm, tuple[type[Engine], type[Recorder]]] = {
     StateForm.LEADS: (LeadEngine, Recorder),
     StateForm.CLOSED_FORM: (DephasingEngine, Recorder),
     StateForm.CHAIN: (ChainEngine, Recorder),
+    StateForm.KET: (KetVectorEngine, KetRecorder),
+    StateForm.KET_CHAIN: (KetChainEngine, KetRecorder),
     StateForm.LATTICE: (LatticeEngine, LatticeRecorder),
 }
 

@@ -39,6 +39,8 @@ class Output:
 
 
 class Recorder:
+    state_class = EmbeddedState
+
     def __init__(self, engine: Engine, work: Pass) -> None:
         problem = engine.problem
         self._problem, self._pass, self._engine = problem, work, engine
@@ -88,7 +90,8 @@ class Recorder:
         row |= meter.read(moments, terms, change).records | {"integrals": integrals}
         baths, provenance = len(problem.model.baths), self._provenance(t, problem.model.dims)
         return Output(
-            row, EmbeddedState(float(t), joint, embedding, terms.snapshot, change, baths, problem.hermitian, provenance)
+            row,
+            self.state_class(float(t), joint, embedding, terms.snapshot, change, baths, problem.hermitian, provenance),
         )
 
     def _common_row(

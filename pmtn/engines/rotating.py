@@ -6,7 +6,6 @@ from typing import TypeVar, cast
 import numpy as np
 
 from pmtn.engines.engine import Engine
-from pmtn.network import superoperators
 from pmtn.network.joint import Joint
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.support.types import Array
@@ -35,7 +34,7 @@ def turned(engine: Engine, joint: Joint, t: float) -> Joint:
     if frame is None or any(frame.frequencies) or not t:
         return joint
     rotation = frame.rotation(t)
-    return joint.acted(superoperators.superoperator([(1, rotation, rotation.conj().T)], engine.embedding.is_sparse))
+    return engine.acted(joint, rotation, rotation.conj().T, ())
 
 
 def in_laboratory(engine: Engine, state: EmbeddedState | None) -> EmbeddedState | None:

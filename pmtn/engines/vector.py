@@ -27,8 +27,7 @@ class VectorEngine(Engine):
     stencil = interpolation.CHEBYSHEV
 
     def _new_stepper(self) -> Stepper[Joint]:
-        if not self.embedding.is_sparse:
-            self._require_room_for_superoperators()
+        self._require_room_for_superoperators()
         return cast(Stepper[Joint], ExactStepper(self.settings.step_tol / self.settings.scales.horizon))
 
     @cached_property

@@ -91,17 +91,17 @@ def from_dense(tensor: Array, truncation: Truncation) -> list[Array]:
     return [*tensors, tensor]
 
 
-def from_occupations(tensor: Array, occupations: Array, truncation: Truncation) -> list[Array]:
+def from_occupations(tensor: Array, occupations: Array, truncation: Truncation, legs: int = 2) -> list[Array]:
     """Split a site's tensor into one per mode, with the legs (left, first level, second level, right).
 
-    The site's basis states are the rows of `occupations`, which has two columns per mode.
+    The site's basis states are the rows of `occupations`, which has two columns per mode, or for a ket one of `legs`.
     """
     tensors: list[Array] = []
     while True:
-        tails, tail_of = np.unique(occupations[:, 2:], axis=0, return_inverse=True)
-        levels = occupations[:, :2].max(axis=0) + 1
+        tails, tail_of = np.unique(occupations[:, legs:], axis=0, return_inverse=True)
+        levels = occupations[:, :legs].max(axis=0) + 1
         spread = np.zeros((len(tensor), levels.prod(), len(tails), tensor.shape[2]), dtype=tensor.dtype)
-        spread[:, np.ravel_multi_index(tuple(occupations[:, :2].T), levels), tail_of.ravel()] = tensor
+        spread[:, np.ravel_multi_index(tuple(occupations[:, :legs].T), levels), tail_of.ravel()] = tensor
         if not tails.size:
             return [*tensors, spread.reshape(len(spread), *levels, -1)]
         head, tensor = from_dense(spread, truncation)

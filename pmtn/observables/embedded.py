@@ -13,6 +13,7 @@ from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import Fingerprint
 from pmtn.model.lattice.lattice import Operator, any_operator, dense
 from pmtn.model.lattice.states import LatticeDensity
+from pmtn.network import mps
 from pmtn.network.diagonals import Diagonals
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.site import ModeKey
@@ -126,6 +127,11 @@ class EmbeddedState:
     def chain(self) -> Chain:
         return self.joint.as_chain()
 
+    @property
+    def bonds(self) -> tuple[int, ...]:
+        # The first tensor of a lattice holds only the norm.
+        return self.chain.bonds[1:] if self.is_lattice else self.chain.bonds
+
     @cached_property
     def reading(self) -> Reading:
         meter = Meter(self.embedding, self.joint.sites, self.bath_count)
@@ -174,6 +180,13 @@ class EmbeddedState:
     def trace(self) -> complex:
         return np.trace(self.reduced())
 
+    def mode_state(self, mode: ModeKey) -> Array:
+        return self._within_its_cutoff(mode, export.mode_state(self.chain, mode))
+
+    def _within_its_cutoff(self, mode: ModeKey, matrix: Array) -> Array:
+        cutoff = self.embedding.cutoffs.get(mode)
+        return matrix if cutoff is None else mps.resized(matrix[None, :, :, None], [cutoff, cutoff])[0, :, :, 0]
+
     def site_state(self, sites: Sequence[int]) -> Array:
         return partial_trace(self.reduced(), known_dims(self.provenance.dims), sites)
 
@@ -198,14 +211,17 @@ class EmbeddedState:
         """Return tr[operator X ... X rho], with one X for each of `fields`."""
         if not fields:
             return cast(complex, expectation(self.reduced(), operator, self.hermitian, None)[()])
-        fast_fields = self.embedding.terms(self.now).fast_fields
-        vector = weighted_state(self.chain, fields, fast_fields, self._vacuum(fields))
         # The two quadratures of one component do not commute, so their product is not Hermitian.
         quadratures = any(
             not part.is_real and part.channels[0] in f for part in self.embedding.components for f in fields
         )
         hermitian = self.hermitian and not (quadratures and any(field != fields[0] for field in fields))
-        return cast(complex, expectation(to_matrices(vector), operator, hermitian, None)[()])
+        value = self._weighted_by(operator, fields)
+        return value.real if hermitian and is_hermitian(dense(operator)) else value
+
+    def _weighted_by(self, operator: Operator, fields: Sequence[Field]) -> complex:
+        vector = weighted_state(self.chain, fields, self.embedding.terms(self.now).fast_fields, self._vacuum(fields))
+        return cast(complex, expectation(to_matrices(vector), operator, False, None)[()])
 
     def _vacuum(self, fields: Sequence[Field]) -> Array:
         """Return C(0) of the true baths, which an expansion that was chosen for the system's dynamics may miss."""

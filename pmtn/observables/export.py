@@ -61,11 +61,10 @@ def site_vector(chain: Chain, place: int) -> Array:
     return left @ (chain.tensors[place + 1] @ right)
 
 
-def mode_state(chain: Chain, mode: ModeKey, cutoff: int | None) -> Array:
+def mode_state(chain: Chain, mode: ModeKey) -> Array:
     """Return the reduced density matrix of one pseudomode."""
     place = next(i for i, site in enumerate(chain.sites) if mode in dict(site.levels_kept()))
-    matrix = chain.sites[place].mode_state(mode, site_vector(chain, place))
-    return matrix if cutoff is None else mps.resized(matrix[None, :, :, None], [cutoff, cutoff])[0, :, :, 0]
+    return chain.sites[place].mode_state(mode, site_vector(chain, place))
 
 
 def _without_outer_bonds(tensors: list[Array], right_leg: int) -> list[Array]:

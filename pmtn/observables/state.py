@@ -165,8 +165,7 @@ class State:
         self._whole().require_pseudomodes(numbers)
         modes = [(number, mode) for number in numbers for mode in range(len(embedding.modes[number]))]
         mode, tol = modes[checks.index("n", n, len(modes))], self._state.provenance.tol
-        cutoff = embedding.cutoffs.get(mode)
-        return self._checked("state of a mode", lambda s: export.mode_state(s.chain, mode, cutoff), tol, of_modes=True)
+        return self._checked("state of a mode", lambda s: s.mode_state(mode), tol, of_modes=True)
 
     def expect(self, op: OperatorLike, baths: Iterable[int | tuple[int, int]] = ()) -> complex:
         """Return tr[op X ... X rho], with one bath operator X for each entry of `baths`.
@@ -338,10 +337,8 @@ class State:
 
     @property
     def bond_dimensions(self) -> tuple[int, ...]:
-        """The bond dimensions along the chain, starting next to the system."""
-        state = self._whole()
-        # The first tensor of a lattice holds only the norm.
-        return state.chain.bonds[1:] if state.is_lattice else state.chain.bonds
+        """The bond dimensions along the chain, starting next to the system. With undamped modes they are the ket's."""
+        return self._whole().bonds
 
     @property
     def mps(self) -> "MatrixProductState":

@@ -10,7 +10,7 @@ import numpy as np
 
 from pmtn.baths.automatic import Modes
 from pmtn.baths.components import Component, lead_channels
-from pmtn.baths.modes.ceilings import runs_as_dissipatons
+from pmtn.baths.modes.ceilings import are_replaced
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.model.dynamics import Snapshot
 from pmtn.model.parity import sign_of
@@ -103,8 +103,8 @@ class Embedding:
 
     @property
     def lacks_pseudomodes(self) -> bool:
-        """Whether some pseudomodes are replaced by their equivalent dissipatons, so that their state is unknown."""
-        return any(map(runs_as_dissipatons, self.modes))
+        """Whether some pseudomodes are replaced by something equivalent, so that their state is unknown."""
+        return any(map(are_replaced, self.modes))
 
     def fast_fields(self, couplings: Couplings) -> dict[int, Array]:
         """Return, for each channel with a terminator, the superoperator that replaces X for its fast terms.

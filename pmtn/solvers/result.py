@@ -12,7 +12,7 @@ from pmtn.accuracy.run import Run
 from pmtn.algorithms.continuation import with_its_modes
 from pmtn.algorithms.final_state import final_state
 from pmtn.baths.components import require_chemical_potential, require_lead
-from pmtn.baths.modes.ceilings import runs_as_dissipatons
+from pmtn.baths.modes.ceilings import are_replaced
 from pmtn.model.bath import Lead
 from pmtn.model.lattice.lattice import Sites, checked_sites
 from pmtn.observables.embedded import EmbeddedState, expectation, populations
@@ -117,7 +117,7 @@ class Result:
     @cached_property
     def _on_pseudomodes(self) -> Run:
         """The run, which is made again if it had dissipatons in place of its pseudomodes."""
-        lacks_modes = any(map(runs_as_dissipatons, self.settings.modes))
+        lacks_modes = any(map(are_replaced, self.settings.modes))
         return with_its_modes(self._run, len(self.times)) if lacks_modes else self._run
 
     def _state_with_modes(self) -> EmbeddedState:

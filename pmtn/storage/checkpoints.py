@@ -13,7 +13,7 @@ import numpy as np
 
 from pmtn.accuracy.run import Run
 from pmtn.engines.passes import Pass
-from pmtn.network.joint import Dense
+from pmtn.network.joint import Chain, Dense
 from pmtn.network.superoperators import hermitian_basis
 from pmtn.storage import tree
 from pmtn.storage.files import OwnedFile
@@ -56,8 +56,8 @@ def _named_arrays(run: Run) -> dict[str, Array]:
     joint = work.cursor.joint
     if work.strategy.frame is not None:
         named["frame"] = work.strategy.frame.operator
-    if joint.bonds:
-        named |= {f"mps/{i}": tensor for i, tensor in enumerate(joint.as_chain().tensors)}
+    if isinstance(joint, Chain):
+        named |= {f"mps/{i}": tensor for i, tensor in enumerate(joint.tensors)}
     elif isinstance(joint, Dense):
         named["vector"] = joint.tensor
     if not run.problem.model.is_lattice and isinstance(

@@ -42,17 +42,21 @@ from pmtn.model.system import MasterEquation, OpenSystem
 from pmtn.network.joint import Chain, Dense
 from pmtn.observables.embedded import Comparison, EmbeddedState, Provenance
 from pmtn.observables.lattice.embedded import EmbeddedLattice
+from pmtn.observables.purified import EmbeddedKets
 from pmtn.observables.quantities import Quantity
 from pmtn.observables.state import State, embedded
 from pmtn.sites.coherent_span import CoherentSpan
 from pmtn.sites.embedding import Embedding
 from pmtn.sites.fock import Fock
+from pmtn.sites.ket_selection import FockSelection, SelectedKets
+from pmtn.sites.kets import KetMode
 from pmtn.sites.ladders.basis import Basis
 from pmtn.sites.ladders.blocks import Block
 from pmtn.sites.ladders.displaced import Displaced
 from pmtn.sites.ladders.site import Ladders
 from pmtn.sites.ladders.sparse_hierarchy import Pattern, SparseHierarchy
 from pmtn.sites.lattice import SystemSite
+from pmtn.sites.purified import Purified
 from pmtn.sites.reduced import Reduced
 from pmtn.sites.selected_fock import SelectedFock
 from pmtn.sites.shared import SharedModes
@@ -159,6 +163,7 @@ _SITES = [
     ),
     Record("CoherentSpan", CoherentSpan, same("decay couplings phase points")),
     Record("SharedModes", SharedModes, same("component channel modes ket bra")),
+    Record("KetMode", KetMode, same("component mode omega coupling cutoff ceiling", channels="coupled_to")),
     Record("Ladders", Ladders, same("basis level_weight", open="is_open")),
     Record(
         "Fock",
@@ -174,6 +179,9 @@ _STATES = [
     Record("Pattern", Pattern, same("occupations states columns system_size")),
     Record("Scattered", SparseHierarchy, same("sites pattern values")),
     Record("Displaced", Displaced, same("sites eigenstates elements weights displacements")),
+    Record("FockSelection", FockSelection, same("modes occupations")),
+    Record("SelectedKets", SelectedKets, same("selection tensor")),
+    Record("Purified", Purified, same("sites kets weights")),
     Record("Embedding", Embedding, same("components modes terminators parity", sparse="is_sparse")),
     Record("Comparison", Comparison, same("state share same_modes")),
     Record(
@@ -182,6 +190,7 @@ _STATES = [
         same("tol error_estimate age frequency dims comparisons ancestor polarization most_fermions"),
     ),
     Record("EmbeddedLattice", EmbeddedLattice, _EMBEDDED),
+    Record("EmbeddedKets", EmbeddedKets, _EMBEDDED),
     Record("EmbeddedState", EmbeddedState, _EMBEDDED),
     Record("State", State, same("", state=Via("state", embedded))),
 ]
@@ -196,7 +205,7 @@ _RUNS = [
         "Settings",
         Settings,
         same("method modes precision expansion_error level_tol step_tol step_phase scales asked pseudomodes baths")
-        | same("parity is_closed_form", scatters="is_sparse"),
+        | same("parity is_closed_form is_ket", scatters="is_sparse"),
     ),
     Record("Branch", Branch, same("times start action keep")),
     Record("Plan", Plan, same("kind branches initial settles period readout selection sectors")),
@@ -224,7 +233,7 @@ _RUNS = [
         "Constraints",
         Constraints,
         same("repeat needs_pseudomodes measures_entanglement may_run_as_dissipatons reduces largest_leak blow_ups")
-        | same("prefers_closed_form"),
+        | same("prefers_closed_form may_hold_kets"),
     ),
     Record(
         "Strategy",

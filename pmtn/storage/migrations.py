@@ -192,8 +192,8 @@ _FROM_4: dict[str, Migration] = {
     "Drive": _renamed("Drive", {"period": None}),
     "Cursor": _renamed("Cursor", {"leap_after": 0}),
     "Strategy": _renamed("Strategy", {"frame": None}),
-    "Settings": _renamed("Settings", {"is_closed_form": False}),
-    "Constraints": _renamed("Constraints", {"prefers_closed_form": False}),
+    "Settings": _renamed("Settings", {"is_closed_form": False, "is_ket": False}),
+    "Constraints": _renamed("Constraints", {"prefers_closed_form": False, "may_hold_kets": False}),
 }
 
 MIGRATIONS = {1: _FROM_1, 2: _FROM_2, 3: _FROM_3, 4: _FROM_4}

@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from pmtn.baths.automatic import Modes
-from pmtn.baths.modes.ceilings import count_shared, runs_as_dissipatons
+from pmtn.baths.modes.ceilings import are_replaced, count_shared
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.methods.choices import Exact, Method
 from pmtn.model.fingerprint import bath_signatures
@@ -16,8 +16,9 @@ from pmtn.sites.embedding import Embedding
 from pmtn.sites.layout import Layout
 from pmtn.strategy import expansions, reducing, steps
 from pmtn.strategy.ceilings import may_run_as_dissipatons
+from pmtn.strategy.kets import modes_of_a_ket
 from pmtn.strategy.leaks import level_tol
-from pmtn.strategy.methods import MethodChoice, chosen_method
+from pmtn.strategy.methods import MethodChoice, chosen_method, ket_method
 from pmtn.strategy.reasons import reasons_for
 from pmtn.strategy.rotating import chosen_frame
 from pmtn.strategy.settings import Settings
@@ -46,10 +47,10 @@ def repeating(problem: Problem, settings: Settings) -> Constraints:
     """Return the constraints under which a run repeats `settings`, as far as they suit the problem."""
     if problem.parity is not None:  # A drive may fix it otherwise at other times.
         settings = replace(settings, parity=problem.parity)
-    as_dissipatons = any(map(runs_as_dissipatons, settings.modes))
+    as_dissipatons = any(map(are_replaced, settings.modes))
     constraints = Constraints(needs_pseudomodes=settings.pseudomodes, may_run_as_dissipatons=as_dissipatons)
     constraints = replace(constraints, measures_entanglement=any(map(count_shared, settings.modes)))
-    constraints = replace(constraints, prefers_closed_form=settings.is_closed_form)
+    constraints = replace(constraints, prefers_closed_form=settings.is_closed_form, may_hold_kets=settings.is_ket)
     is_suited = not as_dissipatons or may_run_as_dissipatons(problem, constraints)
     return replace(constraints, repeat=settings if is_suited else None)
 
@@ -88,18 +89,23 @@ def new_strategy(
         The settings of the pass with which this one will be compared.
     """
     initial = problem.plan.initial
-    targets = [] if initial else expansions.targets_of(problem, constraints, scales, precision, coarser)
-    if modes_of is not None:
+    of_a_ket = modes_of_a_ket(problem, constraints)
+    targets = [] if initial or of_a_ket else expansions.targets_of(problem, constraints, scales, precision, coarser)
+    modes: tuple[Modes, ...]
+    if of_a_ket is not None:
+        modes, error = of_a_ket, 0.0
+    elif modes_of is not None:
         modes, error = modes_of.modes, modes_of.expansion_error
     elif initial is None:
         modes, error = expansions.chosen_modes(problem, constraints, scales, targets, coarser)
     else:
         modes, age = initial.embedding.modes, initial.provenance.age
         error = expansions.error_of_modes(problem, constraints, modes, replace(scales, horizon=scales.horizon + age))
-    may_share = modes_of is None and initial is None
+    may_share = modes_of is None and initial is None and not of_a_ket
     modes, layout, choice = _held(problem, constraints, modes, scales, precision, method, may_share)
-    has_other_errors = bool(error) or layout.is_open or layout.is_dense
-    thresholds = steps.thresholds(choice.method, precision, scales, problem.model.is_lattice, has_other_errors)
+    choice = ket_method(problem, of_a_ket, method) if of_a_ket else choice
+    has_other_errors = bool(error) or layout.is_open or layout.is_dense or choice.is_ket
+    thresholds = steps.thresholds(choice, precision, scales, problem.model.is_lattice, has_other_errors)
     leak = level_tol(problem, layout, scales, precision, targets, choice.is_sparse)
     settings = Settings(
         method=thresholds.method,
@@ -116,10 +122,12 @@ def new_strategy(
         is_sparse=choice.is_sparse,
         parity=problem.parity,
         is_closed_form=choice.is_closed_form,
+        is_ket=choice.is_ket,
     )
     strategy = strategy_with(problem, constraints, settings, choice.reason)
-    has_sparse_terms = choice.is_sparse or choice.is_closed_form or (constraints.may_be_sparse and not modes)
-    return strategy if has_sparse_terms else replace(strategy, known_layout=layout)
+    may_have_sparse_terms = strategy.form not in (StateForm.VECTOR, StateForm.CHAIN, StateForm.LATTICE)
+    may_have_sparse_terms |= constraints.may_be_sparse and not modes
+    return strategy if may_have_sparse_terms else replace(strategy, known_layout=layout)
 
 
 def _held(
@@ -161,6 +169,8 @@ def strategy_with(problem: Problem, constraints: Constraints, settings: Settings
 def form_of(settings: Settings, is_lattice: bool) -> StateForm:
     if is_lattice:
         return StateForm.LATTICE
+    if settings.is_ket:
+        return StateForm.KET if isinstance(settings.method, Exact) else StateForm.KET_CHAIN
     if settings.is_closed_form:
         return StateForm.CLOSED_FORM
     if settings.is_sparse:
@@ -172,7 +182,7 @@ def leaves_anything_open(problem: Problem, strategy: Strategy) -> bool:
     """Return whether a finer pass would differ from this one by more than a negligible error of its steps."""
     settings = strategy.settings
     approximates = settings.expansion_error or settings.reductions
-    if problem.plan.settles or (approximates and problem.plan.initial is None):
+    if problem.plan.settles or settings.is_ket or (approximates and problem.plan.initial is None):
         return True
     method, layout = problem.method or type(settings.method)(), strategy.layout(problem.model)
     if isinstance(method, Exact):

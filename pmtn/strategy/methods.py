@@ -1,7 +1,9 @@
 """The choice between the whole vector, the sparse hierarchy and a matrix product state."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.methods.choices import TEBD, Exact, Method
 from pmtn.methods.exact import LARGEST_DENSE
 from pmtn.network.joint import Flat
@@ -12,7 +14,7 @@ from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales
-from pmtn.tuning import choices
+from pmtn.tuning import choices, kets
 
 _AS_IN_RHO0 = "rho0 is held that way"
 
@@ -24,6 +26,7 @@ class MethodChoice(NamedTuple):
     reason: str
     is_sparse: bool = False
     is_closed_form: bool = False
+    is_ket: bool = False
 
 
 def chosen_method(
@@ -45,6 +48,20 @@ def chosen_method(
     if (fastest := _fastest_method(problem, constraints, layout, scales, precision)).method == method:
         return fastest
     return MethodChoice(method, "the whole vector was too large or too stiff in an earlier pass")
+
+
+def ket_method(problem: Problem, modes: Sequence[Pseudomodes], method: Method | None) -> MethodChoice:
+    """Return `method` if there is one, and else the fastest for kets."""
+    count = sum(1 + (mode.n != 0) for own in modes for mode in own)
+    if problem.method is not None:
+        return MethodChoice(problem.method if method is None else method, "you named the method", is_ket=True)
+    if problem.plan.initial is not None:
+        is_large = bool(problem.plan.initial.joint.bonds)
+    else:
+        is_large = count > kets.MOST_MODES_OF_A_VECTOR
+    method = method or (TEBD() if is_large else Exact())
+    reason = "the modes are undamped, and " + ("few" if method == Exact() else "have too many states for one vector")
+    return MethodChoice(method, reason, is_ket=True)
 
 
 def method_after(problem: Problem, settings: Settings) -> Method | None:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from pmtn.baths.modes.ceilings import runs_as_dissipatons
+from pmtn.baths.modes.ceilings import are_replaced
 from pmtn.methods.choices import TEBD, Method
 from pmtn.strategy import reducing
 from pmtn.strategy.closed_form import has_closed_form
@@ -54,16 +54,18 @@ def limits_of(problem: Problem, constraints: Constraints, strategy: Strategy, is
     largest = reducing.size_worth_reducing(problem, constraints, strategy.settings, layout, is_first)
     if _may_turn_to_closed_form(problem, constraints, strategy):
         largest = min(largest, choices.LARGEST_DEPHASING_HIERARCHY)
+    is_fixed = bool(constraints.repeat) or strategy.settings.is_ket
     return Limits(
-        may_outgrow=problem.method is None and plan.initial is None,
+        may_outgrow=problem.method is None and plan.initial is None and (is_first or not strategy.settings.is_ket),
         size_worth_reducing=largest,
-        stops_for_entanglement=is_first and is_open and not (constraints.measures_entanglement or constraints.repeat),
+        stops_for_entanglement=is_first and is_open and not (constraints.measures_entanglement or is_fixed),
         may_end_after=plan.branches[-1].times[0] if plan.kind == "evolve" and not plan.settles else math.inf,
     )
 
 
 def _may_turn_to_closed_form(problem: Problem, constraints: Constraints, strategy: Strategy) -> bool:
-    is_settled = constraints.repeat or constraints.must_reduce or strategy.settings.is_closed_form
+    settings = strategy.settings
+    is_settled = constraints.repeat or constraints.must_reduce or settings.is_closed_form or settings.is_ket
     return not is_settled and has_closed_form(problem, constraints, strategy.layout(problem.model))
 
 
@@ -73,7 +75,7 @@ def remedy_for(
     """Return what to try after `strategy` has met `obstacle`, or None if nothing helps."""
     settings, precision, is_new = strategy.settings, strategy.settings.precision, problem.plan.initial is None
     match obstacle:
-        case Obstacle.NEEDS_PSEUDOMODES if any(map(runs_as_dissipatons, settings.modes)):
+        case Obstacle.NEEDS_PSEUDOMODES if any(map(are_replaced, settings.modes)):
             changed = replace(constraints, may_run_as_dissipatons=False, repeat=None)
             return Remedy(changed, precision, problem.method, starts_over=True)
         case Obstacle.NEEDS_PSEUDOMODES if is_new and not (constraints.needs_pseudomodes or constraints.repeat):

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from pmtn.baths.automatic import Modes
 from pmtn.baths.components import Component
-from pmtn.baths.modes.ceilings import Ceilings, count_shared, runs_as_dissipatons
+from pmtn.baths.modes.ceilings import Ceilings, are_replaced, count_shared, runs_as_dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, are_physical, hopping_matrix
 from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.reduction.reduction import Reduction
@@ -55,6 +55,8 @@ def _how_it_is_held(problem: Problem, component: Component, modes: Modes) -> str
         return f"has {count} exponents, {len(modes.terms)} of them reduced to {modes.states} states, since {why}"
     if runs_as_dissipatons(modes):
         return "runs as the dissipatons that are equivalent to its pseudomodes, until something asks for their state"
+    if are_replaced(modes):
+        return f"has {count} warm modes, each as two empty ones, until something asks for their state"
     if shared := count_shared(modes):
         kind = (
             "physical modes"

@@ -39,6 +39,8 @@ class Settings:
         The system's fermionic parity, if it has leads.
     is_closed_form
         Whether the baths only dephase the system, and the run uses the closed form of that.
+    is_ket
+        Whether the modes are undamped, and the run holds kets in place of a density matrix.
     """
 
     method: Method
@@ -55,6 +57,7 @@ class Settings:
     is_sparse: bool = False
     parity: Array | None = None
     is_closed_form: bool = False
+    is_ket: bool = False
 
     @property
     def reductions(self) -> list[Reduction]:
@@ -75,6 +78,8 @@ class Settings:
             name += " on a sparse hierarchy"
         if self.is_closed_form:
             name += " in closed form"
+        if self.is_ket:
+            name += " on kets"
         counted = [(len(list(same)), text) for text, same in groupby(map(_described, self.modes))]
         modes = " + ".join(text if count == 1 else f"{count} times {text}" for count, text in counted) or "no modes"
         return f"Settings({name}; {modes}; precision {self.precision:.1e})"

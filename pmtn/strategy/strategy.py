@@ -26,6 +26,8 @@ class StateForm(StrEnum):
     LEADS = "sparse hierarchy with leads"
     CLOSED_FORM = "closed form of pure dephasing"
     CHAIN = "matrix product state"
+    KET = "ket, as one vector"
+    KET_CHAIN = "ket, as a matrix product state"
     LATTICE = "matrix product state of a lattice"
 
 
@@ -41,7 +43,7 @@ class Constraints:
         The scales of a later run, for which the modes must do as well.
     must_reduce
         The baths are reduced from the start, and the run never goes back to their hierarchy.
-    may_be_sparse, may_share, may_rotate, may_assume_free_fermions
+    may_be_sparse, may_share, may_rotate, may_hold_kets, may_assume_free_fermions
         Whether these shortcuts are allowed.
     needs_pseudomodes
         An observer has asked for a quantity of pseudomodes, so physical baths are expanded into them.
@@ -67,6 +69,7 @@ class Constraints:
     may_be_sparse: bool = True
     may_share: bool = True
     may_rotate: bool = True
+    may_hold_kets: bool = True
     may_assume_free_fermions: bool = True
     needs_pseudomodes: bool = False
     measures_entanglement: bool = False
@@ -109,8 +112,10 @@ class Strategy:
             return self.known_layout
         settings, parity = self.settings, self.settings.parity
         has_sparse_terms = settings.is_sparse and (parity is None or len(parity) > choices.FEW_LEVELS)
-        is_bare = not model.components and not model.drives and self.form is StateForm.VECTOR
-        has_sparse_terms |= settings.is_closed_form or (is_bare and model.levels(0.0) > choices.FEW_LEVELS)
+        is_bare = not model.components and self.form is StateForm.VECTOR
+        has_sparse_terms |= settings.is_closed_form or (
+            (is_bare or settings.is_ket) and not model.drives and model.levels(0.0) > choices.FEW_LEVELS
+        )
         return Layout(Embedding.of(model.components, settings.modes, has_sparse_terms, parity), settings.scales.norms)
 
     @property
@@ -121,7 +126,7 @@ class Strategy:
     @property
     def has_costly_passes(self) -> bool:
         """Whether a pass that is ten times finer may cost tens of times more."""
-        return self.form not in (StateForm.VECTOR, StateForm.CHAIN, StateForm.CLOSED_FORM)
+        return self.form in (StateForm.SPARSE, StateForm.LEADS, StateForm.LATTICE, StateForm.KET_CHAIN)
 
     def __str__(self) -> str:
         return "\n".join(self.reasons)

@@ -14,6 +14,7 @@ from pmtn.model.lattice.dynamics import LatticeSnapshot
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.strategy.ceilings import with_ceilings
 from pmtn.strategy.expansions import error_of_modes
+from pmtn.strategy.kets import modes_of_a_ket
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.sharing import effect_of_cutoff, unshared, with_shared
 from pmtn.strategy.strategy import Constraints, Strategy
@@ -85,6 +86,8 @@ def holds(assumption: Assumption, heritage: Heritage, problem: Problem, constrai
         assumed, scales = settings.scales, problem.scales
         is_slow = scales.frequency <= passes.SCALES_MARGIN * max(assumed.frequency, 1 / assumed.horizon)
         return is_slow and bool((scales.norms <= passes.SCALES_MARGIN * assumed.norms).all())
+    if settings.is_ket:
+        return modes_of_a_ket(problem, constraints) is not None
     lifted = ((number, modes) for number, modes in enumerate(settings.modes) if isinstance(modes, Ceilings))
     return all(forms_of(_held_anew(problem, constraints, number, modes)) == modes.forms for number, modes in lifted)
 

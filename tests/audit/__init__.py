@@ -4,7 +4,18 @@ The exact answers share no code with pmtn. They are worked out with the bath's f
 the unit, and pmtn gets the problem in a random unit of energy. `examples/benchmarks/audit.py` runs the audit.
 """
 
-from audit import dephasing, entangled, free_chain, gibbs, golden_rule, level, one_excitation, oscillator, time_scales
+from audit import (
+    dephasing,
+    entangled,
+    free_chain,
+    gibbs,
+    golden_rule,
+    level,
+    one_excitation,
+    oscillator,
+    time_scales,
+    vibrations,
+)
 from audit.problems import Draw
 
 FAMILIES = {
@@ -28,6 +39,7 @@ FAMILIES = {
     "negativity_empty_modes": entangled.with_empty_modes,
     "circular_drive": time_scales.circular_drive,
     "optical_dimer": time_scales.optical_dimer,
+    "vibrations": vibrations.equal_modes,
 }
 
 

@@ -11,6 +11,7 @@ SEEDS = {
     "dephasing_commuting": [0, 1],
     "circular_drive": [0, 1],
     "optical_dimer": [0, 1],
+    "vibrations": [0, 1, 2],
     "gibbs_steady": [1, 2],
     "gibbs_equilibrium": [1, 4],
     "gibbs_two_baths": [1, 2],

@@ -150,6 +150,19 @@ def undamped_line(d):
     return d.case(h, [pmtn.Bath(d.op(q), line)], twin=twin)
 
 
+@kind(pmtn.TEBD(), pmtn.TDVP())
+def cold_vibrations(d):
+    """They are held as kets, and the system is driven."""
+    h, push, couplings = d.hermitian(), d.hermitian(), [d.hermitian(), d.hermitian()]
+    modes = [replace(d.mode(7, n=0), gamma=0) for _ in couplings]
+    baths = [d.bath(q, pmtn.Pseudomodes([replace(m, cutoff=None)])) for q, m in zip(couplings, modes, strict=True)]
+
+    def driven(t):
+        return h + np.sin(2 * t) * push
+
+    return d.case(driven, baths, twin=DenseModel(driven, [(q, [m]) for q, m in zip(couplings, modes, strict=True)]))
+
+
 @kind()
 def reduced_bath(d):
     h, plain = d.hermitian(), pmtn.Bath(d.op(sigma_z / 2), d.ohmic())

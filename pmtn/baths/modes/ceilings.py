@@ -17,7 +17,8 @@ from pmtn.support.types import Array
 #   "ladders":  in the damping basis
 #   "shared":   in one small Hilbert space with other modes that start empty
 #   "stand-in": not at all, since equivalent dissipatons replace all the bath's modes
-Form = Literal["given", "growing", "ladders", "shared", "stand-in"]
+#   "thermofield": as two empty modes in a ket, which replace one warm and undamped mode
+Form = Literal["given", "growing", "ladders", "shared", "stand-in", "thermofield"]
 
 _AS_GIVEN: tuple[Form] = ("given",)
 
@@ -68,6 +69,11 @@ def count_shared(modes: object) -> int:
 
 def runs_as_dissipatons(modes: object) -> bool:
     return isinstance(modes, Ceilings) and "stand-in" in modes.forms
+
+
+def are_replaced(modes: object) -> bool:
+    """Return whether something equivalent runs in the place of the modes, so that their own state is not known."""
+    return isinstance(modes, Ceilings) and not {"stand-in", "thermofield"}.isdisjoint(modes.forms)
 
 
 def equivalent_dissipatons(modes: Pseudomodes) -> Dissipatons | None:

@@ -1,0 +1,47 @@
+"""When the joint state is held as kets: where the modes are physical and nothing damps."""
+
+import math
+
+import numpy as np
+
+from pmtn.baths.components import Component
+from pmtn.baths.modes.pseudomodes import Pseudomodes, are_empty, are_physical, hopping_matrix, is_stationary
+from pmtn.sites.purified import Purified
+from pmtn.strategy.ceilings import may_run_as_dissipatons, with_forms
+from pmtn.strategy.strategy import Constraints
+from pmtn.survey.problem import Problem
+from pmtn.tuning import choices
+
+
+def modes_of_a_ket(problem: Problem, constraints: Constraints) -> tuple[Pseudomodes, ...] | None:
+    """Return the modes of each component if the run holds kets, and else None."""
+    model, plan = problem.model, problem.plan
+    if plan.initial is not None:
+        modes = tuple(each for each in plan.initial.embedding.modes if isinstance(each, Pseudomodes))
+        return modes if goes_on_as_kets(problem) else None
+    if not constraints.may_hold_kets or constraints.serves or plan.settles or model.is_lattice or model.system.lindblad:
+        return None
+    found = [own for part in model.components if (own := _held(part, may_run_as_dissipatons(problem, constraints)))]
+    cutoffs = [cutoff or math.inf for modes in found for cutoff in modes.cutoffs]
+    is_small = 2 * np.log(cutoffs).sum() <= math.log(choices.SMALL_MODEL)
+    return None if is_small or len(found) < len(model.components) else tuple(found)
+
+
+def goes_on_as_kets(problem: Problem) -> bool:
+    initial = problem.plan.initial
+    return initial is not None and isinstance(initial.joint, Purified) and not problem.model.system.lindblad
+
+
+def _held(component: Component, may_stand_in: bool) -> Pseudomodes | None:
+    """Warm modes are replaced by pairs of empty ones, whose state is not theirs."""
+    modes = component.environment
+    if not isinstance(modes, Pseudomodes) or modes.terminator or modes.hopping is not None:
+        return None
+    is_plain = component.weight == abs(component.weight) and component.noise_gain == 1 and not component.anomalous
+    if not is_plain or any(mode.gamma for mode in modes) or not are_physical(modes, hopping_matrix(modes)):
+        return None
+    if are_empty(modes):
+        return modes
+    if not (may_stand_in and component.is_real and is_stationary(modes)) or any(modes.cutoffs):
+        return None
+    return with_forms(modes, ["thermofield"] * len(modes), np.zeros(len(modes)), 0.0)

@@ -1,0 +1,161 @@
+"""Undamped modes as kets, against dense wave functions and density matrices."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse
+from dense import DenseModel, random_hermitian, random_state
+from marks import slow
+from scipy.sparse.linalg import expm_multiply
+
+import pmtn
+from pmtn import State
+from pmtn.operators import sigma_minus, sigma_x, sigma_z
+
+TIMES = np.linspace(0, 2, 5)
+H, Q, R = (random_hermitian(seed, 3) for seed in range(3))
+MODES = [pmtn.Pseudomode(1.3, 0, 0, 0.09, 8), pmtn.Pseudomode(0.6, 0, 0, 0.02, 7)]
+METHODS = [None, pmtn.TEBD(), slow(pmtn.TDVP())]
+PYRAZINE = [
+    (0.1139, 0.20804 * sigma_x),
+    (0.0739, np.diag([0.09806, -0.13545])),
+    (0.1258, np.diag([0.05033, 0.171])),
+    (0.1525, np.diag([0.14521, 0.03746])),
+]
+
+
+def models(h=H, modes=MODES, lindblad=()):
+    """The model with open cutoffs, and its dense twin."""
+    pairs = list(zip((Q, R), modes, strict=False))
+    baths = [pmtn.Bath(q, pmtn.Pseudomodes([replace(mode, cutoff=None)])) for q, mode in pairs]
+    return pmtn.Model(h, baths, lindblad), DenseModel(h, [(q, [mode]) for q, mode in pairs], lindblad)
+
+
+def sparse_ket(h, terms, start, times):
+    """The kets (time, system, modes) for `terms` of (frequency, coupling to b + b†, cutoff)."""
+    kron, eye, whole, size = scipy.sparse.kron, scipy.sparse.eye_array, scipy.sparse.csr_array(h), 1
+    for omega, q, cutoff in terms:
+        b = scipy.sparse.diags_array(np.sqrt(np.arange(1.0, cutoff)), offsets=1)
+        whole = kron(whole, eye(cutoff)) + omega * kron(eye(whole.shape[0]), b.T @ b)
+        whole, size = whole + kron(kron(scipy.sparse.csr_array(q), eye(size)), b + b.T), size * cutoff
+    vector = np.kron(start, np.eye(1, size)[0]).astype(complex)
+    return expm_multiply(-1j * whole.tocsr(), vector, 0, times[-1], len(times)).reshape(len(times), len(h), size)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("rho0", [np.diag([0, 1, 0]), slow(random_state(3, 3))], ids=["pure", "mixed"])
+def test_all_that_is_measured_is_that_of_the_dense_density_matrix(rho0, method):
+    model, dense = models()
+    joints, observe = (
+        dense.propagate(dense.initial(rho0), TIMES),
+        {"n": State.negativity, "i": State.mutual_information},
+    )
+    result = pmtn.evolve(model, rho0, TIMES, method=method, observe=observe)
+    state, joint, field = result.final_state, joints[-1], dense.fields[0]
+    assert result.settings.is_ket
+    np.testing.assert_allclose(result.states, list(map(dense.part, joints)), atol=1e-4)
+    quanta = np.array([np.arange(8) @ dense.part(each, 1).diagonal().real for each in joints])
+    np.testing.assert_allclose(result.heat(0), 1.3 * quanta, atol=2e-4)
+    current = 1.3 * np.arange(8) @ dense.part(dense.slope(0, joint), 1).diagonal().real
+    assert result.heat_current(0)[-1] == pytest.approx(current, abs=3e-4)
+    assert state.interaction_energy(0) == pytest.approx(np.trace(dense.embed(Q) @ (field @ joint)).real, abs=2e-4)
+    weighted = np.trace(dense.embed(R) @ (field @ (dense.fields[1] @ (field @ joint))))
+    assert state.expect(R, [0, 1, 0]) == pytest.approx(weighted.real, abs=1e-4)
+    assert result["n"][-1] == pytest.approx(dense.negativity(joint), abs=1e-4)
+    assert result["i"][-1] == pytest.approx(dense.mutual_information(joint).real, abs=3e-4)
+    np.testing.assert_allclose(state.mode_state(1, 0)[:3, :3], dense.part(joint, 2)[:3, :3], atol=1e-4)
+    assert np.trace(state.to_dense() @ state.to_dense()).real == pytest.approx(np.trace(rho0 @ rho0).real, abs=1e-6)
+    assert state.mps.L == 3
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_inserted_operators_need_a_ket_and_a_bra(method):
+    (model, dense), rho0 = models(), random_state(4, 3)
+    a, b, c = np.eye(3, k=1), 100 * np.eye(3, k=-2) + 20j * Q, R + np.eye(3, k=2)
+    joint = dense.embed(b) @ dense.propagate(dense.initial(rho0), [0, 0.5])[-1]
+    joint = dense.propagate(dense.propagate(joint, [0.5, 1])[-1] @ dense.embed(c), [1, 2])[-1]
+    found = pmtn.multi_time(model, rho0, [(0.5, b), (1, c, "right"), (2, a)], method=method, tol=1e-3)
+    assert found == pytest.approx(np.trace(a @ dense.part(joint)), abs=0.1)
+
+
+@pytest.mark.parametrize("method", METHODS[:2])
+def test_a_warm_mode_is_purified_until_its_own_state_is_asked_for(method):
+    model, dense = models(modes=[pmtn.Pseudomode(1.3, 0, 0.3, 0.05, 14)])
+    result = pmtn.evolve(model, [1, 0, 0], TIMES, method=method, tol=1e-3)
+    joints = dense.propagate(dense.initial(np.diag([1, 0, 0])), TIMES)
+    assert result.settings.is_ket
+    np.testing.assert_allclose(result.states, list(map(dense.part, joints)), atol=1e-3)
+    quanta = np.array([np.arange(14) @ dense.part(each, 1).diagonal().real for each in joints])
+    np.testing.assert_allclose(result.heat(0), 1.3 * (quanta - quanta[0]), atol=1e-3)
+    np.testing.assert_allclose(
+        result.final_state.mode_state(0, 0)[:4, :4], dense.part(joints[-1], 1)[:4, :4], atol=1e-3
+    )
+    observed = pmtn.evolve(model, [1, 0, 0], TIMES, method=method, tol=1e-3, observe={"n": pmtn.State.negativity})
+    assert observed["n"][-1] == pytest.approx(dense.negativity(joints[-1]), abs=1e-3)
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_run_with_damping_goes_on_from_kets(is_loaded, tmp_path):
+    (first, before), (second, after) = models(modes=MODES[:1]), models(2 * H, MODES[:1], [(0.3, np.eye(3, k=1))])
+    result = pmtn.evolve(first, [1, 0, 0], [0, 1], checkpoint=tmp_path / "run.h5")
+    state = (pmtn.load(tmp_path / "run.h5") if is_loaded else result).final_state
+    joint = after.propagate(before.propagate(before.initial(np.diag([1, 0, 0])), [0, 1])[-1], [1, 2])[-1]
+    np.testing.assert_allclose(pmtn.evolve(second, state, [1, 2], tol=1e-3).states[-1], after.part(joint), atol=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS[:2])
+def test_cutoffs_that_bind_keep_their_meaning(method):
+    terms = [(0.5, 0.5 * sigma_z, 4), (1.0, 0.3 * sigma_x, 30)]
+    baths = [pmtn.Bath(q, pmtn.Pseudomodes([pmtn.Pseudomode(w, 0, 0, 1, cutoff)])) for w, q, cutoff in terms]
+    with pytest.warns(pmtn.AccuracyWarning, match="the cutoff 4 of mode 0 of bath 0"):
+        result = pmtn.evolve(pmtn.Model(sigma_x, baths), [1, 0], 3 * TIMES, method=method)
+    kets = sparse_ket(sigma_x, terms, [1, 0], 3 * TIMES)
+    assert result.settings.is_ket
+    np.testing.assert_allclose(result.states, kets @ kets.conj().swapaxes(1, 2), atol=1e-4)
+
+
+def test_an_atom_in_a_lossless_cavity_at_an_optical_frequency():
+    cavity = pmtn.Pseudomodes([pmtn.Pseudomode(20, 0, 0, 0.25)])
+    model = pmtn.Model(10 * sigma_z, [pmtn.Bath.excitation_conserving(sigma_minus, cavity)])
+    result = pmtn.evolve(model, [1, 0], TIMES)
+    np.testing.assert_allclose(result.states[:, 0, 0], np.cos(TIMES / 2) ** 2, atol=1e-4)
+    np.testing.assert_allclose(result.heat(0), 20 * np.sin(TIMES / 2) ** 2, atol=2e-3)
+
+
+def test_tebd_on_kets_has_the_order_two():
+    (model, dense), rho0 = models(), np.diag([1, 0, 0])
+    exact = dense.states(rho0, [0, 1])[-1]
+    runs = (pmtn.evolve(model, rho0, [0, 1], method=pmtn.TEBD(dt, 1e-9), tol=1e-4) for dt in (0.125, 0.0625))
+    coarse, fine = (np.abs(run.states[-1] - exact).max() for run in runs)
+    assert coarse / fine == pytest.approx(4, rel=0.1)
+
+
+def vibronic(terms):
+    baths = [pmtn.Bath(q / 2**0.5, pmtn.DiscreteModes([w], [1 / w**2], temperature=0)) for w, q in terms]
+    return pmtn.Model(np.diag([-0.423, 0.423]), baths)
+
+
+@pytest.mark.parametrize(("cutoffs", "end", "tol"), [((32, 40), 182.3, 1e-4), slow((17, 13, 16, 11), 25.0, 1e-3)])
+def test_pyrazine_is_an_independent_ket(cutoffs, end, tol):
+    times, modes = np.linspace(0, end, 5), PYRAZINE[: len(cutoffs)]
+    result = pmtn.evolve(vibronic(modes), [0, 1], times, tol=tol)
+    terms = [(w, q / 2**0.5, cutoff) for (w, q), cutoff in zip(modes, cutoffs, strict=True)]
+    kets = sparse_ket(np.diag([-0.423, 0.423]), terms, [0, 1], times)
+    np.testing.assert_allclose(result.states, kets @ kets.conj().swapaxes(1, 2), atol=tol)
+
+
+@pytest.mark.slow
+def test_the_dipole_correlation_of_a_trimer_is_an_independent_ket():
+    h, times = -np.array([[0, 807, 2420], [807, 0, 1613], [2420, 1613, 0]]), np.linspace(0, 0.003, 4)
+    lines, dipole = (
+        pmtn.DiscreteModes([106.5, 1555.6], [0.22, 0.27], temperature=0),
+        np.outer([1, 1, 1, 0], np.eye(4)[3]),
+    )
+    baths = [pmtn.Bath(np.diag(row), lines) for row in np.eye(4)[:3]]
+    model = pmtn.Model(np.pad(h + 2e4 * np.eye(3), (0, 1)), baths)
+    found = pmtn.correlation(model, np.eye(4)[3], dipole.T, dipole, times)
+    modes = (106.5, 0.22, 4), (1555.6, 0.27, 9)
+    terms = [(w, w * s**0.5 * np.diag(row), cutoff) for row in np.eye(3) for w, s, cutoff in modes]
+    exact = sparse_ket(h, terms, np.ones(3), times)[:, :, 0].sum(axis=1) * np.exp(-2e4j * times)
+    np.testing.assert_allclose(found, exact, atol=3e-4)
