@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from pmtn.baths.components import Component
-from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes
+from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, are_physical, hopping_matrix
 from pmtn.network.gates import Gate, fused_gate
 from pmtn.network.site import Budget, Examination, Matrices, ModeKey, Probe, Site
 from pmtn.network.superoperators import Couplings, real_if_possible
@@ -103,8 +103,12 @@ class KetMode(Site):
         return with_the_system
 
     def gate(self, couplings: Couplings, dt: float, tol: float) -> Gate:
+        return self.exponential(couplings, -1j * dt)
+
+    def exponential(self, couplings: Couplings, factor: complex) -> Gate:
+        """Return the gate exp(`factor` H), where H is the mode's energy with its coupling."""
         energies, states = self._spectrum(couplings)
-        propagator = states * np.exp(-1j * dt * energies) @ states.conj().T
+        propagator = states * np.exp(factor * energies) @ states.conj().T
         return fused_gate(propagator.reshape(-1, self.cutoff, len(energies)).transpose(1, 0, 2))
 
     def examine(self, amplitudes: Sequence[Array], budget: Budget) -> Examination:
@@ -139,6 +143,15 @@ class KetMode(Site):
             (self.component, self.channels, (self.mode,)),
         )
         return Fock(*place, (mode,), (self.cutoff,), np.array([self.coupling]), np.zeros((1, 1)), False, True, ceilings)
+
+
+def are_undamped(component: Component) -> bool:
+    """Return whether the component consists of physical modes that neither decay nor hop."""
+    modes = component.environment
+    if not isinstance(modes, Pseudomodes) or not len(modes) or modes.terminator or modes.hopping is not None:
+        return False
+    is_plain = component.weight == abs(component.weight) and component.noise_gain == 1 and not component.anomalous
+    return is_plain and not any(mode.gamma for mode in modes) and are_physical(modes, hopping_matrix(modes))
 
 
 def ket_modes(modes: Pseudomodes, number: int, component: Component) -> Iterator[KetMode]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pmtn.algorithms.equilibrium import thermal_in_sectors
 from pmtn.algorithms.final_state import settled
+from pmtn.algorithms.imaginary_time import gibbs_state, has_only_vibrations
 from pmtn.baths.transforms import has_undamped_modes
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
@@ -40,6 +41,8 @@ def equilibrium_state(
     """
     dynamics, tol = suited_dynamics(model, method, None, 0.0, is_steady=True), checks.tolerance("tol", tol)
     beta, progress = _common_beta(dynamics), checked_progress(progress)
+    if has_only_vibrations(dynamics) and math.prod(dynamics.dims or ()) <= LARGEST_SEARCH:
+        return State(gibbs_state(dynamics_of(model), beta, tol, progress))
     if dynamics.lead_channels or (dynamics.is_lattice and math.prod(dynamics.dims or ()) > LARGEST_SEARCH):
         return State(settled(dynamics, tol, method, progress))
     whole = dynamics_of(model)
@@ -47,7 +50,7 @@ def equilibrium_state(
     bases = sectors_of([now.hamiltonian, *(now.channels[c] for c in acting)])
     undamped = [has_undamped_modes(part.environment) for part in whole.components]
     if all(undamped) or (any(undamped) and len(bases) > 1):
-        raise ValueError("undamped modes do not come to rest by themselves; give them a small `gamma`")
+        raise ValueError("these undamped modes do not come to rest by themselves; give them a small `gamma`")
     if len(bases) == 1:
         return State(settled(dynamics, tol, method, progress))
     return State(thermal_in_sectors(whole, bases, beta, tol, method, progress))

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from pmtn.baths.components import Component
-from pmtn.baths.modes.pseudomodes import Pseudomodes, are_empty, are_physical, hopping_matrix, is_stationary
+from pmtn.baths.modes.pseudomodes import Pseudomodes, are_empty, is_stationary
+from pmtn.sites.kets import are_undamped
 from pmtn.sites.purified import Purified
 from pmtn.strategy.ceilings import may_run_as_dissipatons, with_forms
 from pmtn.strategy.strategy import Constraints
@@ -35,10 +36,7 @@ def goes_on_as_kets(problem: Problem) -> bool:
 def _held(component: Component, may_stand_in: bool) -> Pseudomodes | None:
     """Warm modes are replaced by pairs of empty ones, whose state is not theirs."""
     modes = component.environment
-    if not isinstance(modes, Pseudomodes) or modes.terminator or modes.hopping is not None:
-        return None
-    is_plain = component.weight == abs(component.weight) and component.noise_gain == 1 and not component.anomalous
-    if not is_plain or any(mode.gamma for mode in modes) or not are_physical(modes, hopping_matrix(modes)):
+    if not isinstance(modes, Pseudomodes) or not are_undamped(component):
         return None
     if are_empty(modes):
         return modes

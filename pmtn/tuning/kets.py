@@ -25,3 +25,14 @@ LEAK = 1.0
 TOP_AMPLITUDE = 1.0
 # The svd_tol of a ket over that of a density matrix, whose small singular values are products of the ket's.
 SINGULAR_VALUES = 10.0
+
+# Gibbs states in imaginary time.
+
+# A step is at most this long, times the fourth root of the precision, over the system's and the lowest mode's energy.
+LONGEST_IMAGINARY_STEP = 40.0
+# The svd_tol over the precision.
+IMAGINARY_SINGULAR_VALUES = 0.02
+# From the first of these times, over the lowest frequency, the time grows until the state rests, up to the second.
+FIRST_IMAGINARY_TIME = 10.0
+LONGEST_IMAGINARY_TIME = 2000.0
+GROWTH_OF_IMAGINARY_TIME = 1.3

@@ -40,6 +40,7 @@ FAMILIES = {
     "circular_drive": time_scales.circular_drive,
     "optical_dimer": time_scales.optical_dimer,
     "vibrations": vibrations.equal_modes,
+    "vibrations_gibbs": vibrations.gibbs,
 }
 
 

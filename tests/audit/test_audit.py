@@ -12,6 +12,7 @@ SEEDS = {
     "circular_drive": [0, 1],
     "optical_dimer": [0, 1],
     "vibrations": [0, 1, 2],
+    "vibrations_gibbs": [0, 1],
     "gibbs_steady": [1, 2],
     "gibbs_equilibrium": [1, 4],
     "gibbs_two_baths": [1, 2],

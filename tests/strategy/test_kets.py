@@ -131,6 +131,51 @@ def test_tebd_on_kets_has_the_order_two():
     assert coarse / fine == pytest.approx(4, rel=0.1)
 
 
+def dense_gibbs_state(h, terms, beta):
+    """For `terms` of (frequency, coupling to b + b†, cutoff), with the dense model that measures it."""
+    dense = DenseModel(h, [(q, [pmtn.Pseudomode(w, 0, 0, 1, cutoff)]) for w, q, cutoff in terms])
+    parts = zip(terms, dense.lowering, dense.fields, strict=True)
+    whole = dense.embed(h) + sum(w * b.T @ b + dense.embed(q) @ x for (w, q, _), b, x in parts)
+    energies, states = np.linalg.eigh(np.real_if_close(np.asarray(whole)))
+    weights = np.exp(-beta * (energies - energies[0]))
+    return dense, states * weights @ states.conj().T / weights.sum()
+
+
+@pytest.mark.parametrize("temperature", [0.4, slow(0.02), slow(0)])
+def test_the_gibbs_state_comes_from_imaginary_time(temperature):
+    terms = [(1.3, 0.5 * Q, 9), (0.7, 0.3 * R, 11)]
+    baths = [pmtn.Bath(q, pmtn.DiscreteModes([w], [1 / w**2], temperature=temperature)) for w, q, _ in terms]
+    state, (dense, joint) = (
+        pmtn.equilibrium_state(pmtn.Model(H, baths)),
+        dense_gibbs_state(H, terms, 1 / (temperature or 1e-9)),
+    )
+    np.testing.assert_allclose(state.reduced(), dense.part(joint), atol=1e-4)
+    np.testing.assert_allclose(state.mode_state(1, 0)[:3, :3], dense.part(joint, 2)[:3, :3], atol=1e-4)
+    later = pmtn.evolve(pmtn.Model(H, baths), state, [0, 0.3], tol=1e-3)
+    np.testing.assert_allclose(later.states[-1], dense.part(joint), atol=1e-3)
+
+
+@pytest.mark.slow
+def test_three_sites_with_a_vibration_each_are_thermal():
+    h, lines = np.diag([0, 0.3, 0.1]) - 0.4 * (1 - np.eye(3)), pmtn.DiscreteModes([1], [0.3], temperature=0.4)
+    state = pmtn.equilibrium_state(pmtn.Model(h, [pmtn.Bath(np.diag(row), lines) for row in np.eye(3)]))
+    dense, joint = dense_gibbs_state(h, [(1, 0.3**0.5 * np.diag(row), 7) for row in np.eye(3)], 2.5)
+    np.testing.assert_allclose(state.reduced(), dense.part(joint), atol=1e-4)
+
+
+def test_polarons_that_do_not_tunnel_have_the_weights_of_their_binding_energies():
+    bath = pmtn.Bath(np.diag([0, 1]), pmtn.DiscreteModes([1, 4], [2, 0.5], temperature=0.5))
+    state = pmtn.equilibrium_state(pmtn.Model(np.diag([0, 4.2]), [bath]), tol=1e-3)
+    assert state.reduced()[1, 1] == pytest.approx(1 / (1 + np.exp(0.4)), abs=1e-3)
+
+
+def test_a_ground_state_that_hardly_parts_from_the_next_is_not_taken_for_found(monkeypatch):
+    monkeypatch.setattr("pmtn.tuning.kets.LONGEST_IMAGINARY_TIME", 40)
+    model = pmtn.Model(1e-3 * sigma_x, [pmtn.Bath(sigma_z, pmtn.DiscreteModes([1], [0.1], temperature=0))])
+    with pytest.warns(pmtn.AccuracyWarning, match="lowest levels lie very close"):
+        pmtn.equilibrium_state(model, tol=1e-3)
+
+
 def vibronic(terms):
     baths = [pmtn.Bath(q / 2**0.5, pmtn.DiscreteModes([w], [1 / w**2], temperature=0)) for w, q in terms]
     return pmtn.Model(np.diag([-0.423, 0.423]), baths)

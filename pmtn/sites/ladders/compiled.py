@@ -1,6 +1,7 @@
 """The loops over the transitions of a large sparse hierarchy. Importing this module loads numba."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, TypeVar, cast
 
 import numba
@@ -19,6 +20,18 @@ def _compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True)(function))
     except RuntimeError:
         return cast(Function, numba.njit(nogil=True)(function))
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Pass on what a signal raises, such as KeyboardInterrupt, which numba would wrap in a SystemError."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__ is not None:
+            cause = cause.__cause__
+        raise cause from None
 
 
 class Kinds(NamedTuple):

@@ -134,7 +134,8 @@ class _Compiled(Neighbours):
     def columns(self) -> Columns:
         from pmtn.sites.ladders import compiled
 
-        return Columns(*compiled.among_elements(*self._tables, self._transitions.decay))
+        with compiled.interruptible():
+            return Columns(*compiled.among_elements(*self._tables, self._transitions.decay))
 
     def boundary(self, vectors: Array, weights: Array, faintest: float) -> Boundary:
         from pmtn.sites.ladders import compiled
@@ -144,7 +145,14 @@ class _Compiled(Neighbours):
         allowance = faintest / np.maximum(weights * (np.abs(vectors) ** 2).max(axis=1), 1e-300)
         strengths = np.abs(table.amplitudes) ** 2 * table.weights
         parts = np.ascontiguousarray(vectors, np.result_type(vectors, table.amplitudes))
-        found = compiled.feeds_of_missing(
-            *self._tables, table.amplitudes.astype(parts.dtype), parts, strengths, table.emptying, own_decay, allowance
-        )
+        with compiled.interruptible():
+            found = compiled.feeds_of_missing(
+                *self._tables,
+                table.amplitudes.astype(parts.dtype),
+                parts,
+                strengths,
+                table.emptying,
+                own_decay,
+                allowance,
+            )
         return Boundary(*found)
