@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import scipy.sparse
 from dense import DenseModel, random_hermitian, random_state
 from marks import slow
-from scipy.sparse.linalg import expm_multiply
+from molecules import pyrazine, sparse_ket, states_of_pyrazine, trimer_by_a_ket, trimer_by_pmtn
 
 import pmtn
 from pmtn import State
@@ -17,12 +16,6 @@ TIMES = np.linspace(0, 2, 5)
 H, Q, R = (random_hermitian(seed, 3) for seed in range(3))
 MODES = [pmtn.Pseudomode(1.3, 0, 0, 0.09, 8), pmtn.Pseudomode(0.6, 0, 0, 0.02, 7)]
 METHODS = [None, pmtn.TEBD(), slow(pmtn.TDVP())]
-PYRAZINE = [
-    (0.1139, 0.20804 * sigma_x),
-    (0.0739, np.diag([0.09806, -0.13545])),
-    (0.1258, np.diag([0.05033, 0.171])),
-    (0.1525, np.diag([0.14521, 0.03746])),
-]
 
 
 def models(h=H, modes=MODES, lindblad=()):
@@ -30,17 +23,6 @@ def models(h=H, modes=MODES, lindblad=()):
     pairs = list(zip((Q, R), modes, strict=False))
     baths = [pmtn.Bath(q, pmtn.Pseudomodes([replace(mode, cutoff=None)])) for q, mode in pairs]
     return pmtn.Model(h, baths, lindblad), DenseModel(h, [(q, [mode]) for q, mode in pairs], lindblad)
-
-
-def sparse_ket(h, terms, start, times):
-    """The kets (time, system, modes) for `terms` of (frequency, coupling to b + b†, cutoff)."""
-    kron, eye, whole, size = scipy.sparse.kron, scipy.sparse.eye_array, scipy.sparse.csr_array(h), 1
-    for omega, q, cutoff in terms:
-        b = scipy.sparse.diags_array(np.sqrt(np.arange(1.0, cutoff)), offsets=1)
-        whole = kron(whole, eye(cutoff)) + omega * kron(eye(whole.shape[0]), b.T @ b)
-        whole, size = whole + kron(kron(scipy.sparse.csr_array(q), eye(size)), b + b.T), size * cutoff
-    vector = np.kron(start, np.eye(1, size)[0]).astype(complex)
-    return expm_multiply(-1j * whole.tocsr(), vector, 0, times[-1], len(times)).reshape(len(times), len(h), size)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -176,31 +158,14 @@ def test_a_ground_state_that_hardly_parts_from_the_next_is_not_taken_for_found(m
         pmtn.equilibrium_state(model, tol=1e-3)
 
 
-def vibronic(terms):
-    baths = [pmtn.Bath(q / 2**0.5, pmtn.DiscreteModes([w], [1 / w**2], temperature=0)) for w, q in terms]
-    return pmtn.Model(np.diag([-0.423, 0.423]), baths)
-
-
 @pytest.mark.parametrize(("cutoffs", "end", "tol"), [((32, 40), 182.3, 1e-4), slow((17, 13, 16, 11), 25.0, 1e-3)])
 def test_pyrazine_is_an_independent_ket(cutoffs, end, tol):
-    times, modes = np.linspace(0, end, 5), PYRAZINE[: len(cutoffs)]
-    result = pmtn.evolve(vibronic(modes), [0, 1], times, tol=tol)
-    terms = [(w, q / 2**0.5, cutoff) for (w, q), cutoff in zip(modes, cutoffs, strict=True)]
-    kets = sparse_ket(np.diag([-0.423, 0.423]), terms, [0, 1], times)
-    np.testing.assert_allclose(result.states, kets @ kets.conj().swapaxes(1, 2), atol=tol)
+    times = np.linspace(0, end, 5)
+    result = pmtn.evolve(pyrazine(len(cutoffs)), [0, 1], times, tol=tol)
+    np.testing.assert_allclose(result.states, states_of_pyrazine(cutoffs, times), atol=tol)
 
 
 @pytest.mark.slow
 def test_the_dipole_correlation_of_a_trimer_is_an_independent_ket():
-    h, times = -np.array([[0, 807, 2420], [807, 0, 1613], [2420, 1613, 0]]), np.linspace(0, 0.003, 4)
-    lines, dipole = (
-        pmtn.DiscreteModes([106.5, 1555.6], [0.22, 0.27], temperature=0),
-        np.outer([1, 1, 1, 0], np.eye(4)[3]),
-    )
-    baths = [pmtn.Bath(np.diag(row), lines) for row in np.eye(4)[:3]]
-    model = pmtn.Model(np.pad(h + 2e4 * np.eye(3), (0, 1)), baths)
-    found = pmtn.correlation(model, np.eye(4)[3], dipole.T, dipole, times)
-    modes = (106.5, 0.22, 4), (1555.6, 0.27, 9)
-    terms = [(w, w * s**0.5 * np.diag(row), cutoff) for row in np.eye(3) for w, s, cutoff in modes]
-    exact = sparse_ket(h, terms, np.ones(3), times)[:, :, 0].sum(axis=1) * np.exp(-2e4j * times)
-    np.testing.assert_allclose(found, exact, atol=3e-4)
+    times = np.linspace(0, 0.003, 4)
+    np.testing.assert_allclose(trimer_by_pmtn(times), trimer_by_a_ket((4, 9), times), atol=3e-4)
