@@ -168,6 +168,17 @@ def run_pmtn(problem, stage=None, tol=1e-4, method=None):
     return lambda: (CASES | HARD_CASES)[problem["name"]].evolve(to_stage, tol=tol, method=chosen).states
 
 
+def best_rung(run, rungs, error_of, target, longest):
+    """Climb `rungs` until one meets `target` or takes over `longest` seconds. Return the best error, time and rung."""
+    tried = []
+    for rung in rungs:
+        values, seconds = timed(run, *rung)
+        tried.append((error_of(values), seconds, rung))
+        if tried[-1][0] <= target or seconds > longest:
+            break
+    return min(tried)
+
+
 def timed(function, *arguments, **options):
     start = time.process_time()
     return function(*arguments, **options), time.process_time() - start

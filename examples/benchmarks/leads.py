@@ -9,10 +9,11 @@ state is within 1e-3 of a run at 3e-5; only that rung is charged.
 import argparse
 import math
 import sys
+from functools import partial
 
 import numpy as np
 import qutip
-from contestants import timed
+from contestants import best_rung, timed
 from peers import TESTS
 from qutip.solver.heom import HEOMSolver
 from threadpoolctl import threadpool_limits
@@ -43,13 +44,13 @@ def heom():
         result, ours = timed(pmtn.evolve, model, np.eye(4)[0], TIMES, tol=TARGET, progress=False)
         exact = pmtn.evolve(model, np.eye(4)[0], TIMES, tol=3e-5, progress=False).states
         print(f"| {name}, pmtn | {ours:.2g} | {np.abs(result.states - exact).max():.0e} |", flush=True)
-        tried = []
-        for rung in RUNGS:
-            states, seconds = timed(by_heom, temperature, *rung)
-            tried.append((np.abs(states - exact).max(), seconds, *rung))
-            if tried[-1][0] <= TARGET or seconds > LONGEST_PEER_RUN:
-                break
-        error, seconds, terms, depth = min(tried)
+        error, seconds, (terms, depth) = best_rung(
+            partial(by_heom, temperature),
+            RUNGS,
+            lambda each, exact=exact: np.abs(each - exact).max(),
+            TARGET,
+            LONGEST_PEER_RUN,
+        )
         evidence = f"{error:.0e}; {seconds / ours:.0f} times as long"
         print(f"| {name}, HEOM with {terms} Padé terms at depth {depth} | {seconds:.3g} | {evidence} |", flush=True)
 

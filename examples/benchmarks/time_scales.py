@@ -12,7 +12,7 @@ import math
 import numpy as np
 import qutip
 import scipy.sparse
-from contestants import timed
+from contestants import best_rung, timed
 from peers import TESTS
 from qutip.solver.heom import HEOMSolver
 from scipy.sparse.linalg import splu
@@ -97,13 +97,7 @@ def alone():
 def compare(name, ours, theirs, rungs, error_of):
     exact, (values, seconds) = ours(TARGET / 10), timed(ours, TARGET)
     print(f"| {name}, pmtn | {seconds:.2g} | {error_of(values, exact):.0e} |", flush=True)
-    tried = []
-    for rung in rungs:
-        values, own = timed(theirs, *rung)
-        tried.append((error_of(values, exact), own, *rung))
-        if tried[-1][0] <= TARGET or own > LONGEST_PEER_RUN:
-            break
-    error, own, terms, depth = min(tried)
+    error, own, (terms, depth) = best_rung(theirs, rungs, lambda each: error_of(each, exact), TARGET, LONGEST_PEER_RUN)
     evidence = f"{error:.0e}; {own / seconds:.2g} times as long"
     print(f"| {name}, HEOM with {terms} Padé terms at depth {depth} | {own:.2g} | {evidence} |", flush=True)
 

@@ -15,7 +15,7 @@ from pmtn.observables.tolerances import CURRENT_MARGIN, current_scale, steady_cu
 from pmtn.strategy.obstacles import may_be_limited_by_reductions
 from pmtn.support import round_off
 from pmtn.survey.problem import Problem
-from pmtn.tuning import passes
+from pmtn.tuning import leaks, passes
 
 _UNCONFIRMED = 1.01  # the miss of an answer that seems good enough, but needs one more pass to be believed
 
@@ -52,7 +52,7 @@ def _miss_of_currents(run: Run) -> float:
         misses = [each for each in misses if each <= passes.REFINEMENT]  # One more pass cannot mend the others.
     # With a bath that was reduced beforehand, a large steady state or entanglement, that is only to avoid a warning.
     is_costly = any(isinstance(part.environment, ReducedEnvironment) for part in problem.model.components)
-    is_costly |= problem.plan.is_steady_state and run.latest.reached.joint.size > passes.COSTLY_STEADY_STATE
+    is_costly |= problem.plan.is_steady_state and run.latest.reached.joint.size > passes.COSTLY_HIERARCHY
     settings = run.latest.settings
     too_leaky = settings.level_tol / settings.scales.horizon / leak_for_currents(run)
     return max(
@@ -66,7 +66,7 @@ def _is_heat_too_dear(run: Run) -> bool:
     work = run.latest
     if run.differences and sum(map(len, work.settings.modes)) > passes.CHEAP_EXPONENTS:
         return True
-    is_dear = len(run.differences) > 1 or work.reached.joint.size > passes.COSTLY_STEADY_STATE
+    is_dear = len(run.differences) > 1 or work.reached.joint.size > passes.COSTLY_HIERARCHY
     return run.problem.plan.is_steady_state and "particle_current" in work.records and is_dear
 
 
@@ -89,7 +89,8 @@ def leak_for_currents(run: Run) -> float:
     assert work.state is not None
     allowed = steady_current_tolerance(name, current, run.problem.tol, work.state)
     scale = current_scale(name, settings.scales.norms, settings.modes)
-    bias = _relative_bias(run.problem, scale)  # It makes a current small, and its error too.
+    # A small bias makes the current small, and its error too. But a small hierarchy may lack a whole kind of elements.
+    bias = _relative_bias(run.problem, scale) if work.reached.joint.size > leaks.VERY_FEW_ELEMENTS else 1.0
     return allowed / bias * math.sqrt(min(max(current, allowed) / (scale * bias), 1))
 
 
@@ -108,12 +109,13 @@ def refinement_after(run: Run) -> float:
     if not work.strategy.has_costly_passes:
         return passes.REFINEMENT
     if work.trial:
-        is_close = run.problem.plan.is_steady_state and work.reached.joint.size > passes.COSTLY_STEADY_STATE
+        is_close = run.problem.plan.is_steady_state and work.reached.joint.size > passes.COSTLY_HIERARCHY
         is_close &= work.settings.precision <= passes.FIRST_PRECISION * run.problem.tol
     elif is_cheap_steady_state(run):  # A small current may still be far off.
         is_close = system_miss(run, refines_currents=True) < passes.LAST_REFINEMENT
     else:
         is_close = run.estimate.states < passes.LAST_REFINEMENT * run.problem.tol
+        is_close &= bool(work.reached.joint.bonds) or work.reached.joint.size > passes.COSTLY_HIERARCHY
     return passes.LAST_REFINEMENT if is_close else passes.REFINEMENT
 
 

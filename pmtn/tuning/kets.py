@@ -5,7 +5,7 @@ MOST_MODES_OF_A_VECTOR = 12
 LARGEST_VECTOR = 300_000
 
 # The Fock states that a vector lacks may together shift the energy by this multiple of the precision over the horizon.
-SELECTION_LEAK = 2.0
+SELECTION_LEAK = 6.0
 # Their amplitude may be this multiple of what a mode in a density matrix may miss.
 MISSING_AMPLITUDE = 10.0
 # When states are added, what is still missing takes only the budget over this.

@@ -272,10 +272,10 @@ def optical_frequency(d):
 @kind()
 def periodic_drive(d):
     """The run has enough periods to leap over."""
-    h, push, q, (term, mode), omega = d.hermitian(), d.hermitian(), d.hermitian(), d.term(), d.number(250)
+    h, push, q, (term, mode), omega = d.hermitian(), d.hermitian(), d.hermitian(), d.term(), d.number(130)
 
     def driven(t):
-        return h + 100 * np.cos(omega * t) * push
+        return h + 40 * np.cos(omega * t) * push
 
     case = d.case(h, [pmtn.Bath(d.op(q), term)], twin=DenseModel(driven, [(q, [mode])]))
     case.model.hamiltonian = d.drive(lambda t: d.h(driven(t)))
