@@ -59,11 +59,12 @@ class _KetStepper:
         on_kets = Flow(flow.piece, lambda t: self._terms(flow.terms(t), len(state.weights)))
         step = self._step(state, on_kets, stride)
 
+        @lru_cache(1)
         def at(t: float) -> Joint:
             return step.state if step.at is None or t == step.end else step.at(t)
 
         # The heat is a difference of energies; see `KetRecorder`.
-        return replace(step, nodes=lambda t: [(stride.start, -1, state), (t, 1, at(t))])
+        return replace(step, at=step.at and at, nodes=lambda t: [(stride.start, -1, state), (t, 1, at(t))])
 
 
 class _OnKets(Engine):

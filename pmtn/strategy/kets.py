@@ -17,20 +17,15 @@ from pmtn.tuning import choices
 def modes_of_a_ket(problem: Problem, constraints: Constraints) -> tuple[Pseudomodes, ...] | None:
     """Return the modes of each component if the run holds kets, and else None."""
     model, plan = problem.model, problem.plan
-    if plan.initial is not None:
-        modes = tuple(each for each in plan.initial.embedding.modes if isinstance(each, Pseudomodes))
-        return modes if goes_on_as_kets(problem) else None
     if not constraints.may_hold_kets or constraints.serves or plan.settles or model.is_lattice or model.system.lindblad:
         return None
+    if plan.initial is not None:
+        modes = tuple(each for each in plan.initial.embedding.modes if isinstance(each, Pseudomodes))
+        return modes if isinstance(plan.initial.joint, Purified) else None
     found = [own for part in model.components if (own := _held(part, may_run_as_dissipatons(problem, constraints)))]
     cutoffs = [cutoff or math.inf for modes in found for cutoff in modes.cutoffs]
     is_small = 2 * np.log(cutoffs).sum() <= math.log(choices.SMALL_MODEL)
     return None if is_small or len(found) < len(model.components) else tuple(found)
-
-
-def goes_on_as_kets(problem: Problem) -> bool:
-    initial = problem.plan.initial
-    return initial is not None and isinstance(initial.joint, Purified) and not problem.model.system.lindblad
 
 
 def _held(component: Component, may_stand_in: bool) -> Pseudomodes | None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from dense import random_hermitian
+from dense import DenseModel, random_hermitian
 
 import pmtn
 from pmtn.operators import destroy, sigma_x, sigma_y, sigma_z
@@ -56,3 +56,21 @@ def test_a_state_that_does_not_fit_is_refused():
         pmtn.ControlProblem(MODE, CONTROLS, EDGES + 1, state, OBJECTIVE)
     with pytest.raises(ValueError, match="same baths"):
         pmtn.ControlProblem(pmtn.Model(H), CONTROLS, EDGES, state, OBJECTIVE)
+
+
+@pytest.mark.parametrize("gamma", [0, 0.6], ids=["kets", "closed form"])
+def test_a_pulse_from_a_state_that_a_shortcut_made(gamma, monkeypatch):
+    monkeypatch.setattr("pmtn.tuning.choices.LARGEST_DEPHASING_HIERARCHY", 0)
+    bath = pmtn.Exponents([0.09], [gamma / 2 + 1j]) if gamma else pmtn.DiscreteModes([1], [0.09], temperature=0)
+    model = pmtn.Model(sigma_z / 2, [pmtn.Bath(sigma_z, bath)])
+    first = pmtn.evolve(model, [0.6, 0.8], [0, 1])
+    assert first.settings.is_closed_form if gamma else first.settings.is_ket
+    value, _ = pmtn.ControlProblem(model, CONTROLS, EDGES, first.final_state, OBJECTIVE).value_and_gradient(U)
+    stretches = zip([0, *EDGES], EDGES, [[0, 0], *U], strict=False)
+    baths, joint = [(sigma_z, [pmtn.Pseudomode(1, gamma, 0, 0.09, 9)])], None
+    for start, end, row in stretches:
+        dense = DenseModel(sigma_z / 2 + np.tensordot(row, CONTROLS, 1), baths)
+        joint = dense.propagate(
+            dense.initial(np.outer([0.6, 0.8], [0.6, 0.8])) if joint is None else joint, [start, end]
+        )[-1]
+    assert value == pytest.approx(np.trace(OBJECTIVE @ dense.part(joint)).real, abs=1e-4)
