@@ -117,7 +117,12 @@ class FockSelection:
         """Return the share of the budget that each missing state takes, its weight, and the leak of all."""
         leaks, missing = self._feeding(weights, budget)
         shares = leaks * budget.horizon / (tuning.SELECTION_LEAK * budget.precision)
-        return shares + missing / (tuning.MISSING_AMPLITUDE * budget.amplitude) ** 2, missing, float(leaks.sum())
+        shares += missing / (tuning.MISSING_AMPLITUDE * budget.amplitude) ** 2
+        return (
+            shares / np.clip(len(weights) / tuning.FEW_STATES, tuning.SMALLEST_BUDGET, 1),
+            missing,
+            float(leaks.sum()),
+        )
 
     def grown(self, weights: Array, budget: Budget) -> tuple[float, float, Self]:
         """Return the leak, by what factor it exceeds the budget, and the selection with the states that it lacks."""

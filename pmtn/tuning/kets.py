@@ -8,6 +8,9 @@ LARGEST_VECTOR = 300_000
 SELECTION_LEAK = 6.0
 # Their amplitude may be this multiple of what a mode in a density matrix may miss.
 MISSING_AMPLITUDE = 10.0
+# With fewer states than this, more cost next to nothing. So both limits shrink with their number, down to this share.
+FEW_STATES = 10_000
+SMALLEST_BUDGET = 0.003
 # When states are added, what is still missing takes only the budget over this.
 HEADROOM = 10.0
 # They are added in so many layers at once. More take fewer steps twice, and add more idle states.

@@ -38,8 +38,9 @@ def test_quantities_of_the_joint_state_meet_tol(seed, method):
 
 
 @pytest.mark.slow
-def test_a_final_state_that_is_too_coarse_warns():
-    """Truncation that leaves the reduced state alone adds up in the singular values."""
+def test_a_final_state_that_is_too_coarse_warns(monkeypatch):
+    """Truncation that leaves the reduced state alone adds up in the singular values of a density matrix."""
+    monkeypatch.setattr("pmtn.strategy.kets.are_undamped", lambda component: False)
     case = ModeModel.random(32)
     state = pmtn.evolve(case.model(), case.ket, case.times, tol=1e-3).final_state
     with pytest.warns(pmtn.AccuracyWarning, match="mutual information has an estimated error"):

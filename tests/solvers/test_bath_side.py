@@ -122,7 +122,7 @@ def test_equilibrium_weighs_sectors_as_a_weak_tunnelling_between_them_would():
         (pmtn.Model(sigma_x), "same temperature"),
         (pmtn.Model(sigma_x, [pmtn.Bath(sigma_z, WARM)], [sigma_minus]), "Lindblad"),
         (pmtn.Model(_pulse, [pmtn.Bath(sigma_z, WARM)]), "drives"),
-        (pmtn.Model(sigma_x, [pmtn.Bath(sigma_z, pmtn.DiscreteModes([1], [0.1], beta=1))]), "undamped"),
+        (pmtn.Model(sigma_z, [pmtn.Bath(sigma_z, pmtn.DiscreteModes([1, 2], 0.1, gamma=[0, 1], beta=1))]), "undamped"),
     ],
 )
 def test_equilibrium_refuses(model, message):
