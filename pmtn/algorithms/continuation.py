@@ -16,6 +16,7 @@ from pmtn.engines.lattice_recorder import recorded_states
 from pmtn.methods.choices import Method
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.fingerprint import bath_difference
+from pmtn.model.lattice.dynamics import LatticeDynamics
 from pmtn.model.polarizing import polarization_of
 from pmtn.observables.embedded import EmbeddedState, Origin
 from pmtn.observables.state import Observer, State
@@ -175,6 +176,20 @@ def _remade(problem: Problem, state: EmbeddedState, origin: Origin, progress: bo
     assert remade is not None
     provenance = replace(remade.provenance, tol=problem.tol, age=state.provenance.age, origin=origin)
     return replace(remade, time=state.time, provenance=provenance)
+
+
+def remade_as_a_chain(state: EmbeddedState, origin: Origin) -> EmbeddedState:
+    """Return the state of a lattice that ran as one site, from the same past, with a site for each of its own."""
+    remade = None
+    for stretch in origin.stretches:
+        model, times = LatticeDynamics(stretch.model.system), np.unique(stretch.span)
+        start = model.start("rho0", origin.start, times[0]) if remade is None else None
+        tol = state.provenance.tol / len(origin.stretches)
+        past = complete(Run(Problem.of(model, Plan("evolve", (Branch(times, start),), remade), tol, None)))
+        warn_accuracy(*past.warnings)
+        remade = final_state(past, past.latest)
+    assert remade is not None
+    return remade
 
 
 def check_replay(run: Run, state: EmbeddedState) -> None:

@@ -20,9 +20,13 @@ class WholeGenerator:
         self.sites, self._couplings = sites, terms.couplings
         self._fused: dict[np.dtype[np.inexact], Sparse] = {}
         self._factors: tuple[SystemTerms, float, Callable[[Array], Array]] | None = None
-        self._fusable = not any(site.has_many_entries for site in sites) and all(
-            np.count_nonzero(np.abs(s) > 1e-15 * np.abs(s).max()) <= kernels.MOST_FUSED_ENTRIES_PER_ROW * len(s)
-            for s in terms.couplings.terms
+        self._fusable = (
+            bool(sites)
+            and not any(site.has_many_entries for site in sites)
+            and all(
+                np.count_nonzero(np.abs(s) > 1e-15 * np.abs(s).max()) <= kernels.MOST_FUSED_ENTRIES_PER_ROW * len(s)
+                for s in terms.couplings.terms
+            )
         )
 
     @cached_property

@@ -16,7 +16,7 @@ from pmtn.model.lattice.lattice import Operator, norm_of
 from pmtn.network.superoperators import hermitian_basis, to_matrices
 from pmtn.observables.state import State, embedded
 from pmtn.solvers import running
-from pmtn.solvers.model import Model, dynamics_of, suited_dynamics
+from pmtn.solvers.model import Model, dynamics_of, suited_dynamics, suited_start
 from pmtn.solvers.steady import require_constant
 from pmtn.support import checks
 from pmtn.support.types import Array, OperatorLike
@@ -137,6 +137,7 @@ def correlation(
     if side not in ("left", "right"):
         raise ValueError(f'side must be "left" or "right", got {side!r}')
     distinct, start_of = np.unique(starts * (rho0 is not None), return_inverse=True)
+    rho0 = suited_start(model, method, rho0)
     dynamics = suited_dynamics(model, method, rho0, distinct[0])
     beginning, one = _beginning(dynamics, rho0, distinct[0]), dynamics.identity(distinct[0])
     branches = list(beginning.branches)
@@ -208,6 +209,7 @@ def multi_time(
     times = checks.number_array("the times in operators", [entry[0] for entry in entries], real=True)
     if (np.diff(times) < 0).any():
         raise ValueError(f"the times in operators must not decrease, got {times}")
+    rho0 = suited_start(model, method, rho0)
     dynamics = suited_dynamics(model, method, rho0, times[0])
     beginning = _beginning(dynamics, rho0, times[0])
     branches = list(beginning.branches)

@@ -11,7 +11,7 @@ from pmtn.methods.choices import Exact, Method
 from pmtn.model.fingerprint import bath_signatures, first_difference
 from pmtn.observables.state import Observer, State, embedded
 from pmtn.solvers import running
-from pmtn.solvers.model import Model, evolving_dynamics, suited_dynamics
+from pmtn.solvers.model import Model, evolving_dynamics, suited_dynamics, suited_start
 from pmtn.solvers.result import Result
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL
 from pmtn.strategy.choosing import repeating
@@ -74,6 +74,7 @@ def evolve(
     array([1.   , 0.707, 0.447])
     """
     times, observers = checks.increasing("times", times), checked_observers(observe)
+    rho0 = suited_start(model, method, rho0)
     if isinstance(settings, Settings):
         dynamics = suited_dynamics(model, Exact() if settings.method == Exact() else settings.asked, rho0, times[0])
     else:

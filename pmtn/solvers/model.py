@@ -1,9 +1,12 @@
 """The model that the solvers take."""
 
 import math
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
-from pmtn.methods.choices import Exact
+from pmtn.algorithms.continuation import remade_as_a_chain
+from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.baths.modes.pseudomodes import Pseudomodes
+from pmtn.methods.choices import Exact, TensorMethod
 from pmtn.model.bath import Lead, checked_baths
 from pmtn.model.dynamics import Dynamics
 from pmtn.model.lattice.dynamics import LatticeDynamics
@@ -21,6 +24,9 @@ from pmtn.tuning import choices
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
+
+
+Start = TypeVar("Start")
 
 
 def _public_baths(name: str, baths: object) -> tuple[Bath | Lead, ...]:
@@ -105,11 +111,25 @@ def evolving_dynamics(model: object, method: object, start: object, times: Array
     most = choices.CONSERVING_LEVELS_OF_ONE_SITE if dynamics.baths else choices.BARE_LEVELS_OF_ONE_SITE
     if not is_open or levels > most or len(times) * levels**2 > choices.RECORDED_ENTRIES_OF_ONE_SITE:
         return dynamics
-    if any(part.is_real for part in dynamics.components):  # On a chain such baths are reduced, however strong.
+    # On a chain Hermitian couplings are reduced, however strong. Given modes may not fit a sparse hierarchy.
+    if any(part.is_real or isinstance(part.environment, Pseudomodes | Dissipatons) for part in dynamics.components):
         return dynamics
     whole = dynamics_of(model)
     reached = reached_levels(whole, whole.density_matrix("rho0", start, times[0]))
     return whole if reached <= choices.REACHED_LEVELS_OF_ONE_SITE or not whole.baths else dynamics
+
+
+def suited_start(model: object, method: object, start: Start) -> Start | State:
+    """Return `start`. But a large lattice that ran as one site is made again as a chain, if the next run needs that."""
+    if not isinstance(start, State) or (state := embedded(start)).is_lattice or state.provenance.origin is None:
+        return start
+    whole, origin = dynamics_of(model), state.provenance.origin
+    needs_chain = isinstance(method, TensorMethod) or (method is None and whole.drives and not whole.baths)
+    if not needs_chain or len(state.now.hamiltonian) <= max(choices.LEVELS_OF_ONE_SITE) or origin.start is None:
+        return start
+    kinds = [lattice_operators(each.model.system, each.span[0]) for each in origin.stretches]
+    is_lattice = all(own and all(own) for own in [*kinds, lattice_operators(whole.system, state.time)])
+    return State(remade_as_a_chain(state, origin)) if is_lattice and origin.is_unchanged else start
 
 
 def _checked(model: object) -> Model:

@@ -126,7 +126,7 @@ def new_strategy(
     )
     strategy = strategy_with(problem, constraints, settings, choice.reason)
     may_have_sparse_terms = strategy.form not in (StateForm.VECTOR, StateForm.CHAIN, StateForm.LATTICE)
-    may_have_sparse_terms |= constraints.may_be_sparse and not modes
+    may_have_sparse_terms |= constraints.may_be_sparse and not any(map(len, modes))
     return strategy if may_have_sparse_terms else replace(strategy, known_layout=layout)
 
 

@@ -112,7 +112,7 @@ class Strategy:
             return self.known_layout
         settings, parity = self.settings, self.settings.parity
         has_sparse_terms = settings.is_sparse and (parity is None or len(parity) > choices.FEW_LEVELS)
-        is_bare = not model.components and self.form is StateForm.VECTOR
+        is_bare = not any(map(len, settings.modes)) and self.form is StateForm.VECTOR
         has_sparse_terms |= settings.is_closed_form or (
             (is_bare or settings.is_ket) and not model.drives and model.levels(0.0) > choices.FEW_LEVELS
         )

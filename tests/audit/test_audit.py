@@ -24,7 +24,7 @@ SEEDS = {
     "one_excitation": [0, 1],
     "oscillator": [0, 1],
     "free_chain_lindblad": [0, 1, 2012],
-    "free_chain_excitation": [0],
+    "free_chain_excitation": [0, 7027],
     "free_chain_orbitals": [0, 1, 1011, 6007],
     "negativity_real_bath": [0, 1],
     "negativity_empty_modes": [0, 1, 2],

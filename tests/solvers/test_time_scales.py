@@ -212,6 +212,17 @@ def test_one_excitation_on_a_lattice_is_the_model_of_its_few_levels():
     np.testing.assert_allclose(result.expect(sites.on(4, number(LEVEL))), exact, atol=1e-4)
 
 
+@pytest.mark.parametrize("is_driven", [False, True])
+def test_a_lattice_that_ran_as_one_site_goes_on_as_a_chain(is_driven):
+    sites, hopping = pmtn.Lattice([2] * 7), np.eye(7, k=1) + np.eye(7, k=-1)
+    h = sum(sites.on(i, LEVEL.T) @ sites.on(j, LEVEL) for i, j in np.argwhere(hopping).tolist())
+    state = pmtn.evolve(pmtn.Model(h), sites.product([[0, 1]] + [[1, 0]] * 6), [0, 0.5], tol=1e-3).final_state
+    model, method = (pmtn.Model(lambda t: 2 * t * h), None) if is_driven else (pmtn.Model(1.5 * h), pmtn.TEBD())
+    result = pmtn.evolve(model, state, [0.5, 1], method=method, tol=1e-3)
+    exact = abs(scipy.linalg.expm(-1.25j * hopping)[1, 0]) ** 2
+    assert result.expect(sites.on(1, number(LEVEL)))[-1] == pytest.approx(exact, abs=1e-3)
+
+
 def test_many_levels_without_a_bath_meet_every_solver():
     a, times, omegas = destroy(14), np.linspace(0, 2, 3), np.array([-30.2, -30.0])
     model, start = pmtn.Model(30 * number(a), lindblad=[(0.5, a), (0.1, a.T)]), np.eye(14)[1]
