@@ -94,6 +94,13 @@ def leak_for_currents(run: Run) -> float:
     return allowed / bias * math.sqrt(min(max(current, allowed) / (scale * bias), 1))
 
 
+def next_leak(run: Run) -> float:
+    """Return the leak that the next pass may have for the currents' sake. A hierarchy grows as its inverse root."""
+    settings, room = run.latest.settings, passes.CHEAP_STEADY_STATE / run.latest.reached.joint.size
+    fall = min(max(room**2, 1.0), passes.LARGEST_FALL_OF_THE_LEAK)
+    return max(leak_for_currents(run) / 2, settings.level_tol / settings.scales.horizon / fall)
+
+
 def _relative_bias(problem: Problem, rate: float) -> float:
     """Return about how far from linear response the leads are, up to 1, for levels that are as wide as `rate`."""
     environments = [part.environment for part in problem.model.components]

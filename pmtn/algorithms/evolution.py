@@ -229,8 +229,7 @@ class _Evolution:
         if run.constraints.repeat:
             finer = self._repeated(run.constraints.repeat)
         else:
-            leak = work.settings.level_tol / work.settings.scales.horizon
-            wanted = max(next_pass.leak_for_currents(run) / 2, leak / passes.LARGEST_FALL_OF_THE_LEAK)
+            wanted = next_pass.next_leak(run)
             run.constraints = replace(run.constraints, largest_leak=min(wanted, run.constraints.largest_leak))
             precision = work.settings.precision / next_pass.refinement_after(run)
             finer = Pass(self._strategy(precision, method_after(problem, work.settings), coarser=work.settings), False)
