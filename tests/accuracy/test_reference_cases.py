@@ -50,6 +50,7 @@ def test_an_observer_that_needs_pseudomodes_gets_them():
         pmtn.evolve(case.model(), case.rho0, [0, 3]).final_state.negativity()
 
 
+@pytest.mark.slow
 def test_cold_bath_as_32_fock_modes():
     case = CASES["cold"]
     model = case.model(lambda e: e.pseudomodes([6, 6, 6, 5] + [3] * 28, regularization=1e4))

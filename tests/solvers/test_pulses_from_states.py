@@ -58,6 +58,7 @@ def test_a_state_that_does_not_fit_is_refused():
         pmtn.ControlProblem(pmtn.Model(H), CONTROLS, EDGES, state, OBJECTIVE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gamma", [0, 0.6], ids=["kets", "closed form"])
 def test_a_pulse_from_a_state_that_a_shortcut_made(gamma, monkeypatch):
     monkeypatch.setattr("pmtn.tuning.choices.LARGEST_DEPHASING_HIERARCHY", 0)

@@ -59,6 +59,7 @@ def test_levels_that_are_joined_only_through_a_high_one_are_thermal():
     np.testing.assert_allclose(state.reduced().diagonal(), weights / weights.sum(), atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0, 1e6])
 def test_the_current_of_a_level_is_landauers_wherever_its_energy_lies(shift):
     leads = [pmtn.Lorentzian(0.2, 5, mu=shift + mu, center=shift, temperature=0.5) for mu in (0.5, -0.5)]
@@ -71,6 +72,7 @@ def test_the_current_of_a_level_is_landauers_wherever_its_energy_lies(shift):
     assert abs(state.particle_current(0)) == pytest.approx(quad(flow, -20, 20, points=[0.3])[0], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_bound_states_are_thermal_in_equilibrium_and_refused_in_a_steady_state():
     model = pmtn.Model(0.3 * number(LEVEL), [pmtn.Lead(LEVEL, semicircle(2 * np.pi))])
     assert pmtn.equilibrium_state(model).expect(number(LEVEL)) == pytest.approx(0.430742, abs=1e-4)
@@ -78,6 +80,7 @@ def test_bound_states_are_thermal_in_equilibrium_and_refused_in_a_steady_state()
         pmtn.steady_state(model)  # There E - 0.3 = pi (E + sqrt(E² - 1)).
 
 
+@pytest.mark.slow
 def test_a_bound_state_of_two_orbitals_is_found_only_where_no_lead_reaches_it():
     h = 3 * number(DOWN) + 0.5j * (UP.T @ DOWN - DOWN.T @ UP)
     with pytest.raises(ValueError, match="bound state at the energy 3.08"):
@@ -148,6 +151,7 @@ def circular(t):
     return 0.51 * sigma_z + 0.02 * (np.exp(-1j * t) * sigma_plus + np.exp(1j * t) * sigma_minus)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drive", [circular, pmtn.Drive(circular, period=2 * np.pi)], ids=["found", "declared"])
 def test_ten_thousand_periods_take_the_steps_of_a_few(drive):
     times, rho0, weak = np.linspace(0, 2 * np.pi * 10_003.3, 8), random_state(4, 2), (0.7, 0.8, 1e-5)
@@ -166,6 +170,7 @@ def test_heat_and_work_add_up_over_the_periods_of_a_leap():
     assert heat[2] == pytest.approx(999 * heat[1], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [lambda t: 1 + 2e-4 * t, lambda t: 1.0 + (200 < t < 210)], ids=["drift", "pulse"])
 def test_a_drive_that_is_almost_periodic_is_not_leapt_over(change):
     def h(t):
@@ -212,6 +217,7 @@ def test_one_excitation_on_a_lattice_is_the_model_of_its_few_levels():
     np.testing.assert_allclose(result.expect(sites.on(4, number(LEVEL))), exact, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_driven", [False, True])
 def test_a_lattice_that_ran_as_one_site_goes_on_as_a_chain(is_driven):
     sites, hopping = pmtn.Lattice([2] * 7), np.eye(7, k=1) + np.eye(7, k=-1)
@@ -223,6 +229,7 @@ def test_a_lattice_that_ran_as_one_site_goes_on_as_a_chain(is_driven):
     assert result.expect(sites.on(1, number(LEVEL)))[-1] == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_many_levels_without_a_bath_meet_every_solver():
     a, times, omegas = destroy(14), np.linspace(0, 2, 3), np.array([-30.2, -30.0])
     model, start = pmtn.Model(30 * number(a), lindblad=[(0.5, a), (0.1, a.T)]), np.eye(14)[1]

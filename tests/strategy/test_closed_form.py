@@ -43,6 +43,7 @@ def test_super_ohmic_baths_give_the_cumulant_and_their_reorganization_energy(j, 
     assert abs(result.heat(0)[-1]) == pytest.approx(2 * reorganization, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_states_heat_and_the_joint_state_are_those_of_a_dense_model(at_once):
     rho0, dense = random_state(1, 3), DenseModel(H, [(Q, MODES)], [(0.1, JUMP)])
     result, joint = pmtn.evolve(model_of(H), rho0, TIMES), dense.propagate(dense.initial(rho0), TIMES)
@@ -54,6 +55,7 @@ def test_states_heat_and_the_joint_state_are_those_of_a_dense_model(at_once):
     assert result.final_state.expect(Q, [0, 0]) == pytest.approx(exported.expect(Q, [0, 0]), 1e-4)
 
 
+@pytest.mark.slow
 def test_operators_that_do_not_commute_may_be_inserted(at_once):
     rho0, dense = random_state(2, 3), DenseModel(H, [(Q, MODES)], [(0.1, JUMP)])
     a, b = np.eye(3, k=1), np.arange(9).reshape(3, 3) / 9 + 0.3j
@@ -62,6 +64,7 @@ def test_operators_that_do_not_commute_may_be_inserted(at_once):
     np.testing.assert_allclose(pmtn.correlation(model_of(H), rho0, a, b, TIMES, t=1), exact, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_loaded", [False, True])
 @pytest.mark.parametrize("tunnelling", [0, 0.5])
 def test_a_run_goes_on_from_it_with_any_hamiltonian(at_once, tunnelling, is_loaded, tmp_path):

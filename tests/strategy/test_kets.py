@@ -15,7 +15,7 @@ from pmtn.operators import sigma_minus, sigma_x, sigma_z
 TIMES = np.linspace(0, 2, 5)
 H, Q, R = (random_hermitian(seed, 3) for seed in range(3))
 MODES = [pmtn.Pseudomode(1.3, 0, 0, 0.09, 8), pmtn.Pseudomode(0.6, 0, 0, 0.02, 7)]
-METHODS = [None, pmtn.TEBD(), slow(pmtn.TDVP())]
+METHODS = [None, slow(pmtn.TEBD()), slow(pmtn.TDVP())]
 
 
 def models(h=H, modes=MODES, lindblad=()):
@@ -51,6 +51,7 @@ def test_all_that_is_measured_is_that_of_the_dense_density_matrix(rho0, method):
     assert state.mps.L == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_inserted_operators_need_a_ket_and_a_bra(method):
     (model, dense), rho0 = models(), random_state(4, 3)
@@ -105,6 +106,7 @@ def test_an_atom_in_a_lossless_cavity_at_an_optical_frequency():
     np.testing.assert_allclose(result.heat(0), 20 * np.sin(TIMES / 2) ** 2, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_tebd_on_kets_has_the_order_two():
     (model, dense), rho0 = models(), np.diag([1, 0, 0])
     exact = dense.states(rho0, [0, 1])[-1]
