@@ -13,6 +13,7 @@ from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.methods.choices import Exact, Method
 from pmtn.observables.tolerances import CURRENT_MARGIN, current_scale, steady_current_tolerance
 from pmtn.strategy.obstacles import may_be_limited_by_reductions
+from pmtn.strategy.strategy import StateForm
 from pmtn.support import round_off
 from pmtn.survey.problem import Problem
 from pmtn.tuning import leaks, passes
@@ -122,7 +123,8 @@ def refinement_after(run: Run) -> float:
         is_close = system_miss(run, refines_currents=True) < passes.LAST_REFINEMENT
     else:
         is_close = run.estimate.states < passes.LAST_REFINEMENT * run.problem.tol
-        is_close &= bool(work.reached.joint.bonds) or work.reached.joint.size > passes.COSTLY_HIERARCHY
+        # The error of a small hierarchy of leads falls too slowly for less than a decade to show it.
+        is_close &= work.strategy.form is not StateForm.LEADS or work.reached.joint.size > passes.COSTLY_HIERARCHY
     return passes.LAST_REFINEMENT if is_close else passes.REFINEMENT
 
 

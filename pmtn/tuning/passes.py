@@ -8,7 +8,7 @@ COARSEST_PRECISION = 1e-2
 REFINEMENT = 10.0
 # The same where little is missing, and a whole decade would cost tens of times more.
 LAST_REFINEMENT = 3.0
-# A sparse hierarchy gets that only if it has more entries than this, and in a steady state from the second pass on.
+# A hierarchy of leads gets that only with more entries than this, and any steady state then from the second pass on.
 COSTLY_HIERARCHY = 8000
 # A fit is a second opinion on that of the pass before if it errs so many times less.
 BETTER_FIT = 3.0
