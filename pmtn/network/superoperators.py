@@ -40,6 +40,11 @@ def to_vector(matrix: Array) -> Array:
     return real_if_possible(hermitian_basis(len(matrix)).conj().T @ matrix.ravel())
 
 
+def to_vectors(matrices: Array) -> Array:
+    """Return `to_vector` of each of several matrices, as rows."""
+    return real_if_possible(matrices.reshape(len(matrices), -1) @ hermitian_basis(matrices.shape[-1]).conj())
+
+
 def to_matrices(vectors: Array) -> Array:
     """Return the matrices whose coefficients in the Hermitian basis lie along the last axis of `vectors`."""
     d = round(vectors.shape[-1] ** 0.5)

@@ -138,11 +138,9 @@ class KetMode(Site):
     def as_fock(self) -> Fock:
         """Return the site of this mode in a density matrix."""
         mode = Pseudomode(self.omega, 0, 0, self.coupling**2, self.ceiling)
-        ceilings, place = (
-            None if self.ceiling is None else (self.ceiling,),
-            (self.component, self.channels, (self.mode,)),
-        )
-        return Fock(*place, (mode,), (self.cutoff,), np.array([self.coupling]), np.zeros((1, 1)), False, True, ceilings)
+        place, couplings = (self.component, self.channels, (self.mode,), (mode,)), np.array([self.coupling])
+        ceilings = None if self.ceiling is None else (self.ceiling,)
+        return Fock(*place, (self.cutoff,), couplings, np.zeros((1, 1)), shifted=False, is_open=True, ceilings=ceilings)
 
 
 def are_undamped(component: Component) -> bool:

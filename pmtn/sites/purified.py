@@ -122,8 +122,7 @@ class Purified(Joint):
         rows = [np.einsum("ijxx->ij", self.whole)]
         for mode, weighted in zip(self.modes, self._weighted_by_each_mode(), strict=True):
             rows += mode.readings(*weighted)
-        basis = superoperators.hermitian_basis(len(rows[0]))
-        return superoperators.real_if_possible(np.reshape(rows, (len(rows), -1)) @ basis.conj())
+        return superoperators.to_vectors(np.array(rows))
 
     @cached_property
     def _amplitudes(self) -> list[Array]:
@@ -140,7 +139,7 @@ class Purified(Joint):
         ):
             return self._rescaled(np.kron(left, one), self.weights, np.ones(len(one)))
         kets, values, bras = np.linalg.svd(self.weights)
-        rank = max(int(np.sum(values > round_off.ARITHMETIC * values[0])), 1)
+        rank = _rank(values)
         sides = [
             np.einsum("ij,ak->ikja", operator, columns[:, :rank])
             for left, right in pairs
@@ -166,7 +165,7 @@ class Purified(Joint):
         basis = superoperators.hermitian_basis(levels)
         on_elements = basis @ (superoperator @ (basis.conj().T @ np.eye(levels**2)))
         left, values, right = np.linalg.svd(on_elements.reshape([levels] * 4).swapaxes(1, 2).reshape(levels**2, -1))
-        terms = range(max(int(np.sum(values > round_off.ARITHMETIC * values[0])), 1))
+        terms = range(_rank(values))
         shape, roots = (levels, levels), np.sqrt(values)
         return self.sandwiched(
             [(roots[k] * left[:, k].reshape(shape), roots[k] * right[k].reshape(shape).T) for k in terms]
@@ -198,3 +197,7 @@ class Purified(Joint):
         size = 64 * len(self.whole) ** 2 * math.prod(site.dimension**2 for site in self.sites)
         checks.fits_in_memory("the joint density matrix", size, "leave the method open")
         return self.as_chain().as_dense()
+
+
+def _rank(singular_values: Array) -> int:
+    return max(int(np.sum(singular_values > round_off.ARITHMETIC * singular_values[0])), 1)

@@ -115,17 +115,21 @@ def evolving_dynamics(model: object, method: object, start: object, times: Array
     if any(part.is_real or isinstance(part.environment, Pseudomodes | Dissipatons) for part in dynamics.components):
         return dynamics
     whole = dynamics_of(model)
+    if not whole.baths:
+        return whole
     reached = reached_levels(whole, whole.density_matrix("rho0", start, times[0]))
-    return whole if reached <= choices.REACHED_LEVELS_OF_ONE_SITE or not whole.baths else dynamics
+    return whole if reached <= choices.REACHED_LEVELS_OF_ONE_SITE else dynamics
 
 
 def suited_start(model: object, method: object, start: Start) -> Start | State:
     """Return `start`. But a large lattice that ran as one site is made again as a chain, if the next run needs that."""
-    if not isinstance(start, State) or (state := embedded(start)).is_lattice or state.provenance.origin is None:
+    if not isinstance(start, State) or (state := embedded(start)).is_lattice:
         return start
-    whole, origin = dynamics_of(model), state.provenance.origin
-    needs_chain = isinstance(method, TensorMethod) or (method is None and whole.drives and not whole.baths)
-    if not needs_chain or len(state.now.hamiltonian) <= max(choices.LEVELS_OF_ONE_SITE) or origin.start is None:
+    origin = state.provenance.origin
+    if origin is None or origin.start is None or len(state.now.hamiltonian) <= max(choices.LEVELS_OF_ONE_SITE):
+        return start
+    whole = dynamics_of(model)
+    if not (isinstance(method, TensorMethod) or (method is None and whole.drives and not whole.baths)):
         return start
     kinds = [lattice_operators(each.model.system, each.span[0]) for each in origin.stretches]
     is_lattice = all(own and all(own) for own in [*kinds, lattice_operators(whole.system, state.time)])

@@ -54,7 +54,7 @@ def ket_method(problem: Problem, modes: Sequence[Pseudomodes], method: Method | 
     """Return `method` if there is one, and else the fastest for kets."""
     count = sum(1 + (mode.n != 0) for own in modes for mode in own)
     if problem.method is not None:
-        return MethodChoice(problem.method if method is None else method, "you named the method", is_ket=True)
+        return MethodChoice(method or problem.method, "you named the method", is_ket=True)
     if problem.plan.initial is not None:
         is_large = bool(problem.plan.initial.joint.bonds)
     else:

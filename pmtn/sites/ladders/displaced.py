@@ -63,8 +63,7 @@ class Displaced(Joint):
         matrices = np.zeros((*self.eigenstates.shape, factors.shape[1]), dtype=complex)
         np.add.at(matrices, tuple(self.elements.T), self.weights[:, None] * factors)
         matrices = self.eigenstates @ matrices.transpose(2, 0, 1) @ self.eigenstates.conj().T
-        basis = superoperators.hermitian_basis(len(self.eigenstates))
-        return superoperators.real_if_possible(matrices.reshape(len(matrices), -1) @ basis.conj())
+        return superoperators.to_vectors(matrices)
 
     def _on_first_levels(self) -> Dense:
         (site,) = self.sites
