@@ -85,6 +85,9 @@ LARGEST_SQUEEZED_COVARIANCE = 0.3
 # only speed, and a higher value suits fast dynamics. At the best value the hierarchy has 30 times fewer elements than
 # in the basis of the exponents.
 LEAD_BROADENING = 2.0
+# The ladders that are faster than this multiple of the tunnelling rate stay out of that basis. A higher value saves a
+# few elements, but the steady state of a wide band then takes many more iterations.
+FASTEST_MIXED_LEAD_LADDER = 150.0
 
 # Above this thermal occupation the two ladders of a pseudomode fill together, so each gets a level count of its own. A
 # higher value cuts more modes by their total level, which keeps a triangle of levels, not a square.
