@@ -80,6 +80,7 @@ def alone():
             anderson(-0.4, 1, [flat(0.12, 1, temperature=0.606826)])
         ),
         "a dot between bands that are 80 times wider than its level": lambda: pmtn.steady_state(anderson(0, 300, wide)),
+        "a dot with a vibration of 16 Fock states, between wide bands": lambda: pmtn.steady_state(vibrating_dot(16)[0]),
         "a pumped cavity to t = 500": lambda: pmtn.evolve(pumped_cavity(), np.eye(6)[3], np.linspace(0, 500, 101)),
         "its spectrum at 101 frequencies": lambda: pmtn.spectrum(pumped_cavity(), PHOTON.T, PHOTON, OMEGAS),
         "a driven qubit for 50 periods": lambda: driven_qubit(50),

@@ -146,7 +146,7 @@ def can_improve(run: Run) -> bool:
         return True
     if run.smaller_bonds is not None and difference(problem, work, run.smaller_bonds) > problem.tol:
         return False
-    has_poor_fit = settings.expansion_error > max(problem.tol, 3 * settings.precision)
+    has_poor_fit = settings.expansion_error > max(problem.tol, passes.POOR_FIT * settings.precision)
     has_poor_start = initial is not None and initial.provenance.error_estimate > problem.tol
     return not (has_poor_fit or has_poor_start) or difference(problem, work, previous) >= run.estimate.states / 2
 

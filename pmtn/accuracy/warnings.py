@@ -20,6 +20,9 @@ from pmtn.support.types import Array
 from pmtn.tuning import passes
 
 _UNPHYSICAL = -0.25  # A cut Matsubara series has small negative eigenvalues by right, but none below this.
+_POOR_FIT = "no better expansion of the bath was found"
+_POOR_START = "rho0 comes from a run with a looser tol or a shorter horizon; make it one run"
+_NO_ROOM = "the bath needs more levels than time and memory allow (see PMTN_MEMORY_GB; Exact() uses all of it)"
 
 
 def trace_drift(run: Run, work: Pass) -> Array:
@@ -50,6 +53,20 @@ def warnings_of(run: Run) -> list[str]:
     ]
 
 
+def foreseen_misses(run: Run) -> Iterator[str]:
+    """Yield why a run that is still under way will miss `tol`, however far its passes are refined."""
+    work, tol, initial = run.latest, run.problem.tol, run.problem.plan.initial
+    settings = work.settings
+    if initial is not None and max(settings.expansion_error, initial.provenance.error_estimate) > tol:
+        yield _POOR_START
+    elif settings.expansion_error > max(tol, passes.POOR_FIT * settings.precision):
+        yield _POOR_FIT
+    if work.cursor is not None and work.cursor.indicators.open_leak > tol:
+        yield _NO_ROOM
+    if work.filled:
+        yield from _fixed_settings(run, passes.INDICATOR_MARGIN * max(tol, settings.precision))
+
+
 def _missed_accuracy(run: Run) -> Iterator[str]:
     if not run.estimate.states <= run.problem.tol:
         yield f"the estimated error is {run.estimate.states:.1e}, above tol = {run.problem.tol:.1e}: {_cause(run)}"
@@ -64,7 +81,7 @@ def _missed_accuracy(run: Run) -> Iterator[str]:
 def _cause(run: Run) -> str:
     work, initial = run.latest, run.problem.plan.initial
     if work.reached.indicators.open_leak:
-        return "the bath needs more levels than time and memory allow (see PMTN_MEMORY_GB; Exact() uses all of it)"
+        return _NO_ROOM
     if run.cost_of_tol:
         return (
             f"that is what can be reached at a fair cost, since tol would take {run.cost_of_tol:.2g} times as long; "
@@ -76,9 +93,9 @@ def _cause(run: Run) -> str:
         initial is not None
         and max(work.settings.expansion_error, initial.provenance.error_estimate) > run.problem.tol / 2
     ):
-        return "rho0 comes from a run with a looser tol or a shorter horizon; make it one run"
+        return _POOR_START
     if work.settings.expansion_error > run.problem.tol / 2:
-        return "no better expansion of the bath was found"
+        return _POOR_FIT
     if any(modes.is_largest for modes in work.settings.reductions):
         return "the reduced bath would need too many states"
     if work.settling_error > run.problem.tol / 2:

@@ -10,7 +10,7 @@ from pmtn.accuracy import estimates, next_pass, observers
 from pmtn.accuracy.comparisons import difference, own_reductions, share_modes
 from pmtn.accuracy.refinement import Attempt, refined, with_miss
 from pmtn.accuracy.run import Run
-from pmtn.accuracy.warnings import warnings_of
+from pmtn.accuracy.warnings import foreseen_misses, warnings_of
 from pmtn.algorithms.advice import PREPARING, share_done, task_of
 from pmtn.algorithms.pilot_run import with_overflows
 from pmtn.algorithms.single_pass import carry_out
@@ -116,6 +116,7 @@ class _Evolution:
             self._creep()  # The search for a steady state has no known length.
         else:
             self._progress.show(self._task, share)
+        self._progress.foresee(foreseen_misses(self._run))
         self._threads.suit(work)
         # The short steps of the transient would mislead, so the pace is judged only after a part of the work.
         if self._fallback is not None and work.cursor and work.effort > passes.LONG_WORK * max(share, 1 / 30):

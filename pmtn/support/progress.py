@@ -6,7 +6,7 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -69,6 +69,7 @@ class Progress:
         if wanted is None and self._interactive:
             self._bar_due = self._start + BAR_AFTER
         self._bar: tqdm | None = None
+        self._outlook_due = math.inf if wanted is False else self._start + FIRST_NOTICE_AFTER / 2
         self._earlier = self._latest = _Mark(task, self._start, 0.0)
         self._over = threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
@@ -101,6 +102,15 @@ class Progress:
             self._bar.set_description(task.name, False)
             self._bar.reset()
         self._bar.update(int(1000 * done) - self._bar.n)
+
+    def foresee(self, misses: Iterator[str]) -> None:
+        """Give one notice of the first of `misses`, so that the user need not wait for the warning at the end."""
+        if (now := time.monotonic()) < self._outlook_due:
+            return
+        miss = next(misses, None)
+        self._outlook_due = now + FIRST_NOTICE_AFTER / 4 if miss is None else math.inf
+        if miss is not None:
+            logger.warning(f"pmtn: this run is going to miss its tol: {miss}.")
 
     def creeping(self, task: Task, start: float, end: float) -> Callable[[], None]:
         """Return what to call after each of an unknown number of steps, which take `task` from `start` to `end`."""

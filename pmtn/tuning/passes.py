@@ -12,6 +12,8 @@ LAST_REFINEMENT = 3.0
 COSTLY_HIERARCHY = 8000
 # A fit is a second opinion on that of the pass before if it errs so many times less.
 BETTER_FIT = 3.0
+# A fit that errs by this multiple of the precision is the best that can be found.
+POOR_FIT = 3.0
 # No refinement compares more attempts than this.
 MOST_ATTEMPTS = 7
 # A solver that makes runs of its own asks them for no less than this.

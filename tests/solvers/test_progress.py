@@ -25,6 +25,25 @@ def test_a_long_run_logs_its_remaining_time_and_what_would_shorten_it(impatient,
     assert bool(found) == bool(impatient.messages) == (wanted is None)
 
 
+def _slowly(model, rho0, times, **options):
+    return pmtn.evolve(model, rho0, times, observe={"slow": lambda state: time.sleep(0.01)}, **options)
+
+
+@pytest.mark.filterwarnings("ignore::pmtn.AccuracyWarning")
+@pytest.mark.parametrize("cause", ["cutoff", "rho0", "max_bond", None])
+def test_a_run_that_cannot_reach_its_tol_says_so_once_on_its_way(impatient, cause):
+    lines = [pmtn.Pseudomode(w, 0.2, 0, 0.1, 3 if cause == "cutoff" else None) for w in (1, 1.5)]
+    bath = pmtn.Ohmic(0.3, 2, temperature=0.5) if cause == "rho0" else pmtn.Pseudomodes(lines)
+    model, times = pmtn.Model(sigma_x / 2, [pmtn.Bath(sigma_z, bath)]), np.linspace(1, 4, 31)
+    if cause == "rho0":
+        earlier = pmtn.Model(model.hamiltonian, model.baths)
+        rho0 = pmtn.evolve(earlier, UP, [0, 1], tol=3e-2, progress=False).final_state
+    method = pmtn.TEBD(0.1, 1e-6, 2) if cause == "max_bond" else None
+    _slowly(model, rho0 if cause == "rho0" else UP, times, method=method)
+    misses = [message for message in impatient.messages if "going to miss" in message]
+    assert [cause in message for message in misses] == [True] * (cause is not None)
+
+
 def test_one_long_step_does_not_hold_up_the_notice(impatient):
     pmtn.sweep(lambda pause: time.sleep(pause), {"pause": [0.5]}, workers=1)
     assert "not known yet" in impatient.messages[0]
