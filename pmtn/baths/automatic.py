@@ -22,6 +22,7 @@ from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.dictionary import with_faint_phases_apart
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms, terms_of_empty_modes
+from pmtn.baths.narrow_lines import background_of
 from pmtn.baths.reduction.prepared import unreduced
 from pmtn.baths.stage import Stage, carried
 from pmtn.baths.target import Target
@@ -104,6 +105,9 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
         return Exponents(
             terms.amplitudes[0], terms.rates, terminator=terms.terminator, beta=environment.beta
         ), terms.error
+    if (background := background_of(environment, target.horizon)) is not None:
+        smooth, error = _exponents(background, target)
+        return smooth + background.lines, error
     known, key = _latest_search(environment), replace(target, tol=0.0, aim=0.0)
     if key not in known:
         known.clear()

@@ -24,6 +24,10 @@ AAA_TERMS = (4, 6, 8, 12, 16, 22, 30, 40)
 EXTRA_TERMS = 3
 # Given exponents with at most so many ladders are kept, each with its own heat current. More make runs slower.
 FEW_LADDERS = 6
+# From so many narrow lines on, and if the run resolves this share of them, they keep their exact exponents. Otherwise a
+# fit of the whole bath has fewer terms.
+FEWEST_KEPT_LINES = 5
+RESOLVED_SHARE_OF_LINES = 0.55
 # A lead with at most so many given exponents is not fitted again. Each one more may slow the run severalfold.
 FEW_LEAD_TERMS = 3
 # For a steady state, a lead's window is at least so many times the run's length. More is safer, and costs terms.
