@@ -51,9 +51,10 @@ def _miss_of_currents(run: Run) -> float:
     misses = [error / (estimates.record_tolerance(run, name) or math.inf) for name, error in errors.items() if error]
     if any(map(count_shared, run.latest.settings.modes)):  # Their fast modes make the heat converge slowly.
         misses = [each for each in misses if each <= passes.REFINEMENT]  # One more pass cannot mend the others.
-    # With a bath that was reduced beforehand, a large steady state or entanglement, that is only to avoid a warning.
+    # Where another pass is costly, it is made only to avoid a warning.
     is_costly = any(isinstance(part.environment, ReducedEnvironment) for part in problem.model.components)
     is_costly |= problem.plan.is_steady_state and run.latest.reached.joint.size > passes.COSTLY_HIERARCHY
+    is_costly |= run.latest.effort > passes.COSTLY_WORK
     settings = run.latest.settings
     too_leaky = settings.level_tol / settings.scales.horizon / leak_for_currents(run)
     return max(

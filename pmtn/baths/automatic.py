@@ -113,6 +113,7 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
         known.clear()
         known[key] = Search(dynamical_measure(environment, target), most, spectrum_of(environment))
     fit = known[key].improved(known[key].fewest_terms(target.tol), target.aim, fits.EXTRA_TERMS)
+    fit = known[key].slowed(fit, max(fit.error, min(target.tol, target.aim)))
     if given is not None and fit.error > target.tol:
         return given, 0.0
     terminator = fit.terminator + environment.terminator

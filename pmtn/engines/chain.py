@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar, cast
 
 from pmtn.engines import interpolation
-from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, SystemState, system_vector
+from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, SystemState
 from pmtn.methods.choices import TDVP, TEBD, TensorMethod
 from pmtn.methods.linked import LinkedTDVP, LinkedTEBD
 from pmtn.methods.step_control import Extrapolated, FixedSteps, Kernel
@@ -47,7 +47,7 @@ class ChainEngine(Engine):
         return self._layout.for_chain()
 
     def product_state(self, start: SystemState) -> Joint:
-        return Chain.product(system_vector(start), self.first_sites())
+        return Chain.product(self._system_vector(start), self.first_sites())
 
     def adopted(self, joint: Joint) -> Joint:
         return joint.as_chain()

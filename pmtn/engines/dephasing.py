@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmtn.engines.engine import Growth, SystemState, system_vector
+from pmtn.engines.engine import Growth, SystemState
 from pmtn.engines.vector import VectorEngine
 from pmtn.methods.stepper import Flow, Step, Stepper, Stride
 from pmtn.network import superoperators
@@ -39,7 +39,7 @@ class DephasingEngine(VectorEngine):
         return eigenstates
 
     def product_state(self, start: SystemState) -> Joint:
-        return Displaced.at_rest(system_vector(start), self._sites(), self._eigenstates)
+        return Displaced.at_rest(self._system_vector(start), self._sites(), self._eigenstates)
 
     def adopted(self, joint: Joint) -> Joint:
         return joint

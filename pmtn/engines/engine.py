@@ -18,7 +18,6 @@ from pmtn.model.lattice.lattice import Operator, dense
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.schedule import Piece, rate_of_change
 from pmtn.model.system import lattice_operators
-from pmtn.network import superoperators
 from pmtn.network.equations import Equations
 from pmtn.network.joint import Joint
 from pmtn.network.site import Budget, Site
@@ -87,7 +86,8 @@ class Engine(ABC):
             self.embedding = replace(self.embedding, frame=strategy.frame.operator)
         self.model, self.schedule, self.settings = problem.model, problem.schedule, strategy.settings
         self._layout, self.limits, self._resolves_modes = layout, limits, resolves_modes
-        self._size = self.schedule.snapshots[0].hamiltonian.size
+        dark = self.embedding.dark
+        self._size = self.schedule.snapshots[0].hamiltonian.size if dark is None else dark.states.size
         # The branches of a plan mostly step through the same times.
         self._terms_at = lru_cache(maxsize=max(self._remembered_times(), 16))(self._new_terms)
         rates = (modes.frequency_scale for modes in self.settings.modes)
@@ -158,7 +158,7 @@ class Engine(ABC):
 
     def restarted(self, start: SystemState, joint: Joint) -> Joint:
         """Return a `product_state` on the levels to which `joint` has grown, where that saves work."""
-        return joint.product(system_vector(start), joint.sites)
+        return joint.product(self._system_vector(start), joint.sites)
 
     def conserves_something(self) -> bool:
         """Return whether more than the identity commutes with all of the model's operators, or nothing damps at all."""
@@ -205,6 +205,11 @@ class Engine(ABC):
     def rate_of_change(self, t: float, piece: Piece) -> Snapshot | None:
         """Return the time derivatives of the Hamiltonian and the couplings, within a piece of the drive."""
         return rate_of_change(self.model, piece, t, self.settings.scales.horizon)
+
+    def _system_vector(self, start: SystemState) -> Array:
+        """Return the density matrix of a system that is one site, as the joint state holds it."""
+        assert isinstance(start, np.ndarray)
+        return self.embedding.vector_of(start)
 
     def first_sites(self) -> list[Site]:
         """Return the sites with the levels that their initial states fill."""
@@ -315,9 +320,3 @@ class Engine(ABC):
 
     def _amplitudes(self, joint: Joint) -> list[Array]:
         return joint.amplitudes()
-
-
-def system_vector(start: SystemState) -> Array:
-    """Return the density matrix of a system that is one site, in the basis of Hermitian matrices."""
-    assert isinstance(start, np.ndarray)
-    return superoperators.to_vector(start)

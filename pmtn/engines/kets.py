@@ -8,7 +8,7 @@ import numpy as np
 
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.engines.chain import ChainEngine
-from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, Growth, SystemState, system_vector
+from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, Growth, SystemState
 from pmtn.engines.recorder import Recorder
 from pmtn.engines.vector import VectorEngine
 from pmtn.linalg.sparse import times_vector
@@ -80,7 +80,7 @@ class _OnKets(Engine):
         return [*sorted(sites, key=lambda site: -site.displacement(scales.norms, scales.horizon))]
 
     def product_state(self, start: SystemState) -> Joint:
-        return self.adopted(Purified.product(system_vector(start), self._sites()))
+        return self.adopted(Purified.product(self._system_vector(start), self._sites()))
 
     def acted(
         self, joint: Joint, left: Operator, right: Operator, earlier: Iterable[tuple[Operator, Operator]]

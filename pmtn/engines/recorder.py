@@ -10,7 +10,6 @@ from pmtn.engines.engine import Engine
 from pmtn.engines.passes import Indicators, Observation, Pass
 from pmtn.methods.stepper import Flow, Step
 from pmtn.model.dynamics import Snapshot
-from pmtn.network import superoperators
 from pmtn.network.joint import Joint
 from pmtn.observables.embedded import EmbeddedState, Provenance
 from pmtn.observables.meter import Meter
@@ -81,7 +80,9 @@ class Recorder:
 
     def measure(self, branch: Branch, t: float, joint: Joint, integrals: Array, indicators: Indicators) -> Output:
         problem, meter, moments = self._problem, self._meter_for(joint), joint.moments
-        row = self._common_row(t, joint, superoperators.to_matrices(moments[0]), meter.top_levels(moments), indicators)
+        row = self._common_row(
+            t, joint, self._engine.embedding.matrix_of(moments[0]), meter.top_levels(moments), indicators
+        )
         if not self._thermodynamics:
             return Output(row)
         embedding, terms, change = self._operators(branch, t)

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 import scipy.sparse
 
-from pmtn.engines.engine import Growth, SystemState, system_vector
+from pmtn.engines.engine import Growth, SystemState
 from pmtn.engines.vector import VectorEngine
 from pmtn.methods.exact import vector_step
 from pmtn.methods.stepper import Flow, Step, Stepper, Stride
@@ -22,8 +22,8 @@ from pmtn.support import checks
 from pmtn.support.types import Array
 from pmtn.tuning import growth, leaks
 
-_BYTES_PER_ENTRY = 70  # of the generator, with its copies
-_BYTES_PER_ELEMENT = 1000  # for the Krylov basis and the boundary
+_BYTES_PER_ENTRY = 30  # of the generator, with its copies
+_BYTES_PER_ELEMENT = 600  # for the Krylov basis and the boundary
 
 
 @dataclass
@@ -48,11 +48,11 @@ class SparseEngine(VectorEngine):
         return self
 
     def product_state(self, start: SystemState) -> Joint:
-        return SparseHierarchy.product(system_vector(start), self._sites())
+        return SparseHierarchy.product(self._system_vector(start), self._sites())
 
     def restarted(self, start: SystemState, joint: Joint) -> Joint:
         assert isinstance(joint, SparseHierarchy)
-        return replace(joint, values=np.pad(system_vector(start), (0, joint.size - self._size)))
+        return replace(joint, values=np.pad(self._system_vector(start), (0, joint.size - self._size)))
 
     def adopted(self, joint: Joint) -> Joint:
         return joint

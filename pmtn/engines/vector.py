@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import cast
 
 from pmtn.engines import interpolation
-from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, SystemState, system_vector
+from pmtn.engines.engine import BYTES_PER_ENTRY, Engine, SystemState
 from pmtn.engines.passes import Indicators
 from pmtn.engines.smooth_drives import SmoothDrives
 from pmtn.methods.exact import ExactStepper
@@ -63,7 +63,7 @@ class VectorEngine(Engine):
 
     def product_state(self, start: SystemState) -> Joint:
         self._require_room(sites := self.first_sites())
-        return Dense.product(system_vector(start), sites)
+        return Dense.product(self._system_vector(start), sites)
 
     def adopted(self, joint: Joint) -> Joint:
         self._require_room(joint.sites)
@@ -74,7 +74,8 @@ class VectorEngine(Engine):
         if not self.limits.may_outgrow:
             return fits
         is_small = fits and dimension <= max(site.largest_dimension for site in sites)
-        is_compressible = len(sites) > 1 and self._size * dimension > choices.LARGEST_GROWN_PRODUCT
+        is_large = self._size * dimension > choices.LARGEST_GROWN_PRODUCT
+        is_compressible = is_large and (len(sites) > 1 or self._layout.lines > choices.FEW_LINES)
         if is_small and not is_compressible:
             return True
         if self._layout.cancels_across_sites:  # A chain would truncate what has to cancel.

@@ -21,7 +21,7 @@ Gate = Callable[[Array], Array]
 def general_gate(generator: Sparse, operators: dict[int, Sparse], couplings: Couplings, dt: float, tol: float) -> Gate:
     """Return the gate exp(dt (L + sum over terms of S ⊗ O)) of a site with the `generator` L and the `operators` O."""
     size, dimension = len(couplings.terms[min(operators)]), generator.shape[0]
-    if len(operators) == 2 and dimension <= kernels.LARGEST_EIGENBASIS_GATE:
+    if len(operators) == 2 and couplings.has_eigenbasis and dimension <= kernels.LARGEST_EIGENBASIS_GATE:
         return eigenbasis_gate(generator, operators, couplings, dt)
     if size * dimension > kernels.LARGEST_DENSE_GATE:
         return krylov_gate(generator, operators, couplings, dt, tol)

@@ -136,6 +136,8 @@ class Couplings:
     are listed in `odd`, have `lead_sides` instead.
     """
 
+    has_eigenbasis = True  # Whether the system's vector holds all pairs of Q's eigenstates.
+
     def __init__(
         self, operators: Iterable[Array], is_sparse: bool = False, odd: Sequence[int] = (), parity: Array | None = None
     ) -> None:
@@ -149,7 +151,7 @@ class Couplings:
     def like(self, operators: Iterable[Array], terms: list[Array]) -> "Couplings":
         """Return couplings of the same kind with other `operators`, whose `terms` are known."""
         other = Couplings(operators, self.is_sparse, self._odd, self._parity)
-        other.terms = terms
+        other.terms, other.has_eigenbasis = terms, self.has_eigenbasis
         return other
 
     def _sides(self, channel: int) -> tuple[Sides, Sides]:

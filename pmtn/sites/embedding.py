@@ -15,6 +15,7 @@ from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.model.dynamics import Snapshot
 from pmtn.model.parity import sign_of
 from pmtn.network import superoperators
+from pmtn.network.dark_side import DarkSide, OneSidedCouplings
 from pmtn.network.liouvillian import SystemTerms
 from pmtn.network.site import ModeKey
 from pmtn.network.superoperators import Couplings
@@ -57,7 +58,7 @@ class Embedding:
 
     `is_sparse` says whether the system's superoperators are sparse matrices. A model with leads has a fermionic
     `parity` operator. The system's motion is taken in the frame that rotates with the operator `frame`, which changes
-    no energy and no current.
+    no energy and no current. With a `dark` side, only a part of the system's vector is held.
     """
 
     components: tuple[Component, ...]
@@ -66,6 +67,7 @@ class Embedding:
     is_sparse: bool = False
     parity: Array | None = None
     frame: Array | None = None
+    dark: DarkSide | None = None
 
     @classmethod
     def of(
@@ -74,8 +76,9 @@ class Embedding:
         modes: tuple[Modes, ...],
         is_sparse: bool = False,
         parity: Array | None = None,
+        dark: DarkSide | None = None,
     ) -> "Embedding":
-        return cls(components, modes, tuple(part.terminator for part in modes), is_sparse, parity)
+        return cls(components, modes, tuple(part.terminator for part in modes), is_sparse, parity, dark=dark)
 
     def before_any_transient(self) -> "Embedding":
         """Return the embedding without the solver's own terminators, whose fast terms have not built up at first."""
@@ -134,6 +137,7 @@ class Embedding:
         free = superoperators.superoperator(superoperators.commutator_sides(hamiltonian), self.is_sparse)
         for part in (interaction.terminator, lindblad):
             free = free if part is None else free + part
+        free = free if self.dark is None else self.dark.restricted(free)
         return Terms(free, interaction.couplings, snapshot, lindblad, interaction.fast_fields)
 
     def _require_parity(self, name: str, operators: Sequence[Array], odd: Sequence[int]) -> None:
@@ -141,6 +145,14 @@ class Embedding:
         for i, operator in enumerate(operators if self.parity is not None else ()):
             if operator.any() and self.sign_of(operator) != (-1 if i in odd else 1):
                 raise ValueError(f"{name} breaks the fermionic parity at some time of the run")
+
+    def vector_of(self, matrix: Array) -> Array:
+        """Return the entries that are held of the system's `matrix`."""
+        vector = superoperators.to_vector(matrix)
+        return vector if self.dark is None else self.dark.held(vector)
+
+    def matrix_of(self, vector: Array) -> Array:
+        return superoperators.to_matrices(vector if self.dark is None else self.dark.isometry @ vector)
 
     def sign_of(self, operator: Array) -> int:
         return 1 if self.parity is None else sign_of(operator, self.parity)
@@ -152,7 +164,8 @@ class Embedding:
         """
         on_left, on_right = self.sign_of(left) < 0, self.sign_of(right) < 0
         if self.parity is None or not (on_left or on_right):
-            return superoperators.superoperator([(1, left, right)], self.is_sparse)
+            whole = superoperators.superoperator([(1, left, right)], self.is_sparse)
+            return whole if self.dark is None else self.dark.restricted(whole)
         assert on_left != on_right
         phase = 1j if on_left else -1j
         is_odd = math.prod(self.sign_of(a @ b) for a, b in earlier) < 0
@@ -169,6 +182,7 @@ class Embedding:
             fields = self.fast_fields(couplings)
             parts = [couplings.terms[2 * channel] @ field for channel, field in fields.items()]
             terminator = reduce(add, parts) if parts else None
+            couplings = couplings if self.dark is None else OneSidedCouplings(couplings, self.dark)
             recent.channels, recent.interaction = channels, _Interaction(couplings, fields, terminator)
         return recent.interaction
 

@@ -3,12 +3,18 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import singledispatch
+from typing import cast
+
+import numpy as np
 
 from pmtn.baths.components import Component
+from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.stage import Expansion
 from pmtn.network.site import Site
 from pmtn.sites.embedding import Embedding
 from pmtn.sites.ladders import grouping
+from pmtn.sites.ladders.dissipaton_blocks import one_sided_blocks
+from pmtn.sites.ladders.site import Ladders
 from pmtn.support.types import Array
 from pmtn.tuning import growth
 
@@ -34,6 +40,9 @@ class Layout:
 
     def _sites(self, of: Callable[[Expansion, int, Component, Array], Iterable[Site]]) -> list[Site]:
         pairs = enumerate(zip(self.embedding.modes, self.embedding.components, strict=True))
+        if (dark := self.embedding.dark) is not None:
+            blocks = (one_sided_blocks(n, part, cast(Dissipatons, modes), dark.is_bra) for n, (modes, part) in pairs)
+            return [Ladders.open([block]) for own in blocks for block in own]
         return [site for number, (modes, component) in pairs for site in of(modes, number, component, self._norms)]
 
     def for_whole_vector(self) -> list[Site]:
@@ -52,6 +61,13 @@ class Layout:
         blocks = [grouping.open_blocks(part) for part in self.parts]
         is_plain = all(block.occupations is None and not block.starts_excited for own in blocks for block in own)
         return bool(blocks) and all(blocks) and is_plain
+
+    @property
+    def lines(self) -> int:
+        """The largest number of ladders that stand for the sharp lines of one bath with a Hermitian coupling."""
+        blocks = (block for part in self.parts for block in grouping.open_blocks(part))
+        lines = [block for block in blocks if len(block.channels) == 1 and grouping.is_line(block)]
+        return int(np.bincount([0, *(b.component for b in lines)], [0, *(b.size for b in lines)]).max())
 
     @property
     def is_dense(self) -> bool:

@@ -39,6 +39,7 @@ from pmtn.model.lattice.dynamics import LatticeDynamics, LatticeSnapshot
 from pmtn.model.lattice.operators import LatticeOperator, Product
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.system import MasterEquation, OpenSystem
+from pmtn.network.dark_side import DarkSide
 from pmtn.network.joint import Chain, Dense
 from pmtn.observables.embedded import Comparison, EmbeddedState, Provenance
 from pmtn.observables.lattice.embedded import EmbeddedLattice
@@ -70,7 +71,7 @@ from pmtn.survey.plan import Branch, Plan
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 _EMBEDDED = same("time joint embedding now change bath_count hermitian provenance")
 _EXPANSION = same("terminator error beta missing_reorganization")
@@ -200,12 +201,13 @@ _RUNS = [
     Record("TDVP", TDVP, same("dt svd_tol max_bond")),
     Record("Exact", Exact, {}),
     Record("Frame", Frame, same("operator frequencies")),
+    Record("DarkSide", DarkSide, same("states is_bra")),
     Record("Scales", Scales, same("horizon frequency norms")),
     Record(
         "Settings",
         Settings,
         same("method modes precision expansion_error level_tol step_tol step_phase scales asked pseudomodes baths")
-        | same("parity is_closed_form is_ket", scatters="is_sparse"),
+        | same("parity is_closed_form is_ket dark_side", scatters="is_sparse"),
     ),
     Record("Branch", Branch, same("times start action keep")),
     Record("Plan", Plan, same("kind branches initial settles period readout selection sectors")),
@@ -233,7 +235,7 @@ _RUNS = [
         "Constraints",
         Constraints,
         same("repeat needs_pseudomodes measures_entanglement may_run_as_dissipatons reduces largest_leak blow_ups")
-        | same("prefers_closed_form may_hold_kets"),
+        | same("prefers_closed_form prefers_sparse may_hold_kets"),
     ),
     Record(
         "Strategy",

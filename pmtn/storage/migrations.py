@@ -196,4 +196,9 @@ _FROM_4: dict[str, Migration] = {
     "Constraints": _renamed("Constraints", {"prefers_closed_form": False, "may_hold_kets": False}),
 }
 
-MIGRATIONS = {1: _FROM_1, 2: _FROM_2, 3: _FROM_3, 4: _FROM_4}
+_FROM_5: dict[str, Migration] = {
+    "Settings": _renamed("Settings", {"dark_side": None}),
+    "Constraints": _renamed("Constraints", {"prefers_sparse": False}),
+}
+
+MIGRATIONS = {1: _FROM_1, 2: _FROM_2, 3: _FROM_3, 4: _FROM_4, 5: _FROM_5}

@@ -72,8 +72,8 @@ def may_be_fitted(problem: Problem, constraints: Constraints, modes: Pseudomodes
     return is_damped and is_plain and may_run_as_dissipatons(problem, constraints) and not problem.model.is_lattice
 
 
-def beside_leads(modes: Pseudomodes) -> Pseudomodes | Dissipatons:
-    """Return open pseudomodes as dissipatons, since one hierarchy with the leads is far smaller than two sites."""
+def as_dissipatons(modes: Pseudomodes) -> Pseudomodes | Dissipatons:
+    """Return open pseudomodes as dissipatons, for a hierarchy that has no other kind of ladders."""
     if any(modes.cutoffs):
         return modes
     damped = [replace(mode, gamma=mode.gamma or _FAINT_DAMPING * abs(mode.omega)) for mode in modes]

@@ -12,11 +12,12 @@ from pmtn.baths.modes.ceilings import are_replaced, count_shared
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.methods.choices import Exact, Method
 from pmtn.model.fingerprint import bath_signatures
+from pmtn.network.dark_side import DarkSide
 from pmtn.sites.embedding import Embedding
 from pmtn.sites.layout import Layout
 from pmtn.strategy import expansions, reducing, steps
 from pmtn.strategy.ceilings import may_run_as_dissipatons
-from pmtn.strategy.kets import modes_of_a_ket
+from pmtn.strategy.kets import as_one_sided, modes_of_a_ket
 from pmtn.strategy.leaks import level_tol
 from pmtn.strategy.methods import MethodChoice, chosen_method, ket_method
 from pmtn.strategy.reasons import reasons_for
@@ -27,7 +28,7 @@ from pmtn.strategy.strategy import Constraints, StateForm, Strategy
 from pmtn.survey.excitations import most_excitations
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales, settling_time
-from pmtn.tuning import passes, shared_modes
+from pmtn.tuning import choices, passes, shared_modes
 
 
 def first_precision(tol: float) -> float:
@@ -105,7 +106,9 @@ def new_strategy(
     modes, layout, choice = _held(problem, constraints, modes, scales, precision, method, may_share)
     choice = ket_method(problem, of_a_ket, method) if of_a_ket else choice
     has_other_errors = bool(error) or layout.is_open or layout.is_dense or choice.is_ket
-    thresholds = steps.thresholds(choice, precision, scales, problem.model.is_lattice, has_other_errors)
+    thresholds = steps.thresholds(
+        choice, precision, scales, problem.model.is_lattice, has_other_errors, layout.embedding.dark is not None
+    )
     leak = level_tol(problem, layout, scales, precision, targets, choice.is_sparse)
     settings = Settings(
         method=thresholds.method,
@@ -123,10 +126,12 @@ def new_strategy(
         parity=problem.parity,
         is_closed_form=choice.is_closed_form,
         is_ket=choice.is_ket,
+        dark_side=None if choice.is_closed_form else layout.embedding.dark,
     )
     strategy = strategy_with(problem, constraints, settings, choice.reason)
     may_have_sparse_terms = strategy.form not in (StateForm.VECTOR, StateForm.CHAIN, StateForm.LATTICE)
     may_have_sparse_terms |= constraints.may_be_sparse and not any(map(len, modes))
+    may_have_sparse_terms |= layout.embedding.dark is not None and problem.levels > choices.FEW_LEVELS
     return strategy if may_have_sparse_terms else replace(strategy, known_layout=layout)
 
 
@@ -141,10 +146,14 @@ def _held(
 ) -> tuple[tuple[Modes, ...], Layout, MethodChoice]:
     """Return the modes with their sites and their method. Empty modes share a site, unless the whole vector is best."""
 
-    def arranged(held: tuple[Modes, ...]) -> tuple[tuple[Modes, ...], Layout, MethodChoice]:
-        layout = Layout(Embedding.of(problem.model.components, held, parity=problem.parity), scales.norms)
+    def arranged(
+        held: tuple[Modes, ...], dark: DarkSide | None = None
+    ) -> tuple[tuple[Modes, ...], Layout, MethodChoice]:
+        layout = Layout(Embedding.of(problem.model.components, held, parity=problem.parity, dark=dark), scales.norms)
         return held, layout, chosen_method(problem, constraints, layout, scales, precision, method)
 
+    if (one_sided := as_one_sided(problem, constraints, modes, scales, precision)) is not None:
+        return arranged(*one_sided)
     shared = tuple(
         with_shared(problem, constraints, number, own, scales) if may_share and isinstance(own, Pseudomodes) else own
         for number, own in enumerate(modes)

@@ -16,7 +16,7 @@ from pmtn.baths.reduction.reduction import Reduction, reduced
 from pmtn.baths.target import Target
 from pmtn.sites.pseudomodes import coupling_norm
 from pmtn.strategy import reducing
-from pmtn.strategy.ceilings import beside_leads, may_be_fitted, with_ceilings
+from pmtn.strategy.ceilings import as_dissipatons, may_be_fitted, with_ceilings
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.sharing import may_share, shareable, unshared
 from pmtn.strategy.strategy import Constraints
@@ -155,7 +155,7 @@ def _require_expandable(component: Component, target: Target) -> None:
 
 def _held_pseudomodes(problem: Problem, constraints: Constraints, number: int, modes: Pseudomodes) -> Modes:
     component = problem.model.components[number]
-    if problem.model.lead_channels and component.is_real and isinstance(joined := beside_leads(modes), Dissipatons):
+    if problem.model.lead_channels and component.is_real and isinstance(joined := as_dissipatons(modes), Dissipatons):
         return joined
     if not component.is_real and not isinstance(component.environment, Pseudomodes):
         modes = at_zero_temperature(modes)  # A filled mode would absorb through the conjugate coupling.

@@ -35,10 +35,12 @@ def chosen_method(
     """Return `method` if there is one, and else the fastest."""
     if (constraints.prefers_closed_form or problem.plan.initial) and has_closed_form(problem, constraints, layout):
         return MethodChoice(Exact(), "all operators of the system commute", is_closed_form=True)
+    if method is None and _has_many_lines(problem, layout):
+        return MethodChoice(TEBD(), "many sharp lines fill too many combinations of levels for one vector")
     if (
         constraints.may_be_sparse
         and method in (None, Exact())
-        and (reason := _why_sparse(problem, layout, scales, precision))
+        and (reason := _why_sparse(problem, constraints, layout, scales, precision))
     ):
         return MethodChoice(Exact(), reason, is_sparse=True)
     if method is None:
@@ -69,13 +71,22 @@ def method_after(problem: Problem, settings: Settings) -> Method | None:
     return TEBD() if problem.method is None and settings.method != Exact() else problem.method
 
 
-def _why_sparse(problem: Problem, layout: Layout, scales: Scales, precision: float) -> str | None:
+def _has_many_lines(problem: Problem, layout: Layout) -> bool:
+    is_plain = problem.plan.initial is None and not problem.plan.settles and not problem.model.lead_channels
+    return is_plain and layout.lines > choices.MOST_LINES_OF_A_VECTOR and not layout.cancels_across_sites
+
+
+def _why_sparse(
+    problem: Problem, constraints: Constraints, layout: Layout, scales: Scales, precision: float
+) -> str | None:
     if problem.plan.initial is not None:
         return _AS_IN_RHO0 if isinstance(problem.plan.initial.joint, SparseHierarchy) else None
     if not layout.is_plain_hierarchy:
         return None
     if problem.model.lead_channels:
         return "the conservation laws of leads leave most elements of the hierarchy empty"
+    if constraints.prefers_sparse:
+        return "the whole hierarchy has grown large, and most of its elements stay empty"
     # A few levels have faster ways with very fast modes and with steady states.
     has_faster_way = problem.plan.settles or _is_stiff(problem, layout, scales, precision)
     if problem.levels < choices.FEWEST_SPARSE_LEVELS or (problem.levels <= choices.FEW_LEVELS and has_faster_way):

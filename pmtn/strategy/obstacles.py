@@ -69,6 +69,12 @@ def _may_turn_to_closed_form(problem: Problem, constraints: Constraints, strateg
     return not is_settled and has_closed_form(problem, constraints, strategy.layout(problem.model))
 
 
+def _may_turn_sparse(problem: Problem, constraints: Constraints, strategy: Strategy) -> bool:
+    is_open = constraints.may_be_sparse and not (constraints.prefers_sparse or problem.method or problem.plan.settles)
+    is_plain = strategy.form is StateForm.VECTOR and strategy.layout(problem.model).is_plain_hierarchy
+    return is_open and is_plain and reducing.needs_a_chain(problem, strategy.settings)
+
+
 def remedy_for(
     obstacle: Obstacle, problem: Problem, constraints: Constraints, strategy: Strategy, has_open_sites: bool
 ) -> Remedy | None:
@@ -84,6 +90,8 @@ def remedy_for(
             return Remedy(replace(constraints, measures_entanglement=True), precision, problem.method, starts_over=True)
         case Obstacle.LARGE_HIERARCHY if _may_turn_to_closed_form(problem, constraints, strategy):
             return Remedy(replace(constraints, prefers_closed_form=True, reduces=False), precision)
+        case Obstacle.LARGE_HIERARCHY if _may_turn_sparse(problem, constraints, strategy):
+            return Remedy(replace(constraints, prefers_sparse=True), precision)
         case Obstacle.LARGE_HIERARCHY if reducing.gains_by_reducing(problem, settings):
             return Remedy(replace(constraints, reduces=True), precision, problem.method)
         case Obstacle.LARGE_HIERARCHY:

@@ -35,6 +35,9 @@ def reasons_for(
             f"The expansions hold for {duration} and for frequencies up to {scales.frequency:.4g}, where they change "
             f"the state by about {settings.expansion_error:.0e}."
         )
+    if settings.dark_side is not None:
+        dark, held = ("bra", "ket") if settings.dark_side.is_bra else ("ket", "bra")
+        yield f"The {dark} stays in states that no bath touches, so only the {held} is followed."
     if frame is not None:
         yield (
             f"A conserved number gives a rotating frame, in which the system's highest frequency is "

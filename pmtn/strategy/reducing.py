@@ -88,6 +88,9 @@ def size_worth_reducing(
     fewest_terms = choices.FEWEST_REDUCED_TERMS if are_alone else choices.FEWEST_REDUCED_TERMS_BESIDE_OTHERS
     if len(candidates) > choices.MOST_REDUCED_BATHS or max(map(len, candidates), default=0) < fewest_terms:
         return math.inf
+    share = choices.FIRST_PASS_SIZE if is_first else 1
+    if constraints.prefers_sparse:
+        return share * choices.LARGEST_SPARSE_BEFORE_A_CHAIN
     duration = problem.marched_time(max(problem.plan.time_before_branches[-1], scales.horizon))
     radians = choices.RADIANS_OF_SETTING_UP + duration * (layout.fastest_rate + scales.frequency)
     has_lines = any(len(smooth_terms(modes)) < len(modes) for modes in candidates)
@@ -96,7 +99,7 @@ def size_worth_reducing(
     smallest = choices.SMALLEST_REDUCED_STIFF_HIERARCHY if is_stiff else choices.SMALLEST_REDUCED_HIERARCHY
     dense_in_levels = max(levels / choices.LEVELS_OF_A_CHEAP_REDUCTION, 1) ** 6  # Its generator is factorized.
     size = max(choices.WORK_OF_A_REDUCTION / radians, smallest * levels**2) * dense_in_levels
-    return size * (choices.SLOWER_REDUCTION if is_slower else 1) * (choices.FIRST_PASS_SIZE if is_first else 1)
+    return size * (choices.SLOWER_REDUCTION if is_slower else 1) * share
 
 
 def _candidates(problem: Problem, settings: Settings) -> list[tuple[Dissipatons, Scope]]:
@@ -107,6 +110,15 @@ def _candidates(problem: Problem, settings: Settings) -> list[tuple[Dissipatons,
         if isinstance(modes, Dissipatons) and not isinstance(modes, Reduction) and can_reduce(problem, component, modes)
     ]
     return [] if any(len(scope.eigenvalues) > choices.MOST_REDUCED_EIGENVALUES for _, scope in found) else found
+
+
+def needs_a_chain(problem: Problem, settings: Settings) -> bool:
+    """Return whether a reduction would gain, but leave narrow lines as sites of their own."""
+    pairs = _candidates(problem, settings)
+    leaves_lines = any(
+        len(terms_to_reduce(modes, scope, settings.precision, None)) < len(modes) for modes, scope in pairs
+    )
+    return leaves_lines and gains_by_reducing(problem, settings)
 
 
 def gains_by_reducing(problem: Problem, settings: Settings) -> bool:

@@ -10,6 +10,7 @@ from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.baths.reduction.reduction import Reduction
 from pmtn.methods.choices import Method, TensorMethod
 from pmtn.model.fingerprint import Signatures
+from pmtn.network.dark_side import DarkSide
 from pmtn.support.types import Array
 from pmtn.survey.scales import Scales
 
@@ -41,6 +42,8 @@ class Settings:
         Whether the baths only dephase the system, and the run uses the closed form of that.
     is_ket
         Whether the modes are undamped, and the run holds kets in place of a density matrix.
+    dark_side
+        The states in which one side of an optical coherence stays, if the run holds only the other side.
     """
 
     method: Method
@@ -58,6 +61,7 @@ class Settings:
     parity: Array | None = None
     is_closed_form: bool = False
     is_ket: bool = False
+    dark_side: DarkSide | None = None
 
     @property
     def reductions(self) -> list[Reduction]:
@@ -78,7 +82,7 @@ class Settings:
             name += " on a sparse hierarchy"
         if self.is_closed_form:
             name += " in closed form"
-        if self.is_ket:
+        if self.is_ket or self.dark_side:
             name += " on kets"
         counted = [(len(list(same)), text) for text, same in groupby(map(_described, self.modes))]
         modes = " + ".join(text if count == 1 else f"{count} times {text}" for count, text in counted) or "no modes"

@@ -19,7 +19,7 @@ class Thresholds(NamedTuple):
 
 
 def thresholds(
-    choice: MethodChoice, precision: float, scales: Scales, is_lattice: bool, has_other_errors: bool
+    choice: MethodChoice, precision: float, scales: Scales, is_lattice: bool, has_other_errors: bool, is_one_sided: bool
 ) -> Thresholds:
     """Return them for a pass of this precision, with the `svd_tol` of a chain filled in."""
     method = choice.method
@@ -30,6 +30,7 @@ def thresholds(
     if method.svd_tol is None:
         # Of a lattice only small parts must be accurate, and the norm of the whole is a harsh measure for those.
         svd_tol = steps.LATTICE_SINGULAR_VALUES * precision if is_lattice else steps.SINGULAR_VALUES * per_step
-        method = replace(method, svd_tol=svd_tol * (kets.SINGULAR_VALUES if choice.is_ket else 1))
+        on_kets = kets.SINGULAR_VALUES if choice.is_ket else kets.ONE_SIDED_SINGULAR_VALUES if is_one_sided else 1
+        method = replace(method, svd_tol=svd_tol * on_kets)
     # An extrapolated step errs like the fourth power of its length, and the difference that is measured like the third.
     return Thresholds(method, per_step**0.75, steps.STEP_PHASE * per_step**0.25)

@@ -55,6 +55,8 @@ class Constraints:
         Whether the baths are reduced. None means that the run may still decide to.
     prefers_closed_form
         The baths only dephase the system, and their hierarchy has grown large.
+    prefers_sparse
+        A reduction would leave lines beside it, and so need a chain. A sparse hierarchy is tried before that.
     overflows
         What the pilot run has found about large cutoffs. None means that there has been none yet.
     largest_leak
@@ -76,6 +78,7 @@ class Constraints:
     may_run_as_dissipatons: bool = True
     reduces: bool | None = None
     prefers_closed_form: bool = False
+    prefers_sparse: bool = False
     overflows: Overflows | None = None
     largest_leak: float = math.inf
     blow_ups: int = 0
@@ -116,7 +119,9 @@ class Strategy:
         has_sparse_terms |= settings.is_closed_form or (
             (is_bare or settings.is_ket) and not model.drives and model.levels(0.0) > choices.FEW_LEVELS
         )
-        return Layout(Embedding.of(model.components, settings.modes, has_sparse_terms, parity), settings.scales.norms)
+        has_sparse_terms |= settings.dark_side is not None and len(settings.dark_side.states) > choices.FEW_LEVELS
+        embedding = Embedding.of(model.components, settings.modes, has_sparse_terms, parity, settings.dark_side)
+        return Layout(embedding, settings.scales.norms)
 
     @property
     def most_fermions(self) -> float | None:

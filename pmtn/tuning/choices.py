@@ -4,8 +4,11 @@
 
 # The whole vector beats a chain up to so many states of all sites together.
 LARGEST_PRODUCT = 6000
-# It is given up once it has grown to so many entries on several sites.
+# It is given up once it has grown to so many entries on several sites, or with more ladders of lines than this.
 LARGEST_GROWN_PRODUCT = 30_000
+FEW_LINES = 16
+# It is not tried with more ladders of sharp lines in one bath than this.
+MOST_LINES_OF_A_VECTOR = 60
 # It also loses if the fastest rate times the horizon exceeds this, per step that a chain would need.
 STIFFEST = 300.0
 # Under a drive the same stiffness costs so many times more, since Runge-Kutta steps replace Krylov's.
@@ -66,6 +69,8 @@ SMALLEST_REDUCED_HIERARCHY = 200
 SMALLEST_REDUCED_STIFF_HIERARCHY = 20
 # A hierarchy may be so many times larger if its reduction would need short steps, a chain or lines.
 SLOWER_REDUCTION = 12.0
+# Before lines are put on a chain beside a reduction, a sparse hierarchy is tried up to so many elements.
+LARGEST_SPARSE_BEFORE_A_CHAIN = 200_000
 # The hierarchy of the first pass has about this share of the size of the next.
 FIRST_PASS_SIZE = 0.25
 

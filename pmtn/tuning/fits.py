@@ -22,6 +22,8 @@ ORDERS_PER_SKIP = 6
 AAA_TERMS = (4, 6, 8, 12, 16, 22, 30, 40)
 # The terms that a fit may add to improve on that of the previous pass. More check it better, and slow the run.
 EXTRA_TERMS = 3
+# A rate that is so many times faster than all others is lowered, as long as the fit stays good enough.
+LONELY_RATE = 4.0
 # Given exponents with at most so many ladders are kept, each with its own heat current. More make runs slower.
 FEW_LADDERS = 6
 # From so many narrow lines on, and if the run resolves this share of them, they keep their exact exponents. Otherwise a

@@ -58,7 +58,10 @@ MOST_LISTED_TRANSITIONS = 400_000
 
 # Those loops pass over a feed that alone would leak less than this share of the budget per element. A higher value is
 # faster, and misses elements that many faint feeds fill together.
-FAINTEST_FEED = 3e-3
+FAINTEST_FEED = 1e-2
+# While a large hierarchy looks ahead, it forgets the missing elements that leak less than this share of the least that
+# was added. A higher value is faster, and misses elements that later feeds would fill.
+FAINTEST_CANDIDATE = 0.1
 
 # A leak is multiplied by this for each level beyond the first, since the leaks of high levels largely cancel. A higher
 # value keeps more elements and is more accurate.
@@ -97,6 +100,8 @@ HOT_OCCUPATION = 1.0
 # forgoes the savings of mixing many of them.
 FEW_RESONANT_LADDERS = 8
 
+# A chain mixes the lines of up to so many baths by their frequencies. With more it keeps each bath together.
+MOST_MIXED_BATHS = 2
 # The most ladders that are brought to a common balanced basis. A higher value shrinks wider hierarchies, at a cost that
 # grows as its cube.
 MOST_BALANCED_LADDERS = 1000

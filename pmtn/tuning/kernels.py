@@ -156,3 +156,7 @@ RATIONAL_KRYLOV_VECTORS_PER_SHIFT = 24
 # The size at which a rational Krylov basis is started afresh for the remaining frequencies. A higher value saves
 # factorizations, but costs memory and dense algebra.
 RATIONAL_KRYLOV_BASIS = 400
+
+# --- Threads.
+# The elements of a sparse hierarchy that a thread takes at a time. Fewer share the work more evenly, with more calls.
+ELEMENTS_OF_A_TASK = 16_384

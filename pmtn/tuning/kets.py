@@ -29,6 +29,11 @@ TOP_AMPLITUDE = 1.0
 # The svd_tol of a ket over that of a density matrix, whose small singular values are products of the ket's.
 SINGULAR_VALUES = 10.0
 
+# An optical coherence leaves out the exponents of a bath that together change it by this share of the precision.
+FAINT_TERMS = 0.1
+# Its svd_tol over that of a density matrix. It is read in the vacuum, where a cut amplitude counts by its square.
+ONE_SIDED_SINGULAR_VALUES = 30.0
+
 # Gibbs states in imaginary time.
 
 # A step is at most this long, times the fourth root of the precision, over the system's and the lowest mode's energy.

@@ -53,6 +53,19 @@ class Search:
         others = (self._by_esprit(48, order) for order in range(len(fit.rates), len(fit.rates) + extra + 1) if order)
         return next((other for other in others if other and other.error <= aim), fit)
 
+    def slowed(self, fit: Fit, tol: float) -> Fit:
+        """Return `fit` with its fastest rate dropped or lowered as far as `tol` allows, for a less stiff run."""
+        rates = fit.rates[fit.rates.imag >= 0]
+        while len(rates) > 1:
+            *others, fastest = rates[np.argsort(np.abs(rates))]
+            if abs(fastest) < fits.LONELY_RATE * abs(others[-1]):
+                break
+            tries = (self._measure.best(np.array(each)) for each in (others, [*others, fastest / 2]))
+            if (slower := next((each for each in tries if each.error <= tol), None)) is None:
+                break
+            fit, rates = slower, slower.rates[slower.rates.imag >= 0]
+        return fit
+
     def _best_of(self, candidates: Iterable[Array | None]) -> Fit | None:
         found = [self._measure.best(rates) for rates in candidates if rates is not None]
         return min(found, key=lambda fit: fit.error, default=None)

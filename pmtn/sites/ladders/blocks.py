@@ -50,6 +50,11 @@ class Block:
         return bool(self.mean.any() or self.covariance.any())
 
     @property
+    def is_one_sided(self) -> bool:
+        """Whether only the ket raises these dissipatons, or only the bra. They are then not paired into real ones."""
+        return self.occupations is None and len(self.channels) == 1 and self.left.any() != self.right.any()
+
+    @property
     def decay_rate(self) -> float:
         """The mean rate at which one level decays."""
         return max(float(self.decay.diagonal().real.mean()), 0.0)

@@ -1,47 +1,29 @@
-"""The loops over the transitions of a large sparse hierarchy. Importing this module loads numba."""
+"""The compiled loops over the transitions of a large sparse hierarchy.
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import NamedTuple, TypeVar, cast
+They work in batches, one stage after the other, so that the processor can wait for many memory accesses at once.
+"""
 
-import numba
+from typing import NamedTuple
+
 import numpy as np
 
+from pmtn.linalg.compiling import compiled, kernel
 from pmtn.support.types import Array
 
-Function = TypeVar("Function", bound=Callable[..., object])
-
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing (Knuth, The Art of Computer Programming, volume 3)
-
-
-def _compiled(function: Function) -> Function:
-    """Compile `function` on its first call, and keep the result on disk if a folder for that can be written."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True)(function))
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """Pass on what a signal raises, such as KeyboardInterrupt, which numba would wrap in a SystemError."""
-    try:
-        yield
-    except SystemError as error:
-        cause: BaseException = error
-        while isinstance(cause, SystemError) and cause.__cause__ is not None:
-            cause = cause.__cause__
-        raise cause from None
+_LOW = 2**32 - 1
+_BATCH = 2048  # transitions
+CLASSES = 16  # of missing elements, by the last bits of their keys. Each is summed by itself.
 
 
 class Kinds(NamedTuple):
-    """As in `Transitions`. `moved` is what each kind adds to an element's key."""
+    """As in `Transitions`, but the ladders count from 1. `moved` is what each kind adds to an element's key."""
 
     move_starts: Array
-    lowering_starts: Array
-    ends: Array
+    column_starts: Array
     raised: Array
     lowered: Array
+    crossing: Array
     moved: Array
     fermionic: Array
 
@@ -53,146 +35,216 @@ class Elements(NamedTuple):
     states: Array
     columns: Array
     keys: Array
-    slots: Array
-    numbers: Array
+    table: Array
 
 
-@_compiled
-def _slot(slots: Array, numbers: Array, key: int) -> int:
-    """Return the slot that holds `key`, or else the empty one where it belongs."""
-    mask = len(slots) - 1
-    slot = np.int64(np.uint64(key) * _MIXER >> np.uint64(32)) & mask
-    while numbers[slot] >= 0 and slots[slot] != key:
-        slot = (slot + 1) & mask
-    return int(slot)
+class Sieve(NamedTuple):
+    """It passes a kind if its strength, over the rate that would empty its target, reaches the source's allowance."""
+
+    strengths: Array
+    emptying: Array
+    own_decay: Array
+    allowance: Array
 
 
-@_compiled
-def hash_table(keys: Array) -> tuple[Array, Array]:
-    """Return slots with the `keys`, and the number of the key in each slot, which is -1 if it is empty."""
+@compiled
+def _slot(key: int, mask: int) -> int:
+    return int(np.int64(np.uint64(key) * _MIXER >> np.uint64(32)) & mask)
+
+
+@compiled
+def _table_size(count: int) -> int:
     size = 1024
-    while size < 3 * len(keys):
+    while size < 5 * count // 2:
         size *= 2
-    slots, numbers = np.zeros(size, np.int64), np.full(size, -1, np.int32)
+    return size
+
+
+@kernel
+def hash_table(keys: Array) -> Array:
+    """Return slots that hold the upper half of a key, and in the lower half its number plus 1."""
+    table = np.zeros(_table_size(len(keys)), np.int64)
     for number in range(len(keys)):
-        slot = _slot(slots, numbers, keys[number])
-        slots[slot], numbers[slot] = keys[number], number
-    return slots, numbers
+        slot = _slot(keys[number], len(table) - 1)
+        while table[slot]:
+            slot = (slot + 1) & (len(table) - 1)
+        table[slot] = keys[number] & ~_LOW | number + 1
+    return table
 
 
-@_compiled
-def _ranges_of_kinds(kinds: Kinds, levels: Array, column: int, ranges: Array, before: Array) -> int:
-    """Fill `ranges` with the kinds that can act on an element, and return how many rows that takes.
+@compiled
+def _find(table: Array, keys: Array, wanted: Array, count: int, numbers: Array) -> None:
+    """Set the first `count` of `numbers` to those of the `wanted` keys, or to -1."""
+    mask = len(table) - 1
+    for i in range(count):
+        numbers[i] = table[_slot(wanted[i], mask)]
+    for i in range(count):
+        key, entry, number = wanted[i], numbers[i], -1
+        slot = _slot(key, mask)
+        while entry:
+            if (entry ^ key) >> 32 == 0 and keys[(entry & _LOW) - 1] == key:
+                number = (entry & _LOW) - 1
+                break
+            slot = (slot + 1) & mask
+            entry = table[slot]
+        numbers[i] = number
 
-    `before` gets the number of fermions in the string of each ladder.
+
+@kernel
+def find(elements: Elements, wanted: Array) -> Array:
+    numbers = np.empty(len(wanted), np.int64)
+    _find(elements.table, elements.keys, wanted, len(wanted), numbers)
+    return numbers
+
+
+@compiled
+def _batch(kinds: Kinds, elements: Elements, sieve: Sieve, source: int, stop: int, batch: Array) -> tuple[int, int]:
+    """List the transitions of the elements from `source` on. Return the first one that is left, and their number.
+
+    The rows of `batch` are the source, the kind, the signed square of the matrix element, the target's key, and the
+    target's number or -1.
     """
-    count, fermions, ladders = 1, 0, len(levels)
-    ranges[0, 0], ranges[0, 1] = kinds.lowering_starts[column, ladders], kinds.ends[column]
-    for k in range(ladders):
-        before[k] = fermions
-        if levels[k]:
-            fermions += kinds.fermionic[k]
-            ranges[count, 0], ranges[count, 1] = kinds.move_starts[k], kinds.move_starts[k + 1]
-            ranges[count + 1, 0] = kinds.lowering_starts[column, ladders - 1 - k]
-            ranges[count + 1, 1] = kinds.lowering_starts[column, ladders - k]
-            count += 2
-    return count
-
-
-@_compiled
-def _factor(up: int, down: int, levels: Array, before: Array, fermionic: Array) -> float:
-    """Return the matrix element of raising the ladder `up` and lowering `down`, where -1 means none."""
-    square, swaps = 1.0, 0
-    if up >= 0:
-        square = 1.0 - levels[up] if fermionic[up] else 1.0 + levels[up]
-        swaps = before[up] + (0 <= down < up) if fermionic[up] else 0
-    if down >= 0:
-        square *= levels[down]
-        swaps += before[down] if fermionic[down] else 0
-    return float(np.sqrt(square) * (1 - 2 * (swaps & 1)))
-
-
-@_compiled
-def _doubled(array: Array) -> Array:
-    return np.concatenate((array, array))
-
-
-@_compiled
-def among_elements(kinds: Kinds, elements: Elements, decay: Array) -> tuple[Array, Array, Array, Array]:
-    """Return the fields of `Columns`."""
-    size, count, slots, numbers = len(elements.keys), 0, elements.slots, elements.numbers
-    moved, raised, lowered, fermionic = kinds.moved, kinds.raised, kinds.lowered, kinds.fermionic
-    ranges, before = np.zeros((2 * len(decay) + 1, 2), np.int64), np.zeros(len(decay), np.int64)
-    room = 16 * size + len(moved)
-    starts, targets, found, factors = (
-        np.zeros(size + 1, np.int64),
-        np.empty(room, np.int32),
-        np.empty(room, np.int32),
-        np.empty(room),
+    move_starts, column_starts, raised, lowered, crossing, moved, fermionic = kinds
+    occupations, states, columns, keys, table = elements
+    strengths, emptying, own_decay, allowance = sieve
+    sources, found, squares, wanted = batch[0], batch[1], batch[2], batch[3]
+    ladders, state, count, ranges = occupations.shape[1], -1, 0, 1
+    up, down, bounds = (
+        np.ones(ladders + 1, np.int64),
+        np.ones(ladders + 1, np.int64),
+        np.zeros((ladders + 1, 2), np.int64),
     )
-    for source in range(size):
-        if count + len(moved) > len(targets):
-            targets, found, factors = _doubled(targets), _doubled(found), _doubled(factors)
-        levels, key = elements.occupations[elements.states[source]], elements.keys[source]
-        targets[count], found[count], factors[count] = source, 0, 0.0
-        for k in range(len(levels)):
-            factors[count] += levels[k] * decay[k]
+    while source < stop and count < _BATCH:
+        if states[source] != state:
+            state, ranges, sign = states[source], 1, 1
+            for k in range(ladders):
+                level = occupations[state, k]
+                up[k + 1], down[k + 1] = (sign * (1 - level), sign * level) if fermionic[k] else (1 + level, level)
+                if level:
+                    bounds[ranges, 0], bounds[ranges, 1] = move_starts[k], move_starts[k + 1]
+                    ranges, sign = ranges + 1, -sign if fermionic[k] else sign
+        bounds[0, 0], bounds[0, 1] = column_starts[columns[source]], column_starts[columns[source] + 1]
+        key, least, decay = keys[source], allowance[source], own_decay[state]
+        for row in range(ranges):
+            for kind in range(np.uint64(bounds[row, 0]), np.uint64(bounds[row, 1])):
+                square, place = up[raised[kind]] * down[lowered[kind]] * crossing[kind], np.uint64(count)
+                sources[place], found[place], squares[place], wanted[place] = source, kind, square, key + moved[kind]
+                count += strengths[kind] * abs(square) > least * abs(decay + emptying[kind])
+        source += 1
+    _find(table, keys, wanted, count, batch[4])
+    return source, count
+
+
+@compiled
+def _widened(rows: Array, needed: int) -> Array:
+    if needed <= len(rows):
+        return rows
+    wider = np.empty((2 * needed, rows.shape[1]), rows.dtype)
+    for i in range(len(rows)):
+        for j in range(rows.shape[1]):
+            wider[i, j] = rows[i, j]
+    return wider
+
+
+@compiled
+def _append(batch: Array, count: int, inside: bool, rows: Array, filled: int) -> int:
+    for i in range(count):
+        rows[filled, 0], rows[filled, 1], rows[filled, 2], rows[filled, 3] = (
+            batch[0, i],
+            batch[1, i],
+            batch[2, i],
+            batch[4, i],
+        )
+        filled += (batch[4, i] >= 0) == inside
+    return filled
+
+
+@kernel
+def transitions(kinds: Kinds, elements: Elements, sieve: Sieve, start: int, stop: int, inside: bool) -> Array:
+    """Return a row (source, kind, signed square, target) for each that stays `inside` the hierarchy, or leaves it."""
+    batch, filled = np.empty((5, _BATCH + len(kinds.moved)), np.int64), 0
+    rows = np.empty((16 * (stop - start), 4), np.int32)
+    while start < stop:
+        start, count = _batch(kinds, elements, sieve, start, stop, batch)
+        rows = _widened(rows, filled + count + 1)
+        filled = _append(batch, count, inside, rows, filled)
+    return rows[:filled]
+
+
+@kernel
+def count_targets(rows: Array, counts: Array) -> None:
+    for i in range(len(rows)):
+        counts[rows[i, 3]] += 1
+
+
+@kernel
+def sort_by_target(rows: Array, places: Array, sources: Array, kinds: Array, roots: Array, middle: int) -> None:
+    """Put each of the `rows` of `transitions` at the next of the `places` for its target."""
+    for i in range(len(rows)):
+        place = places[rows[i, 3]]
+        sources[place], kinds[place], roots[place] = rows[i, 0], rows[i, 1], middle + rows[i, 2]
+        places[rows[i, 3]] += 1
+
+
+class Rows(NamedTuple):
+    """The generator by rows. Beside the `diagonal`, an entry is an amplitude of one of `kinds` times a factor."""
+
+    starts: Array
+    sources: Array
+    kinds: Array
+    roots: Array
+    factors: Array
+    diagonal: Array
+
+
+@kernel
+def product(rows: Rows, amplitudes: Array, vector: Array, result: Array, start: int, stop: int) -> None:
+    starts, sources, kinds, roots, factors, diagonal = rows
+    for i in range(start, stop):
+        total = diagonal[i] * vector[i]
+        for j in range(starts[i], starts[i + 1]):
+            total += amplitudes[kinds[j]] * factors[roots[j]] * vector[sources[j]]
+        result[i] = total
+
+
+@kernel
+def feeds_by_class(
+    rows: Array, keys: Array, moved: Array, amplitudes: Array, vectors: Array, first: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Return where each class starts, and the fields of a `Boundary` with an entry for each of `rows`."""
+    starts, size = np.zeros(CLASSES + 1, np.int64), len(rows)
+    for i in range(size):
+        starts[1 + (keys[rows[i, 0]] + moved[rows[i, 1]] & CLASSES - 1)] += 1
+    for c in range(CLASSES):
+        starts[c + 1] += starts[c]
+    places, feeds = starts.copy(), np.empty((size, vectors.shape[1]), vectors.dtype)
+    targets, sources, kinds = np.empty(size, np.int64), np.empty(size, np.int32), np.empty(size, np.int32)
+    for i in range(size):
+        source, kind, square = rows[i, 0], rows[i, 1], rows[i, 2]
+        key, amplitude = keys[source] + moved[kind], amplitudes[kind] * square / np.sqrt(abs(square))
+        place = places[key & CLASSES - 1]
+        targets[place], sources[place], kinds[place] = key, source, kind
+        for sample in range(vectors.shape[1]):
+            feeds[place, sample] = amplitude * vectors[source - first, sample]
+        places[key & CLASSES - 1] += 1
+    return starts, targets, sources, kinds, feeds
+
+
+@kernel
+def merge(keys: Array, sources: Array, kinds: Array, feeds: Array) -> int:
+    """Add up the feeds of equal keys, move the distinct ones to the front, and return their number."""
+    table, count = np.zeros(_table_size(len(keys) // 2), np.int32), 0
+    for i in range(len(keys)):
+        slot = _slot(keys[i], len(table) - 1)
+        while table[slot] and keys[table[slot] - 1] != keys[i]:
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot]:
+            for sample in range(feeds.shape[1]):
+                feeds[table[slot] - 1, sample] += feeds[i, sample]
+            continue
+        keys[count], sources[count], kinds[count] = keys[i], sources[i], kinds[i]
+        for sample in range(feeds.shape[1]):
+            feeds[count, sample] = feeds[i, sample]
         count += 1
-        for row in range(_ranges_of_kinds(kinds, levels, elements.columns[source], ranges, before)):
-            for kind in range(ranges[row, 0], ranges[row, 1]):
-                target = numbers[_slot(slots, numbers, key + moved[kind])]
-                if target >= 0:
-                    targets[count], found[count] = target, kind
-                    factors[count] = _factor(raised[kind], lowered[kind], levels, before, fermionic)
-                    count += 1
-        starts[source + 1] = count
-    return starts, targets[:count].copy(), found[:count].copy(), factors[:count].copy()
-
-
-@_compiled
-def feeds_of_missing(
-    kinds: Kinds,
-    elements: Elements,
-    amplitudes: Array,
-    vectors: Array,
-    strengths: Array,
-    emptying: Array,
-    own_decay: Array,
-    allowance: Array,
-) -> tuple[Array, Array, Array, Array]:
-    """Return the fields of `Boundary`, for `vectors` on the last elements.
-
-    A kind is left out if its strength, over the rate that would empty its target, is below the source's `allowance`.
-    """
-    first, count, ladders = len(elements.keys) - len(vectors), 0, elements.occupations.shape[1]
-    moved, raised, lowered, fermionic = kinds.moved, kinds.raised, kinds.lowered, kinds.fermionic
-    ranges, before = np.zeros((2 * ladders + 1, 2), np.int64), np.zeros(ladders, np.int64)
-    room = len(vectors) + len(moved)
-    keys, sources, found = np.zeros(room, np.int64), np.zeros(room, np.int32), np.zeros(room, np.int32)
-    feeds = np.zeros((room, vectors.shape[1]), vectors.dtype)
-    slots, numbers = hash_table(keys[:0])
-    for i in range(len(vectors)):
-        if count + len(moved) > len(keys):
-            keys, sources, found, feeds = _doubled(keys), _doubled(sources), _doubled(found), _doubled(feeds)
-        levels, own = elements.occupations[elements.states[first + i]], elements.keys[first + i]
-        for row in range(_ranges_of_kinds(kinds, levels, elements.columns[first + i], ranges, before)):
-            for kind in range(ranges[row, 0], ranges[row, 1]):
-                up, down, key = raised[kind], lowered[kind], own + moved[kind]
-                square = (1 + levels[up] if up >= 0 else 1) * (levels[down] if down >= 0 else 1)
-                if strengths[kind] * square < allowance[i] * (own_decay[i] + emptying[kind]):
-                    continue
-                factor = _factor(up, down, levels, before, fermionic)
-                if not factor or elements.numbers[_slot(elements.slots, elements.numbers, key)] >= 0:
-                    continue
-                slot = _slot(slots, numbers, key)
-                number = numbers[slot]
-                if number < 0:
-                    slots[slot], numbers[slot], number = key, count, count
-                    keys[count], sources[count], found[count] = key, first + i, kind
-                    feeds[count] = 0
-                    count += 1
-                    if 3 * count > 2 * len(slots):
-                        slots, numbers = hash_table(keys[:count])
-                for sample in range(vectors.shape[1]):
-                    feeds[number, sample] += factor * amplitudes[kind] * vectors[i, sample]
-    return keys[:count], sources[:count], found[:count], feeds[:count]
+        table[slot] = count
+    return count

@@ -12,17 +12,27 @@ from pmtn.support.types import Array
 from pmtn.tuning import growth
 
 
-def dissipaton_blocks(number: int, component: Component, modes: Dissipatons, norms: Array) -> list[Block]:
-    """Return the blocks of the dissipatons `modes`, which belong to the model's component `number`."""
-    rates, partner = modes.rates, conjugate_places(modes.rates)
+def _sides(component: Component, modes: Dissipatons) -> tuple[Array, Array]:
+    """Return the amplitudes with which the ket and the bra raise each ladder."""
     left, right = component.weight * modes.amplitudes, np.conj(component.weight) * modes.conjugate_amplitudes
     even, odd = (left + right) / 2, (left - right) / 2
     if component.anomalous:
-        left = right = even
-    elif component.is_real:
-        left, right = component.noise_gain * even + odd, component.noise_gain * even - odd
-    else:
-        right = np.zeros_like(left)
+        return even, even
+    if component.is_real:
+        return component.noise_gain * even + odd, component.noise_gain * even - odd
+    return left, np.zeros_like(left)
+
+
+def one_sided_blocks(number: int, component: Component, modes: Dissipatons, is_bra_dark: bool) -> list[Block]:
+    """Return the blocks for a coupling that acts on one side alone. A complex rate then needs no conjugate ladder."""
+    sides = np.array(_sides(component, modes)) * [[is_bra_dark], [not is_bra_dark]]
+    clusters = _clusters(modes.rates, sides, None)
+    return [_conditioned(modal_block(number, component, own, modes.rates, *sides), real=False) for own in clusters]
+
+
+def dissipaton_blocks(number: int, component: Component, modes: Dissipatons, norms: Array) -> list[Block]:
+    """Return the blocks of the dissipatons `modes`, which belong to the model's component `number`."""
+    rates, partner, (left, right) = modes.rates, conjugate_places(modes.rates), _sides(component, modes)
     blocks = []
     for members in _clusters(rates, np.array([left, right]), partner if component.is_real else None):
         mirror = tuple(int(k) for k in partner[list(members)])

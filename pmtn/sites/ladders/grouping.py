@@ -19,11 +19,15 @@ def open_blocks(site: Site) -> tuple[Block, ...]:
     return site.blocks if isinstance(site, Ladders) and site.is_open else ()
 
 
+def _frequency(block: Block) -> float:
+    return float(np.abs(np.linalg.eigvals(block.decay).imag).max())
+
+
 def _is_resonance(block: Block) -> bool:
-    return bool(np.abs(np.linalg.eigvals(block.decay).imag).max() > 2 * block.decay_rate)
+    return _frequency(block) > 2 * block.decay_rate
 
 
-def _is_line(block: Block) -> bool:
+def is_line(block: Block) -> bool:
     """Return whether `block` is a sharp spectral line: underdamped dissipatons that start empty."""
     return block.occupations is None and not block.starts_excited and _is_resonance(block)
 
@@ -35,11 +39,13 @@ def _balanced_together(blocks: Sequence[Block]) -> list[Block]:
     """
     chosen = [b for b in blocks if b.occupations is None and len(b.channels) == 1 and not b.starts_excited]
     resonances = list(filter(_is_resonance, chosen))
-    if sum(block.size for block in resonances) <= growth.FEW_RESONANT_LADDERS:
+    is_real = not any(block.is_one_sided for block in chosen)
+    if sum(block.size for block in resonances) <= growth.FEW_RESONANT_LADDERS or not is_real:
         chosen = [block for block in chosen if block not in resonances]
     if not 2 <= sum(block.size for block in chosen) <= growth.MOST_BALANCED_LADDERS:
         return list(blocks)
-    merged = balanced(joined(chosen), real=True).without_round_off()
+    merged = balanced(joined(chosen), is_real)
+    merged = merged.without_round_off() if is_real else merged
     return [block for block in blocks if block not in chosen] + [replace(merged, by_ladder=True)]
 
 
@@ -70,7 +76,10 @@ def cancel_across_sites(parts: Sequence[Site], norms: Array) -> bool:
 
 def _weight(block: Block, norms: Array) -> float:
     """Estimate the squared amplitude of the block's first level, up to 1."""
-    strength, rate = block.strength(norms), np.abs(block.decay.diagonal()).min()
+    strength, rate = (
+        block.strength(norms),
+        np.abs(block.decay.diagonal().real if block.is_one_sided else block.decay.diagonal()).min(),
+    )
     return 1.0 if strength >= rate or block.starts_excited else (strength / rate) ** 2
 
 
@@ -108,12 +117,24 @@ def as_chain(parts: Sequence[Site], norms: Array) -> list[Site]:
                 last.append(block)
             else:
                 groups.append([block])
-    has_many_lines = sum(block.size for block in dissipatons if _is_line(block)) > growth.FEW_RESONANT_LADDERS
-    sites: list[Site] = []
+    if sum(block.size for block in dissipatons if is_line(block)) <= growth.FEW_RESONANT_LADDERS:
+        return [Ladders.open(_balanced_together(group)) if isinstance(group, list) else group for group in groups]
+    return _with_lines_in_order(groups)
+
+
+def _with_lines_in_order(groups: Sequence[Site | list[Block]]) -> list[Site]:
+    """Return the sites, with each bath's lines after its other modes and in the order of their frequencies.
+
+    The lines of two baths are mixed. Those of a dimer then stand in equal pairs, of which only the difference is
+    entangled with the rest. With more baths, the modes of one are more entangled with each other than with their twins.
+    """
+    are_mixed = len({group[0].component for group in groups if isinstance(group, list)}) <= growth.MOST_MIXED_BATHS
+    sites: list[tuple[int, float, Site]] = []
     for group in groups:
-        if isinstance(group, list):
-            level_weight = growth.LEVEL_WEIGHT if has_many_lines and all(map(_is_line, group)) else 1.0
-            sites.append(Ladders.open(_balanced_together(group), level_weight))
-        else:
-            sites.append(group)
-    return sites
+        if not isinstance(group, list):
+            sites.append((-1, 0.0, group))
+            continue
+        are_lines = all(map(is_line, group))
+        site = Ladders.open(_balanced_together(group), growth.LEVEL_WEIGHT if are_lines else 1.0)
+        sites.append((0 if are_mixed else group[0].component, are_lines * _frequency(group[0]), site))
+    return [site for *_, site in sorted(sites, key=lambda entry: entry[:2])]

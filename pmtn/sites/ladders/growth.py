@@ -17,10 +17,14 @@ from pmtn.tuning import growth
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """The rates at which each level count of a site is raised and decays. `moves[j, k]` takes a quantum from k to j."""
+    """The rates at which each level count of a site is raised, decays and oscillates.
+
+    `moves[j, k]` takes a quantum from k to j.
+    """
 
     raising: Array
     decay: Array
+    frequencies: Array
     moves: Array
 
     @classmethod
@@ -29,7 +33,9 @@ class Rates:
         decay = [max(block.decay.diagonal()[ladders].real.mean(), 0) for block, ladders in counters]
         moves = scipy.linalg.block_diag(*(np.abs(b.decay) if b.by_ladder else 0.0 for b in basis.blocks))
         np.fill_diagonal(moves, 0)
-        return cls(np.array([block.strength(norms, ladders) for block, ladders in counters]), np.array(decay), moves)
+        raising = [block.strength(norms, ladders) for block, ladders in counters]
+        frequencies = [block.decay[0, 0].imag * (block.size == 1 and block.is_one_sided) for block, _ in counters]
+        return cls(np.array(raising), np.array(decay), np.array(frequencies), moves)
 
 
 class Boundary:
@@ -55,6 +61,8 @@ class Boundary:
             (kept_levels @ rates.decay)[self._source[0]] + rates.decay[self._source[1]] + 1 / budget.horizon
         )
         self._emptying += np.sqrt(np.bincount(self._child, feed**2))
+        frequencies = (kept_levels @ rates.frequencies)[self._source[0]] + rates.frequencies[self._source[1]]
+        self._emptying += np.maximum(np.abs(frequencies) - budget.frequency, 0)
         gains = np.array([block.fock_gain for block, _ in counters_of(basis.blocks)])
         per_level = np.log(np.maximum(gains, 1))
         total = (kept_levels @ per_level)[self._source[0]] + per_level[self._source[1]]

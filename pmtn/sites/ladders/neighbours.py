@@ -5,22 +5,18 @@ transitions with NumPy. A large one goes through them in compiled loops, and sto
 """
 
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Sequence
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from pmtn.linalg.sparse import times_vector
+from pmtn.sites.ladders.basis import Lookup
 from pmtn.sites.ladders.sparse_hierarchy import Pattern
 from pmtn.sites.ladders.transitions import Transitions
 from pmtn.support.types import Array, Sparse
-from pmtn.tuning import growth
-
-if TYPE_CHECKING:
-    from pmtn.sites.ladders import compiled
-
-_FITS_THE_CACHE = 2**15  # the number of matrix entries that are computed at a time
 
 
 class Columns(NamedTuple):
@@ -32,12 +28,10 @@ class Columns(NamedTuple):
     factors: Array
 
     def matrix(self, amplitudes: Array, rows: int) -> Sparse:
-        entries = np.empty(len(self.kinds), dtype=amplitudes.dtype)
-        for start in range(0, len(entries), _FITS_THE_CACHE):
-            part = slice(start, start + _FITS_THE_CACHE)
-            np.multiply(amplitudes.take(self.kinds[part]), self.factors[part], out=entries[part])
-        starts = self.starts.astype(np.int32 if len(entries) < 2**31 else np.int64)
-        return scipy.sparse.csc_array((entries, self.targets, starts), shape=(rows, len(starts) - 1))
+        entries = amplitudes.take(self.kinds) * self.factors
+        return scipy.sparse.csc_array(
+            (entries, self.targets, self.starts.astype(np.int32)), (rows, len(self.starts) - 1)
+        )
 
 
 class Boundary(NamedTuple):
@@ -48,6 +42,18 @@ class Boundary(NamedTuple):
     kinds: Array
     feeds: Array
 
+    @classmethod
+    def joined(cls, parts: Iterable[Sequence[Array]]) -> "Boundary":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def part(self, chosen: Array | slice) -> "Boundary":
+        return Boundary(*(field[chosen] for field in self))
+
+
+def largest_squares(vectors: Array) -> Array:
+    """Return the largest squared size in each row."""
+    return reduce(np.maximum, map(np.abs, vectors.T)) ** 2
+
 
 class Neighbours(ABC):
     def __init__(self, transitions: Transitions, pattern: Pattern) -> None:
@@ -55,10 +61,27 @@ class Neighbours(ABC):
         steps = np.append(pattern.steps[:-1], 0)  # index -1 stands for no ladder
         self._moved = steps[transitions.raised] - steps[transitions.lowered] + transitions.shift * pattern.steps[-1]
 
+    @cached_property
+    def state_decay(self) -> Array:
+        """About how fast each of the pattern's states is emptied."""
+        return self.pattern.summed(np.abs(self._transitions.decay))
+
+    @abstractmethod
+    def find(self, keys: Array) -> Array:
+        """Return the number of the element with each key, or -1 if it is missing."""
+
     @property
     @abstractmethod
-    def columns(self) -> Columns:
-        """The generator among the elements."""
+    def entries(self) -> int:
+        """The number of transitions among the elements."""
+
+    @abstractmethod
+    def matrix(self) -> Sparse:
+        """Return the generator among the elements, with the present amplitudes of the transitions."""
+
+    @abstractmethod
+    def times(self, vector: Array) -> Array:
+        """Apply that matrix."""
 
     @abstractmethod
     def boundary(self, vectors: Array, weights: Array, faintest: float) -> Boundary:
@@ -69,20 +92,24 @@ class Neighbours(ABC):
         """
 
 
-def neighbours_of(transitions: Transitions, pattern: Pattern) -> Neighbours:
-    is_small = len(pattern.states) * transitions.kinds_per_column <= growth.MOST_LISTED_TRANSITIONS
-    return (_Listed if is_small else _Compiled)(transitions, pattern)
+class ListedNeighbours(Neighbours):
+    _current: tuple[Array, Sparse] | None = None
 
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup(self.pattern.occupations, self.pattern.keys)
 
-class _Listed(Neighbours):
+    def find(self, keys: Array) -> Array:
+        return self._lookup.find(keys)
+
     def _from(self, first: int) -> tuple[Columns, Columns, Boundary]:
         """Return the columns from `first` on: within the hierarchy, and to its boundary, which has no feeds yet."""
-        pattern, order = self.pattern, np.argsort(self.pattern.keys)
+        pattern = self.pattern
         occupations = pattern.occupations[pattern.states[first:]]
         sources, kinds, factors = self._transitions.from_elements(occupations, pattern.columns[first:])
         keys, firsts, numbers = np.unique(pattern.keys[first + sources] + self._moved[kinds], True, True)
-        places = order[np.minimum(np.searchsorted(pattern.keys[order], keys), len(order) - 1)]
-        is_missing = pattern.keys[places] != keys
+        places = self.find(keys)
+        is_missing = places < 0
         targets = np.where(is_missing, np.cumsum(is_missing) - 1, places).astype(np.int32)[numbers]
         inner, outer = (
             Columns(
@@ -98,61 +125,20 @@ class _Listed(Neighbours):
         return self._from(0)
 
     @property
-    def columns(self) -> Columns:
-        return self._all[0]
+    def entries(self) -> int:
+        return len(self._all[0].targets)
+
+    def matrix(self) -> Sparse:
+        amplitudes = self._transitions.amplitudes
+        if self._current is None or self._current[0] is not amplitudes:
+            self._current = amplitudes, self._all[0].matrix(amplitudes, len(self.pattern.states))
+        return self._current[1]
+
+    def times(self, vector: Array) -> Array:
+        return times_vector(self.matrix(), vector)
 
     def boundary(self, vectors: Array, weights: Array, faintest: float) -> Boundary:
         first = len(self.pattern.states) - len(vectors)
         _, outer, found = self._from(first) if first else self._all
         matrix = outer.matrix(self._transitions.amplitudes, len(found.keys))
         return found._replace(feeds=np.transpose([times_vector(matrix, vector) for vector in vectors.T]))
-
-
-class _Compiled(Neighbours):
-    @cached_property
-    def _tables(self) -> "tuple[compiled.Kinds, compiled.Elements]":
-        from pmtn.sites.ladders import compiled
-
-        pattern, table = self.pattern, self._transitions
-        kinds = compiled.Kinds(
-            table.move_starts,
-            table.lowering_starts,
-            table.ends,
-            table.raised,
-            table.lowered,
-            self._moved,
-            table.fermionic,
-        )
-        own = (
-            np.ascontiguousarray(pattern.occupations, np.int16),
-            pattern.states.astype(np.int32),
-            pattern.columns.astype(np.int32),
-        )
-        return kinds, compiled.Elements(*own, pattern.keys, *compiled.hash_table(pattern.keys))
-
-    @cached_property
-    def columns(self) -> Columns:
-        from pmtn.sites.ladders import compiled
-
-        with compiled.interruptible():
-            return Columns(*compiled.among_elements(*self._tables, self._transitions.decay))
-
-    def boundary(self, vectors: Array, weights: Array, faintest: float) -> Boundary:
-        from pmtn.sites.ladders import compiled
-
-        table, first = self._transitions, len(self.pattern.states) - len(vectors)
-        own_decay = (self.pattern.occupations @ np.abs(table.decay))[self.pattern.states[first:]]
-        allowance = faintest / np.maximum(weights * (np.abs(vectors) ** 2).max(axis=1), 1e-300)
-        strengths = np.abs(table.amplitudes) ** 2 * table.weights
-        parts = np.ascontiguousarray(vectors, np.result_type(vectors, table.amplitudes))
-        with compiled.interruptible():
-            found = compiled.feeds_of_missing(
-                *self._tables,
-                table.amplitudes.astype(parts.dtype),
-                parts,
-                strengths,
-                table.emptying,
-                own_decay,
-                allowance,
-            )
-        return Boundary(*found)

@@ -1,19 +1,20 @@
 """The generator of a sparse hierarchy, and its growth by the elements into which it leaks most."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pmtn.linalg.sparse import times_vector
 from pmtn.network.liouvillian import SystemTerms
 from pmtn.sites.ladders.basis import Lookup
 from pmtn.sites.ladders.blocks import Block
-from pmtn.sites.ladders.neighbours import Boundary, neighbours_of
+from pmtn.sites.ladders.neighbours import Boundary, ListedNeighbours, Neighbours, largest_squares
 from pmtn.sites.ladders.sparse_hierarchy import Pattern
 from pmtn.sites.ladders.transitions import Transitions
+from pmtn.support.threads import in_threads, slices_of
 from pmtn.support.types import Array, Sparse
-from pmtn.tuning import growth
+from pmtn.tuning import growth, kernels, leaks
 
 
 class SparseGenerator:
@@ -29,46 +30,59 @@ class SparseGenerator:
         self.move_to(pattern)
 
     def move_to(self, pattern: Pattern) -> None:
-        self.pattern, self._neighbours = pattern, neighbours_of(self._transitions, pattern)
-        self._current: tuple[Array, Sparse] | None = None
+        self.pattern, self._neighbours = pattern, self._neighbours_in(pattern)
+
+    def _neighbours_in(self, pattern: Pattern) -> Neighbours:
+        if len(pattern.states) * self._transitions.kinds_per_column <= growth.MOST_LISTED_TRANSITIONS:
+            return ListedNeighbours(self._transitions, pattern)
+        from pmtn.sites.ladders.compiled_neighbours import CompiledNeighbours
+
+        return CompiledNeighbours(self._transitions, pattern)
 
     @property
     def entries_per_element(self) -> float:
-        return len(self._neighbours.columns.targets) / len(self.pattern.states)
+        return self._neighbours.entries / len(self.pattern.states)
 
-    def __call__(self, terms: SystemTerms, vector: Array) -> Array:
-        return times_vector(self.matrix(terms), vector)
-
-    def matrix(self, terms: SystemTerms) -> Sparse:
+    def _under(self, terms: SystemTerms) -> Neighbours:
         if not self._transitions.cover(terms):  # A drive has reached entries that were empty.
             self.move_to(self.pattern)
-        amplitudes = self._transitions.amplitudes
-        if self._current is None or self._current[0] is not amplitudes:
-            self._current = amplitudes, self._neighbours.columns.matrix(amplitudes, len(self.pattern.states))
-        return self._current[1]
+        return self._neighbours
 
-    def _weights(self, pattern: Pattern, elements: Array | slice, kinds: Array | None = None) -> Array:
-        """Return by how much the leaks of these elements count, or those of the elements that `kinds` lead to."""
-        table, states = self._transitions, pattern.states[elements]
-        weights = (growth.SPARSE_LEAK_WEIGHT_PER_LEVEL ** (pattern.state_levels - 1.0))[states]
-        if table.fermionic.any():
-            fermions = pattern.occupations.sum(axis=1, where=table.fermionic)[states]
-            fermions = fermions if kinds is None else fermions + table.added_fermions[kinds]
+    def __call__(self, terms: SystemTerms, vector: Array) -> Array:
+        return self._under(terms).times(vector)
+
+    def matrix(self, terms: SystemTerms) -> Sparse:
+        return self._under(terms).matrix()
+
+    def _state_weights(self, pattern: Pattern) -> Array:
+        """Return the weight of each state's leaks, with columns for one fermion less, as many, and one more."""
+        weights, fermions = (
+            growth.SPARSE_LEAK_WEIGHT_PER_LEVEL ** (pattern.state_levels[:, None] - 1.0),
+            np.ones((1, 3)),
+        )
+        if self._transitions.fermionic.any():
+            counts = pattern.summed(self._transitions.fermionic.astype(np.int16))[:, None] + np.arange(-1, 2)
             ratio = growth.LEAK_WEIGHT_PER_FERMION / growth.SPARSE_LEAK_WEIGHT_PER_LEVEL
-            counts = np.arange(fermions.max(initial=0) + 1)
-            weights *= (ratio ** np.maximum(counts - 2, 0) * (counts <= self._most_fermions))[fermions]
-        return weights if kinds is None else weights * table.weights[kinds]
+            fermions = ratio ** np.maximum(counts - 2, 0) * (counts <= self._most_fermions)
+        return weights * fermions
 
-    def _emptying(self, pattern: Pattern, boundary: Boundary) -> Array:
-        """Return the rate at which each missing element would be emptied."""
-        table, sources = self._transitions, boundary.sources
-        own = (pattern.occupations @ np.abs(table.decay))[pattern.states[sources]] + table.emptying[boundary.kinds]
-        is_move = boundary.kinds < table.move_starts[-1]
-        return np.abs(own + is_move * table.rates[pattern.columns[sources]]) + table.slowest_rate
+    def _candidates(self, neighbours: Neighbours, vectors: Array, faintest: float) -> "_Candidates":
+        """Return the missing elements that the columns of `vectors`, on the last elements, feed."""
+        table, pattern = self._transitions, neighbours.pattern
+        weights = self._state_weights(pattern)
+        boundary = neighbours.boundary(vectors, weights[pattern.states[-len(vectors) :], 1], faintest)
 
-    def _leaks(self, pattern: Pattern, boundary: Boundary) -> Array:
-        weights = self._weights(pattern, boundary.sources, boundary.kinds) / self._emptying(pattern, boundary)
-        return weights * (np.abs(boundary.feeds) ** 2).max(axis=1, initial=0)
+        def judged(part: slice) -> tuple[Array, Array]:
+            sources, kinds = boundary.sources[part], boundary.kinds[part]
+            states = pattern.states[sources]
+            own = neighbours.state_decay[states] + table.emptying[kinds]
+            own += (kinds < table.move_starts[-1]) * table.rates[pattern.columns[sources]]
+            return np.abs(own) + table.slowest_rate, weights[states, 1 + table.added_fermions[kinds]] * table.weights[
+                kinds
+            ]
+
+        parts = in_threads(judged, slices_of(len(boundary.keys), 4 * kernels.ELEMENTS_OF_A_TASK))
+        return _Candidates(boundary, *map(np.concatenate, zip(*parts, strict=True)))
 
     def grown(self, samples: Sequence[Array], budget: float, headroom: float, most: int) -> tuple[float, Pattern]:
         """Return the leak of the vectors `samples`, and a pattern of up to `most` elements that meets `budget`.
@@ -76,33 +90,35 @@ class SparseGenerator:
         It is grown until its leak is below that by the factor `headroom`. The amplitudes that new elements
         should reach show what those would feed in turn.
         """
-        pattern, faintest = self.pattern, growth.FAINTEST_FEED * budget / len(self.pattern.states)
-        boundary = self._neighbours.boundary(np.transpose(samples), self._weights(pattern, slice(None)), faintest)
-        leaks = self._leaks(pattern, boundary)
-        leak, enough = float(leaks.sum()), min(2 * len(pattern.states) + growth.SPARSE_SPARE_ELEMENTS, most)
+        neighbours, pattern = self._neighbours, self.pattern
+        faintest = growth.FAINTEST_FEED * budget / len(pattern.states)
+        missing = self._candidates(neighbours, np.column_stack(samples), faintest)
+        leak, enough = float(missing.leaks.sum()), min(2 * len(pattern.states) + growth.SPARSE_SPARE_ELEMENTS, most)
+        left_over = budget / headroom
         for round_ in range(growth.SPARSE_LOOK_AHEAD if leak > budget else 0):
             size = len(pattern.states)
-            chosen = _largest(leaks, budget / headroom, enough - size)
-            if not len(chosen):
+            chosen = missing.part(_largest(missing.leaks, left_over, enough - size))
+            if not len(chosen.leaks):
                 break
-            expected = boundary.feeds[chosen] / self._emptying(pattern, _part(boundary, chosen))[:, None]
-            pattern, places = self._with(pattern, _part(boundary, chosen))
+            pattern, places = self._with(neighbours, chosen.boundary)
             if round_ + 1 == growth.SPARSE_LOOK_AHEAD or len(pattern.states) >= enough:
                 break
-            vectors = np.zeros((len(pattern.states) - size, len(samples)), expected.dtype)
-            vectors[places] = expected
-            weights = self._weights(pattern, slice(size, None))
-            further = neighbours_of(self._transitions, pattern).boundary(vectors, weights, faintest)
-            boundary = _joined(_part(boundary, ~np.isin(boundary.keys, pattern.keys[size:])), further)
-            leaks = self._leaks(pattern, boundary)
+            neighbours, feeds = self._neighbours_in(pattern), chosen.boundary.feeds
+            vectors = np.zeros((len(pattern.states) - size, len(samples)), feeds.dtype)
+            vectors[places] = feeds / chosen.emptying[:, None]
+            # Those far below the chosen ones will not be chosen next either, so only their sum is kept.
+            is_faint = missing.leaks < growth.FAINTEST_CANDIDATE * chosen.leaks.min() * (size > leaks.FEW_ELEMENTS)
+            is_missing = neighbours.find(missing.boundary.keys) < 0
+            left_over -= missing.leaks[is_faint & is_missing].sum()
+            missing = missing.part(is_missing & ~is_faint).joined(self._candidates(neighbours, vectors, faintest))
         return leak, pattern
 
-    def _with(self, pattern: Pattern, added: Boundary) -> tuple[Pattern, Array]:
-        """Return `pattern` with these elements, and their places among all new ones.
+    def _with(self, neighbours: Neighbours, added: Boundary) -> tuple[Pattern, Array]:
+        """Return the pattern with these elements, and their places among all new ones.
 
         The other part of each coherence comes with it, since real and imaginary parts turn into each other.
         """
-        table, column_step = self._transitions, pattern.steps[-1]
+        table, pattern, column_step = self._transitions, neighbours.pattern, neighbours.pattern.steps[-1]
         columns = pattern.columns[added.sources] + table.shift[added.kinds]
         distinct, firsts, state_of = np.unique(added.keys - columns * column_step, True, True)
         states = Lookup(pattern.occupations, pattern.state_keys).find(distinct)
@@ -115,7 +131,7 @@ class SparseGenerator:
         rows[np.arange(len(new)), table.lowered[kinds]] -= 1
         own = states[state_of] * pattern.system_size + columns
         partners = own - columns + table.partners[columns]
-        is_kept = np.isin(partners, pattern.states.astype(np.int64) * pattern.system_size + pattern.columns)
+        is_kept = neighbours.find(added.keys + (partners - own) * column_step) >= 0
         elements = np.union1d(own, partners[~is_kept])
         new_states, new_columns = (part.astype(np.int32) for part in np.divmod(elements, pattern.system_size))
         return replace(
@@ -127,18 +143,29 @@ class SparseGenerator:
         ), np.searchsorted(elements, own)
 
 
-def _part(boundary: Boundary, chosen: Array) -> Boundary:
-    return Boundary(*(field[chosen] for field in boundary))
+@dataclass(frozen=True, eq=False)
+class _Candidates:
+    """Missing elements, with the rates at which they would be emptied and the weights of their leaks."""
 
+    boundary: Boundary
+    emptying: Array
+    weights: Array
 
-def _joined(first: Boundary, second: Boundary) -> Boundary:
-    """Return both as one, in which the feeds of the same element are added."""
-    both = Boundary(*map(np.concatenate, zip(first, second, strict=True)))
-    _, firsts, numbers = np.unique(both.keys, True, True)
-    feeds = np.zeros((len(firsts), both.feeds.shape[1]), both.feeds.dtype)
-    feeds[numbers[: len(first.keys)]] = first.feeds
-    feeds[numbers[len(first.keys) :]] += second.feeds
-    return _part(both, firsts)._replace(feeds=feeds)
+    @cached_property
+    def leaks(self) -> Array:
+        return self.weights / self.emptying * largest_squares(self.boundary.feeds)
+
+    def part(self, chosen: Array) -> "_Candidates":
+        return _Candidates(self.boundary.part(chosen), self.emptying[chosen], self.weights[chosen])
+
+    def joined(self, other: "_Candidates") -> "_Candidates":
+        """Return both as one, in which the feeds of the same element are added."""
+        own, added = self.boundary, other.boundary
+        places = Lookup(own.feeds, own.keys).find(added.keys) if len(own.keys) else np.full(len(added.keys), -1)
+        is_new, new = places < 0, other.part(places < 0)
+        both = Boundary.joined([own, new.boundary])
+        both.feeds[places[~is_new]] += added.feeds[~is_new]
+        return _Candidates(both, np.append(self.emptying, new.emptying), np.append(self.weights, new.weights))
 
 
 def _largest(leaks: Array, left_over: float, most: int) -> Array:

@@ -36,9 +36,18 @@ class Pattern:
         """What one more level of each ladder, and then one more column, adds to an element's key."""
         return multipliers(self.occupations.shape[1] + 1)
 
+    def summed(self, per_level: Array) -> Array:
+        """Return for each state the sum of its levels, each times the value of its ladder."""
+        return np.einsum("sl,l->s", self.occupations, per_level)
+
     @cached_property
     def state_levels(self) -> Array:
-        return self.occupations.sum(axis=1)
+        return np.einsum("sl->s", self.occupations).astype(int)
+
+    @cached_property
+    def on_first_levels(self) -> Array:
+        """The numbers of the elements of the vacuum and of the first levels."""
+        return np.flatnonzero(self.state_levels[self.states] < 2)
 
     @cached_property
     def state_keys(self) -> Array:
@@ -80,7 +89,8 @@ class SparseHierarchy(Flat):
         return type(self)(self.sites, pattern, np.pad(self.values, (0, len(pattern.states) - self.size)))
 
     def _on_site(self, site: Site) -> Dense:
-        inside, pattern = self.pattern.states < site.dimension, self.pattern
+        pattern = self.pattern
+        inside = pattern.on_first_levels if site is self.sites[0] else slice(None)
         tensor = np.zeros((site.dimension, pattern.system_size), dtype=self.values.dtype)
         tensor[pattern.states[inside], pattern.columns[inside]] = self.values[inside]
         return Dense((site,), tensor)

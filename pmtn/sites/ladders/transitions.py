@@ -29,12 +29,12 @@ class Transitions:
 
     def __init__(self, blocks: Sequence[Block], terms: SystemTerms, slowest_rate: float) -> None:
         self._blocks, self._size, self.slowest_rate = blocks, terms.free.shape[0], slowest_rate
-        decay = scipy.linalg.block_diag(*(block.decay.real for block in blocks))
+        decay = scipy.linalg.block_diag(*(b.decay if b.is_one_sided else b.decay.real for b in blocks))
         self.decay, self._ladders = decay.diagonal(), len(decay)
         self.fermionic = fermionic_ladders(blocks)
         self._moves = scipy.sparse.csc_array(decay - np.diag(self.decay))
         self.move_starts = 1 + self._moves.indptr.astype(np.int64)
-        levels = math.isqrt(self._size)
+        levels = math.isqrt(self._size) if terms.couplings.has_eigenbasis else self._size  # A ket has no coherences.
         coherences = np.arange(levels, self._size, dtype=np.int32)
         self.partners = np.append(np.arange(levels, dtype=np.int32), np.roll(coherences, len(coherences) // 2))
         self.rates = np.sqrt(np.asarray((abs(terms.free) ** 2).sum(axis=0)))
@@ -110,7 +110,7 @@ class Transitions:
         # Within a column the kinds that lower a ladder come first, the last ladder's foremost.
         lowest = np.arange(self._size)[:, None] * (2 * self._ladders + 1) + np.arange(self._ladders + 1)
         self._keys, self.lowering_starts = keys, 1 + moves.nnz + np.searchsorted(slots, lowest)
-        self.ends = 1 + moves.nnz + np.searchsorted(columns, np.arange(self._size), side="right")
+        self.column_starts = 1 + moves.nnz + np.searchsorted(columns, np.arange(self._size + 1))
         self.raised = np.concatenate([[-1], moves.row, np.maximum(changes, 0) - 1]).astype(np.int16)
         self.lowered = np.concatenate([[-1], moves.col, np.maximum(-changes, 0) - 1]).astype(np.int16)
         self.shift = np.append(np.zeros(1 + moves.nnz), rows - columns).astype(np.int32)
@@ -122,7 +122,7 @@ class Transitions:
         self.weights *= np.where(self.raised < 0, growth.SPARSE_LEAK_WEIGHT_WITHIN_MATRIX, 1)
         self.kinds_per_column = len(keys) / self._size / 2 + 2 * moves.nnz / max(self._ladders, 1)
         # A fermion that moves to a later ladder has left the string of that one.
-        self._crossing = 1.0 - 2 * ((self.lowered >= 0) & (self.lowered < self.raised) & self.fermionic[self.raised])
+        self.crossing = 1.0 - 2 * ((self.lowered >= 0) & (self.lowered < self.raised) & self.fermionic[self.raised])
 
     def from_elements(self, occupations: Array, columns: Array) -> tuple[Array, Array, Array]:
         """Return all transitions out of some elements, as (element, kind, factor of the kind's amplitude).
@@ -133,7 +133,7 @@ class Transitions:
         lowering, moves = self.lowering_starts[columns[owners]], self.move_starts
         slots = np.arange(len(owners)), self._ladders - 1 - filled
         firsts = [0 * elements, moves[filled], lowering[slots], self.lowering_starts[columns, -1]]
-        lasts = [0 * elements + 1, moves[filled + 1], lowering[slots[0], slots[1] + 1], self.ends[columns]]
+        lasts = [0 * elements + 1, moves[filled + 1], lowering[slots[0], slots[1] + 1], self.column_starts[columns + 1]]
         owners = np.concatenate([elements, owners, owners, elements])
         order = np.argsort(owners, kind="stable")
         sources, kinds = _ranges(owners[order], np.concatenate(firsts)[order], np.concatenate(lasts)[order])
@@ -150,9 +150,10 @@ class Transitions:
         rows = sources * (self._ladders + 1) + 1
         factors = up.take(rows + self.raised.take(kinds)) * down.take(rows + self.lowered.take(kinds))
         if self.fermionic.any():
-            factors *= self._crossing.take(kinds)
+            factors *= self.crossing.take(kinds)
         possible = np.flatnonzero(factors)
         sources, kinds, factors = sources.take(possible), kinds.take(possible), factors.take(possible)
+        factors = factors.astype(self.decay.dtype, copy=False)
         factors[kinds == 0] = occupations @ self.decay
         return sources, kinds, factors
 
