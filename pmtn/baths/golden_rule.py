@@ -1,7 +1,8 @@
 """The rates and level shifts that a bath itself, and not its fit, gives a weakly coupled system."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import expit
@@ -16,6 +17,7 @@ from pmtn.baths.transforms import power_spectrum
 from pmtn.support.types import Array
 from pmtn.tuning import fits
 
+_REMEMBERED_GRIDS = 8
 _TAPER_MIDDLE = 0.6  # as a share of the window
 _TAPER_WIDTH = 0.08  # likewise, so that the taper is flat at the start and 1e-12 at the end
 
@@ -56,10 +58,35 @@ class GoldenRule:
 
     def transform(self, omegas: Array) -> Array:
         """Return G at `omegas`, with the resolution that the window allows."""
-        if self.exact is not None:
-            grid = _few_of(omegas)
-            return np.array([np.interp(omegas, grid, row) for row in self.exact(1 / self.horizon - 1j * grid)])
-        return np.array([_on_few_frequencies(each, omegas) for each in self._tapered])
+        grid = _few_of(omegas)
+        return np.array([np.interp(omegas, grid, row) for row in self._on_grid(tuple(grid))])
+
+    @cached_property
+    def _on_grid(self) -> Callable[[tuple[float, ...]], Array]:
+        """Equal baths on different sites mostly ask for the same frequencies."""
+
+        @lru_cache(_REMEMBERED_GRIDS)
+        def transform(grid: tuple[float, ...]) -> Array:
+            if self.exact is not None:
+                return self.exact(1 / self.horizon - 1j * np.array(grid))
+            return np.array([each.laplace_transform(-1j * np.array(grid)) for each in self._tapered])
+
+        return transform
+
+    @cached_property
+    def _sidebands_on_grid(self) -> Callable[[tuple[float, ...], float], Array]:
+        @lru_cache(_REMEMBERED_GRIDS)
+        def sidebands(grid: tuple[float, ...], strength: float) -> Array:
+            (whole,), (tapered,) = self.functions, self._tapered
+            relaxed = whole.double_integral - 1j * whole.times * tapered.integral[-1, -1].imag
+            exponents = -strength * (np.maximum(relaxed.real, 0) + 1j * relaxed.imag)
+            return (
+                replace(tapered, values=tapered.values * np.expm1(exponents))
+                .laplace_transform(-1j * np.array(grid))
+                .real
+            )
+
+        return sidebands
 
     def spectra(self, omegas: Array, thermal_floor: float = 0.0) -> Array:
         """Return Re G at `omegas`, from the environment's exact spectrum if it has one."""
@@ -76,20 +103,13 @@ class GoldenRule:
 
     def sidebands(self, omegas: Array, strength: float) -> Array:
         """Return what multi-phonon processes add to Re G, if the two levels dephase as exp(-strength g(t))."""
-        (whole,), (tapered,) = self.functions, self._tapered
-        relaxed = whole.double_integral - 1j * whole.times * tapered.integral[-1, -1].imag
-        exponents = -strength * (np.maximum(relaxed.real, 0) + 1j * relaxed.imag)
-        return _on_few_frequencies(replace(tapered, values=tapered.values * np.expm1(exponents)), omegas).real
+        grid = _few_of(omegas)
+        return np.interp(omegas, grid, self._sidebands_on_grid(tuple(grid), strength))
 
 
 def _few_of(omegas: Array) -> Array:
     grid = np.unique(omegas) if len(omegas) else np.zeros(1)
     return grid[np.unique(np.linspace(0, len(grid) - 1, min(len(grid), fits.GOLDEN_RULE_FREQUENCIES)).astype(int))]
-
-
-def _on_few_frequencies(samples: Samples, omegas: Array) -> Array:
-    grid = _few_of(omegas)
-    return np.interp(omegas, grid, samples.laplace_transform(-1j * grid))
 
 
 def _lead_spectra(lead: LeadStage, omegas: Array) -> Array:

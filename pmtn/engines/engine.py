@@ -284,6 +284,7 @@ class Engine(ABC):
             if self.tolerates(growth, dt):
                 break
             joint = growth.enlarged(joint)
+            del step  # Its Krylov basis is most of the memory.
         indicators = Indicators(
             steps=before.steps + 1,
             shortest_step=min(before.shortest_step, dt),

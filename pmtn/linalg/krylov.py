@@ -1,15 +1,24 @@
 """The exponential of a non-Hermitian operator on a vector, by Arnoldi's method with error control (Saad, 1992)."""
 
+import math
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 
 import numpy as np
 import scipy.linalg
 
 from pmtn.support.errors import InstabilityError
+from pmtn.support.threads import in_threads, slices_of
 from pmtn.support.types import Array
 from pmtn.tuning import kernels
 
 Action = Callable[[Array], Array]
+
+
+def largest_basis(entries: int) -> int:
+    """Return the most vectors of a basis. Long ones are not fully orthogonalized, so more of them cost no more each."""
+    return kernels.LONG_KRYLOV_BASIS if entries > kernels.LONGEST_FULLY_ORTHOGONALIZED else kernels.KRYLOV_BASIS
 
 
 class Propagator:
@@ -35,8 +44,11 @@ class Propagator:
             raise InstabilityError("the state is no longer finite; change the cutoffs, or leave them open")
         first = vector / (self._norm or 1.0)
         image = action(first).ravel()
-        most = min(kernels.KRYLOV_BASIS, vector.size)
-        basis = np.empty((most, vector.size), dtype=np.result_type(first, image))
+        most, self._parts = (
+            min(largest_basis(vector.size), vector.size),
+            slices_of(vector.size, kernels.ENTRIES_OF_A_TASK),
+        )
+        basis = np.empty((most + 1, vector.size), dtype=np.result_type(first, image))
         hessenberg = np.zeros((most + 1, most + 1), dtype=basis.dtype)
         basis[0] = first.ravel()
         for size in range(1, most + 1):
@@ -48,9 +60,7 @@ class Propagator:
                 if vector.size > kernels.LONGEST_FULLY_ORTHOGONALIZED
                 else known
             )
-            overlaps = (recent @ image.conj()).conj()
-            image = image - overlaps @ recent
-            rest = np.sqrt(np.vdot(image, image).real)
+            overlaps, rest = self._orthogonalized(image, recent, basis[size])
             hessenberg[size - len(recent) : size, size - 1], hessenberg[size, size - 1] = overlaps, rest
             self._known = None
             self._basis, self._hessenberg = known, hessenberg[: size + 1, : size + 1]
@@ -61,7 +71,7 @@ class Propagator:
             if is_closed or (due and self._excess(duration) <= 1):
                 return
             if size < most:
-                basis[size] = image / rest
+                basis[size] *= 1 / rest
                 image = action(basis[size].reshape(self._shape)).ravel()
         if shift:
             self.reach = 0.0
@@ -71,6 +81,16 @@ class Propagator:
     @property
     def size(self) -> int:
         return len(self._basis)
+
+    def _orthogonalized(self, image: Array, recent: Array, rest: Array) -> tuple[Array, float]:
+        """Set `rest` to the part of `image` that is orthogonal to `recent`. Return the overlaps, and its norm."""
+        overlaps = reduce(add, in_threads(lambda part: recent[:, part] @ image[part].conj(), self._parts)).conj()
+
+        def squared_norm(part: slice) -> float:
+            left = np.subtract(image[part], overlaps @ recent[:, part], out=rest[part])
+            return float(np.vdot(left, left).real)
+
+        return overlaps, math.sqrt(sum(in_threads(squared_norm, self._parts)))
 
     def _coefficients(self, t: float) -> Array:
         """Return the solution's coefficients in the basis, followed by the integrated residual."""
@@ -101,7 +121,8 @@ class Propagator:
         self.reach = float(good)
 
     def _combine(self, coefficients: Array) -> Array:
-        return ((self._norm * coefficients[: self.size]) @ self._basis).reshape(self._shape)
+        weights = self._norm * coefficients[: self.size]
+        return np.concatenate(in_threads(lambda part: weights @ self._basis[:, part], self._parts)).reshape(self._shape)
 
     def at(self, t: float) -> Array:
         """Return exp(t A) v."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pmtn.linalg.krylov import Propagator
+from pmtn.linalg.krylov import Propagator, largest_basis
 from pmtn.methods.runge_kutta import driven_step
 from pmtn.methods.stepper import Flow, Form, Step, Stride
 from pmtn.network.joint import Dense
@@ -60,13 +60,13 @@ def vector_step(
     terms, end = flow.terms(t), min(stop, t + proposal)
     propagator = faster(terms, vector, end - t, tol)
     if propagator is None:
-        first_check = 6 if end == stop or stride.count < 2 else kernels.KRYLOV_BASIS - 5
+        first_check = 6 if end == stop or stride.count < 2 else largest_basis(vector.size) - 5
         propagator = Propagator(lambda y: generator(terms, y), vector, end - t, tol * (end - t), first_check)
     length = propagator.reach
     if length < end - t:
         end, proposal = t + length, 1.5 * length
     elif end < stop:
-        proposal = (1.5 if propagator.size == kernels.KRYLOV_BASIS else 3) * length
+        proposal = (1.5 if propagator.size == largest_basis(vector.size) else 3) * length
     return Step(
         end,
         wrap(propagator.at(length)),

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmtn.baths.components import Component, components_of, lead_channels
 from pmtn.baths.positivity import require_positive
+from pmtn.baths.stage import Stage
 from pmtn.model.bath import COUPLING_ADVICE
 from pmtn.model.drive import Drive
 from pmtn.model.lattice.from_quimb import density_from_quimb
@@ -15,7 +16,7 @@ from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.system import OpenSystem, checked_hamiltonian, drives_of, known_dimension
 from pmtn.support import checks
 from pmtn.support.inputs import as_density_matrix
-from pmtn.support.parameters import frozen
+from pmtn.support.parameters import are_equal, frozen
 from pmtn.support.types import Array
 
 
@@ -127,12 +128,17 @@ class Dynamics:
 
 
 def _placed_components(system: OpenSystem) -> tuple[Component, ...]:
+    """Equal environments become one object, which is then sampled and fitted once."""
     placed, first = [], 0
+    distinct: list[Stage] = []
     for i, bath in enumerate(system.baths):
         require_positive(f"baths[{i}]", bath.environment)  # its parameters may have changed since it was made
         for component in components_of(bath.environment):
             if len(component.vector) != len(bath.couplings):
                 raise ValueError(f"baths[{i}] must have {len(component.vector)} couplings, to match its environment")
-            placed.append(replace(component, bath=i, first_channel=first))
+            own = component.environment
+            if (environment := next((each for each in distinct if are_equal(each, own)), None)) is None:
+                distinct.append(environment := own)
+            placed.append(replace(component, environment=environment, bath=i, first_channel=first))
             first += len(component.channels)
     return tuple(placed)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 
 from pmtn.model.dynamics import Snapshot
 from pmtn.network.site import Site
-from pmtn.network.superoperators import Couplings, hermitian_basis, to_matrices
+from pmtn.network.superoperators import Couplings, hermitian_basis
 from pmtn.sites.embedding import Embedding, Terms
 from pmtn.support.types import Array
 
@@ -44,6 +45,37 @@ def with_missing_weights(top: Array, below: Array) -> tuple[Array, Array]:
     return top, top * np.minimum(top / np.maximum(below, 1e-300), 1)
 
 
+def _stacked(blocks: Sequence[Array], axis: int) -> Array:
+    """Join matrices that are all dense or all sparse."""
+    if isinstance(blocks[0], np.ndarray):
+        return np.concatenate(blocks, axis)
+    return (scipy.sparse.hstack if axis else scipy.sparse.vstack)(blocks, "csr")
+
+
+class _Covectors:
+    """All that a reading needs of the operators at one time, multiplied out, since that is often the same."""
+
+    def __init__(self, terms: Terms, pairs: Array) -> None:
+        self.terms, now, commutators = terms, terms.snapshot, terms.couplings.terms[::2]
+        covectors = _covectors([now.hamiltonian, *now.channels])
+        self.energy, self.couplings = covectors[0], covectors[1:]
+        self.pushes = np.array([self.energy @ s for s in commutators]).reshape(self.couplings.shape)
+        self.products = (
+            _covectors([now.channels[a] @ now.channels[b] for a, b in pairs]) if len(pairs) else covectors[:0]
+        )
+        self._thin = covectors if isinstance(terms.free, np.ndarray) else scipy.sparse.csr_array(covectors)
+        self.of_lindblad = None if terms.lindblad is None else self._total_energy(terms.lindblad)
+        if fast := terms.fast_fields:
+            self.fast_fields = _stacked(list(fast.values()), 0)
+            self.slope = _stacked([terms.free, *commutators], 1)
+            self.of_terminators = _stacked([self._total_energy(commutators[c] @ x) for c, x in fast.items()], 0)
+            self.stored = np.array([self.couplings[c] @ x for c, x in fast.items()])
+
+    def _total_energy(self, superoperator: Array) -> Array:
+        """Return the row that takes the state and each X times it to the energy that `superoperator` feeds in."""
+        return (self._thin @ superoperator).reshape((1, -1))
+
+
 class Meter:
     """Turns the moments of a state on `sites` into a `Reading`."""
 
@@ -62,9 +94,10 @@ class Meter:
         self._flows = np.array(flows, dtype=int).reshape(-1, 3).T
         self._tops = np.array([row for row, probe in probes if probe.reads == "top"], dtype=int)
         offsets = [offset for site in sites for offset in site.current_offsets()]
-        places = [(slots[component] + mode, a, b) for (component, mode), a, b, _ in offsets]
-        self._offset_places = np.array(places, dtype=int).reshape(-1, 3).T
-        self._offset_values = np.array([offset[3] for offset in offsets])
+        places = np.array([(slots[part] + mode, a, b) for (part, mode), a, b, _ in offsets], dtype=int).reshape(-1, 3)
+        self._offset_slots, self._offset_values = places[:, 0], np.array([offset[3] for offset in offsets])
+        self._pairs, self._offset_pairs = np.unique(places[:, 1:], axis=0, return_inverse=True)
+        self._latest: _Covectors | None = None
 
     def top_levels(self, moments: Array) -> tuple[Array, Array]:
         """Return the weight of each Fock mode's top level, and its extrapolation to the first missing level."""
@@ -80,33 +113,22 @@ class Meter:
         particle current     i<[H_int, N]>, with d = Q_1 + i Q_2; times mu it is taken off the heat current
         power                <dH_s/dt + dQ/dt X>
         """
-        now, vector = terms.snapshot, moments[0]
-        covectors = _covectors([now.hamiltonian, *now.channels])
-        energy, couplings = covectors[0], covectors[1:]
-        commutators = terms.couplings.terms[::2]
-        slow = self._fields @ moments
-        fields = slow.astype(complex)
-        for channel, field in terms.fast_fields.items():
-            fields[channel] += field @ vector
-        pushes = np.array([s @ field for s, field in zip(commutators, fields, strict=True)]).reshape(fields.shape)
-
-        def total_energy(superoperator: Array) -> complex:
-            return energy @ superoperator @ vector + np.sum(couplings @ superoperator * slow)
-
-        terminated = np.zeros(len(couplings), dtype=complex)
-        if terms.fast_fields:
-            slope = terms.free @ vector + sum(s @ field for s, field in zip(commutators, slow, strict=True))
-            moving: dict[int, Array] = {}
+        if self._latest is None or self._latest.terms is not terms:
+            self._latest = _Covectors(terms, self._pairs)
+        rows, vector, slow = self._latest, moments[0], self._fields @ moments
+        energy, couplings, fields = rows.energy, rows.couplings, slow.astype(complex)
+        weighted, terminated = np.append(vector, slow), np.zeros(len(couplings), dtype=complex)
+        if fast := list(terms.fast_fields):
+            fields[fast] += (rows.fast_fields @ vector).reshape(len(fast), -1)
+            terminated[fast] = -(rows.of_terminators @ weighted) - rows.stored @ (rows.slope @ weighted)
             if change and np.any(change.channels):
                 moving = self._embedding.fast_fields(Couplings(change.channels, self._embedding.is_sparse))
-            for c, field in terms.fast_fields.items():
-                stored = field @ slope + (moving[c] @ vector if moving else 0)
-                terminated[c] = -total_energy(commutators[c] @ field) - couplings[c] @ stored
+                terminated[fast] -= [couplings[c] @ (moving[c] @ vector) for c in fast]
         power = 0j
         if change is not None:
             rates = _covectors([change.hamiltonian, *change.channels])
             power = rates[0] @ vector + np.sum(rates[1:] * fields)
-        mode_currents = self._mode_currents(moments, couplings, now)
+        mode_currents = self._mode_currents(moments, rows)
         particles, chemical = np.zeros((2, len(self._bath_of_mode)), dtype=complex)
         for lead in self._leads:
             first, second = lead.channels
@@ -115,21 +137,18 @@ class Meter:
         return Reading(
             energy=energy @ vector,
             power=power,
-            lindblad_power=(0j if terms.lindblad is None else total_energy(terms.lindblad)) - chemical.sum(),
+            lindblad_power=(0j if rows.of_lindblad is None else (rows.of_lindblad @ weighted)[0]) - chemical.sum(),
             interaction_energy=self._bath_of_channel @ np.sum(couplings * fields, axis=1),
-            system_heat_current=-self._bath_of_channel @ (pushes @ energy),
+            system_heat_current=-self._bath_of_channel @ np.sum(rows.pushes * fields, axis=1),
             heat_current=self._bath_of_mode @ mode_currents + self._bath_of_channel @ terminated - chemical,
             mode_currents=mode_currents,
             particle_current=particles if self._leads else None,
         )
 
-    def _mode_currents(self, moments: Array, couplings: Array, now: Snapshot) -> Array:
+    def _mode_currents(self, moments: Array, covectors: _Covectors) -> Array:
         currents = np.zeros(self._bath_of_mode.shape[1], dtype=complex)
         rows, slots, channels = self._flows
-        np.add.at(currents, slots, np.sum(couplings[channels] * moments[rows], axis=1))
-        if len(self._offset_values):
-            operators = np.array(now.channels)
-            products = np.einsum("aij,bji->ab", operators, operators @ to_matrices(moments[0]))
-            slots, first, second = self._offset_places
-            np.add.at(currents, slots, self._offset_values * products[first, second])
+        np.add.at(currents, slots, np.sum(covectors.couplings[channels] * moments[rows], axis=1))
+        products = (covectors.products @ moments[0])[self._offset_pairs.ravel()]
+        np.add.at(currents, self._offset_slots, self._offset_values * products)
         return currents

@@ -30,7 +30,7 @@ def thresholds(
     if method.svd_tol is None:
         # Of a lattice only small parts must be accurate, and the norm of the whole is a harsh measure for those.
         svd_tol = steps.LATTICE_SINGULAR_VALUES * precision if is_lattice else steps.SINGULAR_VALUES * per_step
-        on_kets = kets.SINGULAR_VALUES if choice.is_ket else kets.ONE_SIDED_SINGULAR_VALUES if is_one_sided else 1
-        method = replace(method, svd_tol=svd_tol * on_kets)
+        svd_tol = svd_tol**kets.ONE_SIDED_POWER if is_one_sided else svd_tol
+        method = replace(method, svd_tol=svd_tol * (kets.SINGULAR_VALUES if choice.is_ket else 1))
     # An extrapolated step errs like the fourth power of its length, and the difference that is measured like the third.
     return Thresholds(method, per_step**0.75, steps.STEP_PHASE * per_step**0.25)

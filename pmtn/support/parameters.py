@@ -43,6 +43,19 @@ def parameters_of(value: Adjustable) -> dict[str, object]:
     return {name: part for name, part in vars(value).items() if name not in (_DERIVED, "_is_frozen")}
 
 
+def are_equal(a: object, b: object) -> bool:
+    """Return whether two values have equal parameters throughout. Functions must be the same object."""
+    if a is b or type(a) is not type(b):
+        return a is b
+    if isinstance(a, Adjustable) and isinstance(b, Adjustable):
+        return are_equal(tuple(sorted(parameters_of(a).items())), tuple(sorted(parameters_of(b).items())))
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(are_equal, a, b))
+    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+        return np.array_equal(a, b)
+    return isinstance(a, int | float | complex | str) and a == b
+
+
 def _is_local_function(value: object) -> bool:
     if isinstance(value, tuple):
         return any(map(_is_local_function, value))

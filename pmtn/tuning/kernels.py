@@ -4,6 +4,8 @@
 
 # The most vectors in an Arnoldi basis. A higher value allows longer steps, but costs memory and orthogonalization.
 KRYLOV_BASIS = 30
+# The same for long vectors. Where fast modes limit a step, its length grows as the square of this.
+LONG_KRYLOV_BASIS = 48
 
 # Vectors with more entries than this are orthogonalized only against the latest ones. A higher value gives better
 # bases, at a cost that soon exceeds that of the matrix products.
@@ -160,3 +162,7 @@ RATIONAL_KRYLOV_BASIS = 400
 # --- Threads.
 # The elements of a sparse hierarchy that a thread takes at a time. Fewer share the work more evenly, with more calls.
 ELEMENTS_OF_A_TASK = 16_384
+# The same for the entries of a vector.
+ENTRIES_OF_A_TASK = 65_536
+# Its rows are sorted by their lengths within so many. More make the lengths more even, and the accesses less local.
+ROWS_SORTED_TOGETHER = 4096

@@ -31,8 +31,8 @@ SINGULAR_VALUES = 10.0
 
 # An optical coherence leaves out the exponents of a bath that together change it by this share of the precision.
 FAINT_TERMS = 0.1
-# Its svd_tol over that of a density matrix. It is read in the vacuum, where a cut amplitude counts by its square.
-ONE_SIDED_SINGULAR_VALUES = 30.0
+# Its svd_tol is this power of a density matrix's. It is read in the vacuum, where a cut amplitude counts less.
+ONE_SIDED_POWER = 0.7
 
 # Gibbs states in imaginary time.
 

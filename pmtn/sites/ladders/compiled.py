@@ -13,6 +13,8 @@ from pmtn.support.types import Array
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing (Knuth, The Art of Computer Programming, volume 3)
 _LOW = 2**32 - 1
 _BATCH = 2048  # transitions
+# The transitions that stay in the hierarchy; those that leave it; and the same once the sieve knows the first.
+INSIDE, OUTSIDE, KNOWN_OUTSIDE = range(3)
 CLASSES = 16  # of missing elements, by the last bits of their keys. Each is summed by itself.
 
 
@@ -39,12 +41,16 @@ class Elements(NamedTuple):
 
 
 class Sieve(NamedTuple):
-    """It passes a kind if its strength, over the rate that would empty its target, reaches the source's allowance."""
+    """It passes a kind if its strength, over the rate that would empty its target, reaches the source's allowance.
+
+    `inside` has a bit for each transition of each source, which stops it.
+    """
 
     strengths: Array
     emptying: Array
     own_decay: Array
     allowance: Array
+    inside: Array
 
 
 @compiled
@@ -77,7 +83,7 @@ def _find(table: Array, keys: Array, wanted: Array, count: int, numbers: Array) 
     """Set the first `count` of `numbers` to those of the `wanted` keys, or to -1."""
     mask = len(table) - 1
     for i in range(count):
-        numbers[i] = table[_slot(wanted[i], mask)]
+        numbers[i] = table[np.uint64(_slot(wanted[i], mask))]
     for i in range(count):
         key, entry, number = wanted[i], numbers[i], -1
         slot = _slot(key, mask)
@@ -91,9 +97,9 @@ def _find(table: Array, keys: Array, wanted: Array, count: int, numbers: Array) 
 
 
 @kernel
-def find(elements: Elements, wanted: Array) -> Array:
+def find(table: Array, keys: Array, wanted: Array) -> Array:
     numbers = np.empty(len(wanted), np.int64)
-    _find(elements.table, elements.keys, wanted, len(wanted), numbers)
+    _find(table, keys, wanted, len(wanted), numbers)
     return numbers
 
 
@@ -101,37 +107,36 @@ def find(elements: Elements, wanted: Array) -> Array:
 def _batch(kinds: Kinds, elements: Elements, sieve: Sieve, source: int, stop: int, batch: Array) -> tuple[int, int]:
     """List the transitions of the elements from `source` on. Return the first one that is left, and their number.
 
-    The rows of `batch` are the source, the kind, the signed square of the matrix element, the target's key, and the
-    target's number or -1.
+    The rows of `batch` are the source, the kind, the signed square of the matrix element, and the number of the
+    transition among those of its source.
     """
     move_starts, column_starts, raised, lowered, crossing, moved, fermionic = kinds
-    occupations, states, columns, keys, table = elements
-    strengths, emptying, own_decay, allowance = sieve
-    sources, found, squares, wanted = batch[0], batch[1], batch[2], batch[3]
-    ladders, state, count, ranges = occupations.shape[1], -1, 0, 1
-    up, down, bounds = (
-        np.ones(ladders + 1, np.int64),
-        np.ones(ladders + 1, np.int64),
-        np.zeros((ladders + 1, 2), np.int64),
-    )
+    occupations, states, columns = elements.occupations, elements.states, elements.columns
+    strengths, emptying, own_decay, allowance, inside = sieve
+    sources, found, squares, ordinals = batch[0], batch[1], batch[2], batch[3]
+    ladders, state, count, moves = occupations.shape[1], -1, 0, 0
+    up, down, own = np.ones(ladders + 1, np.int64), np.ones(ladders + 1, np.int64), np.empty(len(moved), np.uint32)
+    has_fermions = fermionic.any()
     while source < stop and count < _BATCH:
         if states[source] != state:
-            state, ranges, sign = states[source], 1, 1
+            state, moves, sign = states[source], 0, 1
+            levels = occupations[state]
             for k in range(ladders):
-                level = occupations[state, k]
-                up[k + 1], down[k + 1] = (sign * (1 - level), sign * level) if fermionic[k] else (1 + level, level)
-                if level:
-                    bounds[ranges, 0], bounds[ranges, 1] = move_starts[k], move_starts[k + 1]
-                    ranges, sign = ranges + 1, -sign if fermionic[k] else sign
-        bounds[0, 0], bounds[0, 1] = column_starts[columns[source]], column_starts[columns[source] + 1]
-        key, least, decay = keys[source], allowance[source], own_decay[state]
-        for row in range(ranges):
-            for kind in range(np.uint64(bounds[row, 0]), np.uint64(bounds[row, 1])):
-                square, place = up[raised[kind]] * down[lowered[kind]] * crossing[kind], np.uint64(count)
-                sources[place], found[place], squares[place], wanted[place] = source, kind, square, key + moved[kind]
-                count += strengths[kind] * abs(square) > least * abs(decay + emptying[kind])
+                up[k + 1], down[k + 1] = 1 + levels[k], levels[k]
+            for k in range(ladders if has_fermions else 0):
+                if fermionic[k]:
+                    up[k + 1], down[k + 1], sign = sign * (1 - levels[k]), sign * levels[k], sign * (1 - 2 * levels[k])
+            for k in range(ladders):
+                for kind in range(move_starts[k], move_starts[k + 1] if levels[k] else 0):
+                    own[moves], moves = kind, moves + 1
+        least, decay, first = allowance[source], own_decay[state], column_starts[columns[source]]
+        for i in range(moves + column_starts[columns[source] + 1] - first):
+            kind, place = np.uint64(np.int64(own[np.uint64(i)]) if i < moves else first + i - moves), np.uint64(count)
+            square = up[raised[kind]] * down[lowered[kind]] * crossing[kind]
+            sources[place], found[place], squares[place], ordinals[place] = source, kind, square, i
+            is_strong = strengths[kind] * abs(square) > least * abs(decay + emptying[kind])
+            count += is_strong & ~(inside[np.uint64(source), np.uint64(i >> 3)] >> (i & 7)) & 1
         source += 1
-    _find(table, keys, wanted, count, batch[4])
     return source, count
 
 
@@ -147,27 +152,38 @@ def _widened(rows: Array, needed: int) -> Array:
 
 
 @compiled
-def _append(batch: Array, count: int, inside: bool, rows: Array, filled: int) -> int:
+def _find_targets(kinds: Kinds, elements: Elements, inside: Array, batch: Array, count: int) -> None:
+    """Replace the last row of `batch` by the numbers of the targets, or -1, and set the bits of those that are kept."""
+    keys, moved = elements.keys, kinds.moved
+    wanted, numbers = np.empty(count, np.int64), np.empty(count, np.int64)
     for i in range(count):
-        rows[filled, 0], rows[filled, 1], rows[filled, 2], rows[filled, 3] = (
-            batch[0, i],
-            batch[1, i],
-            batch[2, i],
-            batch[4, i],
-        )
-        filled += (batch[4, i] >= 0) == inside
+        wanted[i] = keys[batch[0, i]] + moved[batch[1, i]]
+    _find(elements.table, keys, wanted, count, numbers)
+    for i in range(count):
+        inside[batch[0, i], batch[3, i] >> 3] |= (numbers[i] >= 0) << (batch[3, i] & 7)
+        batch[3, i] = numbers[i]
+
+
+@compiled
+def _append(batch: Array, count: int, wanted: int, rows: Array, filled: int) -> int:
+    for i in range(count):
+        for field in range(4):
+            rows[np.uint64(filled), field] = batch[field, i]
+        filled += (wanted == KNOWN_OUTSIDE) | ((batch[3, i] >= 0) == (wanted == INSIDE))
     return filled
 
 
 @kernel
-def transitions(kinds: Kinds, elements: Elements, sieve: Sieve, start: int, stop: int, inside: bool) -> Array:
-    """Return a row (source, kind, signed square, target) for each that stays `inside` the hierarchy, or leaves it."""
-    batch, filled = np.empty((5, _BATCH + len(kinds.moved)), np.int64), 0
-    rows = np.empty((16 * (stop - start), 4), np.int32)
+def transitions(kinds: Kinds, elements: Elements, sieve: Sieve, start: int, stop: int, wanted: int) -> Array:
+    """Return a row (source, kind, signed square, target) for each of the `wanted` transitions of some elements."""
+    batch, filled = np.empty((4, _BATCH + len(kinds.moved)), np.int32), 0
+    rows = np.empty(((16 if wanted == INSIDE else 4) * (stop - start), 4), np.int32)
     while start < stop:
         start, count = _batch(kinds, elements, sieve, start, stop, batch)
+        if wanted != KNOWN_OUTSIDE:
+            _find_targets(kinds, elements, sieve.inside, batch, count)
         rows = _widened(rows, filled + count + 1)
-        filled = _append(batch, count, inside, rows, filled)
+        filled = _append(batch, count, wanted, rows, filled)
     return rows[:filled]
 
 
@@ -187,8 +203,12 @@ def sort_by_target(rows: Array, places: Array, sources: Array, kinds: Array, roo
 
 
 class Rows(NamedTuple):
-    """The generator by rows. Beside the `diagonal`, an entry is an amplitude of one of `kinds` times a factor."""
+    """The generator by rows. Beside the `diagonal`, an entry is an amplitude of one of `kinds` times a factor.
 
+    The rows are stored in an `order` that has those of equal length together, so that the loop over each is foreseen.
+    """
+
+    order: Array
     starts: Array
     sources: Array
     kinds: Array
@@ -199,12 +219,12 @@ class Rows(NamedTuple):
 
 @kernel
 def product(rows: Rows, amplitudes: Array, vector: Array, result: Array, start: int, stop: int) -> None:
-    starts, sources, kinds, roots, factors, diagonal = rows
-    for i in range(start, stop):
-        total = diagonal[i] * vector[i]
-        for j in range(starts[i], starts[i + 1]):
+    order, starts, sources, kinds, roots, factors, diagonal = rows
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total = diagonal[i] * vector[order[i]]
+        for j in range(starts[i], starts[i + np.uint64(1)]):
             total += amplitudes[kinds[j]] * factors[roots[j]] * vector[sources[j]]
-        result[i] = total
+        result[order[i]] = total
 
 
 @kernel

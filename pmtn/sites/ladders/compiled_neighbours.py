@@ -15,6 +15,8 @@ from pmtn.tuning import kernels
 class CompiledNeighbours(Neighbours):
     """It stores no transition that leaves the hierarchy, and ten bytes for each of the others."""
 
+    _inside: Array | None = None  # the bits of the sieve, once the rows are built
+
     @cached_property
     def _kinds(self) -> compiled.Kinds:
         table = self._transitions
@@ -32,29 +34,44 @@ class CompiledNeighbours(Neighbours):
         return compiled.Elements(occupations, states, columns, pattern.keys, compiled.hash_table(pattern.keys))
 
     def find(self, keys: Array) -> Array:
-        return compiled.find(self._elements, keys)
+        return compiled.find(self._elements.table, self._elements.keys, keys)
+
+    @staticmethod
+    def places(keys: Array, wanted: Array) -> Array:
+        return compiled.find(compiled.hash_table(keys), keys, wanted)
+
+    def _new_bits(self) -> Array:
+        kinds, filled = self._kinds, min(self.pattern.state_levels.max(), self.pattern.occupations.shape[1])
+        most = np.diff(kinds.column_starts).max() + filled * np.diff(kinds.move_starts).max()
+        return np.zeros((len(self.pattern.states), most // 8 + 1), np.uint8)
 
     @cached_property
     def _rows(self) -> compiled.Rows:
         kinds, elements, pattern, size = self._kinds, self._elements, self.pattern, len(self.pattern.states)
         ones = np.ones(len(self._moved))
-        sieve = compiled.Sieve(ones, ones, self.state_decay, np.zeros(size))
+        sieve = compiled.Sieve(ones, ones, self.state_decay, np.zeros(size), self._new_bits())
         parts = in_threads(
-            lambda part: compiled.transitions(kinds, elements, sieve, part.start, part.stop, True),
+            lambda part: compiled.transitions(kinds, elements, sieve, part.start, part.stop, compiled.INSIDE),
             slices_of(size, kernels.ELEMENTS_OF_A_TASK),
         )
-        starts, middle = np.zeros(size + 1, np.uint64), (int(pattern.occupations.max()) + 1) ** 2
+        self._inside = sieve.inside
+        lengths, middle = np.zeros(size, np.uint32), (int(pattern.occupations.max()) + 1) ** 2
         for rows in parts:
-            compiled.count_targets(rows, starts[1:])
-        places = np.cumsum(starts, out=starts).copy()
+            compiled.count_targets(rows, lengths)
+        windows = slices_of(size, kernels.ROWS_SORTED_TOGETHER)
+        order = np.concatenate(
+            [part.start + np.argsort(lengths[part].astype(np.uint16), kind="stable") for part in windows]
+        )
+        starts, places = np.zeros(size + 1, np.uint64), np.empty(size, np.uint64)
+        np.cumsum(lengths[order], out=starts[1:])
+        places[order] = starts[:-1]
         types = np.uint32, np.uint32, np.promote_types(np.uint16, np.min_scalar_type(2 * middle))
         entries = [np.empty(int(starts[-1]), kind) for kind in types]
         while parts:
             compiled.sort_by_target(parts.pop(0), places, entries[0], entries[1], entries[2], middle)
-        squares, diagonal = np.arange(-middle, middle + 1), -pattern.summed(self._transitions.decay)[pattern.states]
-        return compiled.Rows(
-            starts, entries[0], entries[1], entries[2], np.sign(squares) * np.abs(squares) ** 0.5, diagonal
-        )
+        squares, decay = np.arange(-middle, middle + 1), pattern.summed(self._transitions.decay)[pattern.states[order]]
+        factors = np.sign(squares) * np.abs(squares) ** 0.5
+        return compiled.Rows(order.astype(np.uint32), starts, entries[0], entries[1], entries[2], factors, -decay)
 
     @property
     def entries(self) -> int:
@@ -65,7 +82,10 @@ class CompiledNeighbours(Neighbours):
         entries = self._transitions.amplitudes[rows.kinds] * rows.factors[rows.roots]
         starts = rows.starts.astype(np.int32 if len(entries) < 2**31 else np.int64)
         beside = scipy.sparse.csr_array((entries, rows.sources.astype(np.int32), starts), shape=(size, size))
-        return beside + scipy.sparse.diags_array(rows.diagonal, format="csr")
+        diagonal = scipy.sparse.csr_array(
+            (rows.diagonal, rows.order.astype(np.int32), np.arange(size + 1)), beside.shape
+        )
+        return (beside + diagonal)[np.argsort(rows.order)]
 
     def times(self, vector: Array) -> Array:
         rows, amplitudes = self._rows, self._transitions.amplitudes
@@ -82,12 +102,15 @@ class CompiledNeighbours(Neighbours):
         size, first = len(elements.keys), len(elements.keys) - len(vectors)
         vectors = np.ascontiguousarray(vectors, np.result_type(vectors, table.amplitudes))
         amplitudes, strengths = table.amplitudes.astype(vectors.dtype), np.abs(table.amplitudes) ** 2 * table.weights
-        sieve = compiled.Sieve(strengths, table.emptying, self.state_decay, np.empty(size))
+        bits, wanted = (
+            (self._new_bits(), compiled.OUTSIDE) if self._inside is None else (self._inside, compiled.KNOWN_OUTSIDE)
+        )
+        sieve = compiled.Sieve(strengths, table.emptying, self.state_decay, np.empty(size), bits)
 
         def fed_by(part: slice) -> tuple[Array, ...]:
             start, stop = first + part.start, first + part.stop
             sieve.allowance[start:stop] = faintest / np.maximum(weights[part] * largest_squares(vectors[part]), 1e-150)
-            rows = compiled.transitions(kinds, elements, sieve, start, stop, False)
+            rows = compiled.transitions(kinds, elements, sieve, start, stop, wanted)
             return compiled.feeds_by_class(rows, elements.keys, kinds.moved, amplitudes, vectors, first)
 
         parts = in_threads(fed_by, slices_of(len(vectors), kernels.ELEMENTS_OF_A_TASK))

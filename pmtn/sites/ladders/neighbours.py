@@ -47,7 +47,7 @@ class Boundary(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def part(self, chosen: Array | slice) -> "Boundary":
-        return Boundary(*(field[chosen] for field in self))
+        return Boundary(*(f[chosen] if isinstance(chosen, slice) else f.take(chosen, axis=0) for f in self))
 
 
 def largest_squares(vectors: Array) -> Array:
@@ -69,6 +69,11 @@ class Neighbours(ABC):
     @abstractmethod
     def find(self, keys: Array) -> Array:
         """Return the number of the element with each key, or -1 if it is missing."""
+
+    @staticmethod
+    def places(keys: Array, wanted: Array) -> Array:
+        """Return the place of each `wanted` key among any `keys`, or -1."""
+        return Lookup(np.zeros((0, 0)), keys).find(wanted)
 
     @property
     @abstractmethod

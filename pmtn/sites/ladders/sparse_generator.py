@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from pmtn.network.liouvillian import SystemTerms
-from pmtn.sites.ladders.basis import Lookup
 from pmtn.sites.ladders.blocks import Block
 from pmtn.sites.ladders.neighbours import Boundary, ListedNeighbours, Neighbours, largest_squares
 from pmtn.sites.ladders.sparse_hierarchy import Pattern
@@ -110,7 +109,8 @@ class SparseGenerator:
             is_faint = missing.leaks < growth.FAINTEST_CANDIDATE * chosen.leaks.min() * (size > leaks.FEW_ELEMENTS)
             is_missing = neighbours.find(missing.boundary.keys) < 0
             left_over -= missing.leaks[is_faint & is_missing].sum()
-            missing = missing.part(is_missing & ~is_faint).joined(self._candidates(neighbours, vectors, faintest))
+            further = self._candidates(neighbours, vectors, faintest)
+            missing = missing.part(np.flatnonzero(is_missing & ~is_faint)).joined(further, neighbours)
         return leak, pattern
 
     def _with(self, neighbours: Neighbours, added: Boundary) -> tuple[Pattern, Array]:
@@ -121,7 +121,7 @@ class SparseGenerator:
         table, pattern, column_step = self._transitions, neighbours.pattern, neighbours.pattern.steps[-1]
         columns = pattern.columns[added.sources] + table.shift[added.kinds]
         distinct, firsts, state_of = np.unique(added.keys - columns * column_step, True, True)
-        states = Lookup(pattern.occupations, pattern.state_keys).find(distinct)
+        states = neighbours.places(pattern.state_keys, distinct)
         # New states follow their parents' order, which keeps neighbours close in memory.
         new = np.flatnonzero(states < 0)
         new = new[np.argsort(added.sources[firsts[new]], kind="stable")]
@@ -132,7 +132,8 @@ class SparseGenerator:
         own = states[state_of] * pattern.system_size + columns
         partners = own - columns + table.partners[columns]
         is_kept = neighbours.find(added.keys + (partners - own) * column_step) >= 0
-        elements = np.union1d(own, partners[~is_kept])
+        both = np.append(own, partners[~is_kept])
+        elements, places = np.unique(both, return_inverse=True)
         new_states, new_columns = (part.astype(np.int32) for part in np.divmod(elements, pattern.system_size))
         return replace(
             pattern,
@@ -140,7 +141,7 @@ class SparseGenerator:
             states=np.append(pattern.states, new_states),
             columns=np.append(pattern.columns, new_columns),
             known_keys=np.append(pattern.state_keys, distinct[new]),
-        ), np.searchsorted(elements, own)
+        ), places[: len(own)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,13 +159,13 @@ class _Candidates:
     def part(self, chosen: Array) -> "_Candidates":
         return _Candidates(self.boundary.part(chosen), self.emptying[chosen], self.weights[chosen])
 
-    def joined(self, other: "_Candidates") -> "_Candidates":
+    def joined(self, other: "_Candidates", neighbours: Neighbours) -> "_Candidates":
         """Return both as one, in which the feeds of the same element are added."""
         own, added = self.boundary, other.boundary
-        places = Lookup(own.feeds, own.keys).find(added.keys) if len(own.keys) else np.full(len(added.keys), -1)
-        is_new, new = places < 0, other.part(places < 0)
+        places = neighbours.places(own.keys, added.keys) if len(own.keys) else np.full(len(added.keys), -1)
+        known, new = np.flatnonzero(places >= 0), other.part(np.flatnonzero(places < 0))
         both = Boundary.joined([own, new.boundary])
-        both.feeds[places[~is_new]] += added.feeds[~is_new]
+        both.feeds[places[known]] += added.feeds.take(known, axis=0)
         return _Candidates(both, np.append(self.emptying, new.emptying), np.append(self.weights, new.weights))
 
 
