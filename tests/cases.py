@@ -177,3 +177,12 @@ def xx_chain(count, environment=None):
     hamiltonian += sum(sites.on(i, s) @ sites.on(i + 1, s) / 4 for i in range(count - 1) for s in (sigma_x, sigma_y))
     baths = [pmtn.Bath(sites.on(i, sigma_z / 2), environment) for i in range(count)]
     return sites, pmtn.Model(hamiltonian, baths), sites.product([UP] + [UP[::-1]] * (count - 1))
+
+
+def strong_chain(count):
+    """Its lattice and its model, with an Ohmic bath of alpha = 0.32 at T = 0 on each spin."""
+    sites, environment = pmtn.Lattice([2] * count), pmtn.Ohmic(2 * np.pi * 0.32, 4, temperature=0)
+    hamiltonian = sum(sites.on(i, sigma_z) / 2 for i in range(count))
+    for weight, s in ((0.24, sigma_x), (0.26, sigma_y)):
+        hamiltonian += weight * sum(sites.on(i, s) @ sites.on(i + 1, s) for i in range(count - 1))
+    return sites, pmtn.Model(hamiltonian, [pmtn.Bath(sites.on(i, sigma_z / 2), environment) for i in range(count)])

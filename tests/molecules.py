@@ -54,3 +54,32 @@ def trimer_by_a_ket(cutoffs, times):
     lines = list(zip(TRIMER_LINES, cutoffs, strict=True))
     terms = [(w, w * s**0.5 * np.diag(row), cutoff) for row in np.eye(3) for (w, s), cutoff in lines]
     return sparse_ket(TRIMER, terms, np.ones(3), times)[:, :, 0].sum(axis=1) * np.exp(-1j * OPTICAL * times)
+
+
+def structured_bath(seed=0):
+    """FMO's bath at 77 K in cm^-1: the background of Adolphs and Renger, and 62 random lines like the measured ones."""
+    random = np.random.default_rng(seed)
+    omega, factors = np.sort(random.uniform(40, 1550, 62)), random.uniform(0.001, 0.009, 62)
+
+    def background(w):
+        terms = (s * np.exp(-np.sqrt(w / o)) / (1.3 * 10080 * o**4) for s, o in ((0.8, 0.557), (0.5, 1.936)))
+        return np.pi * 0.29 * w**5 * sum(terms)
+
+    lines = pmtn.DiscreteModes(omega, factors, gamma=5.3, temperature=53.518)
+    return pmtn.SpectralDensity(background, temperature=53.518) + lines
+
+
+def line_shape_exponent(environment, times, highest, points=400_000):
+    """g(t), the double integral of C, by the midpoint rule over the spectral density."""
+    w = highest * (np.arange(points) + 0.5) / points
+    weights = environment.spectral_density(w) / w**2 * highest / points / np.pi
+    noise = weights / np.tanh(environment.beta * w / 2)
+    return np.array([noise @ (1 - np.cos(w * t)) + 1j * weights @ (np.sin(w * t) - w * t) for t in times])
+
+
+def with_ground_state(hamiltonian, environment):
+    """An aggregate whose level 0 is its ground state, with a bath on each molecule; and its dipole operator."""
+    one = np.eye(len(hamiltonian) + 1)
+    raising = np.outer(1 - one[0], one[0])
+    baths = [pmtn.Bath(np.diag(row), environment) for row in one[1:]]
+    return pmtn.Model(np.pad(hamiltonian, (1, 0)), baths), raising + raising.T

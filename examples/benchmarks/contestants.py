@@ -156,6 +156,39 @@ def run_mpsqd(problem, dt, bond, levels, krylov):
     return work
 
 
+def run_mpsqd_ket(problem, dt, bond, cutoffs):
+    """A ket of undamped modes under one-site TDVP. `problem["modes"]` has each frequency and coupling to b + b†."""
+    from mpsqd.tdvp import tdvp1site
+    from mpsqd.utils import MPO, MPS
+
+    modes, times, count = problem["modes"], problem["times"], len(cutoffs)
+
+    def work():
+        sizes = np.array([2, *cutoffs])
+        generator, state = MPO(len(sizes), sizes), MPS(len(sizes), sizes)
+        system = [problem["hamiltonian"], np.eye(2), *(q for _, q in modes)]
+        generator.nodes.append(-1j * np.stack(system, axis=-1)[None])
+        for k, ((omega, _), cutoff) in enumerate(zip(modes, cutoffs, strict=True)):
+            b, open_terms = np.diag(np.sqrt(np.arange(1, cutoff)), 1), np.delete(np.eye(2 + count - k), 2, axis=1)
+            node = np.einsum("lr,ij->lijr", open_terms, np.eye(cutoff)).astype(complex)
+            node[1:3, :, :, 0] = omega * b.T @ b, b + b.T
+            generator.nodes.append(node)
+        generator.nodes[-1] = generator.nodes[-1][..., :1]
+        bonds = [int(min(bond, np.prod(sizes[:i]), np.prod(sizes[i:]))) for i in range(len(sizes) + 1)]
+        for i, size in enumerate(sizes):
+            state.nodes.append(np.zeros((bonds[i], size, bonds[i + 1]), dtype=complex))
+            state.nodes[i][0, 0 if i else 1, 0] = 1
+        states = [np.diag([0, 1])]
+        for _ in times[1:]:
+            state, right = tdvp1site(state, generator, dt, mmax=12, nsteps=round(times[1] / dt)), np.ones((1, 1))
+            for node in state.nodes[:0:-1]:
+                right = np.einsum("lir,rs,mis->lm", node, right, node.conj(), optimize=True)
+            states.append(state.nodes[0][0] @ right @ state.nodes[0][0].conj().T)
+        return states
+
+    return work
+
+
 def run_pmtn(problem, stage=None, tol=1e-4, method=None):
     from cases import CASES, HARD_CASES
 

@@ -40,17 +40,17 @@ def cell(run):
 
 
 @contextmanager
-def first_release():
-    """A folder that holds its package."""
+def release(commit=FIRST_RELEASE):
+    """A folder that holds the package of that commit."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "pmtn"], cwd=HERE.parents[1])
+        archive = subprocess.check_output(["git", "archive", commit, "pmtn"], cwd=HERE.parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
 
 
 def beside_peers(environments):
     print("| case, at tol 1e-3 | pmtn | first release | ratio | OQuPy |\n|---|---|---|---|---|")
-    with first_release() as old:
+    with release() as old:
         for name, ladder in OQUPY_LADDERS.items():
             now = measure(name, "pmtn", {"tol": 1e-3}, None, environments, 1)
             first = measure(name, "pmtn", {"tol": 1e-3}, None, environments, 1, LONGEST_OLD_RUN, old)

@@ -1,8 +1,8 @@
-"""Spin chains, aggregates and oscillators, beside OQuPy, QuTiP's HEOM and pmtn's first release.
+"""Spin chains and oscillators, beside OQuPy.
 
-    python examples/benchmarks/many_sites.py [--environments FOLDER] [--only chains oqupy rings ring50 fmo oscillators]
+    python examples/benchmarks/many_sites.py [--environments FOLDER] [--only chains oqupy oscillators]
 
-It must run from a clone. Each run is in a fresh process on one thread, and pmtn has its default arguments.
+Each run is in a fresh process on one thread, and pmtn has its default arguments.
 """
 
 import argparse
@@ -14,17 +14,16 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from hard_baths import first_release
 from peers import HERE, TESTS, python_for
 
 LONGEST_PEER_RUN = 240
 OQUPY_LADDER = [(0.25, 1e-5, 1e-5), (0.125, 1e-6, 1e-6)]  # dt, and epsrel of the process tensors and of the chain
-HEOM_LADDER = [(5, 1), (6, 1)]  # depth, and Padé terms beside a terminator
 
 
-def run(*work, python=sys.executable, source=HERE.parents[1], seconds=None):
+def run(*work, python=sys.executable, source=HERE.parents[1], seconds=None, threads=1):
     """The CPU seconds, the peak megabytes, the estimate and the compared values; None if it is out of time."""
-    variables = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONPATH": f"{source}{os.pathsep}{TESTS}"}
+    variables = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), str(threads))
+    variables["PYTHONPATH"] = f"{source}{os.pathsep}{TESTS}"
     command = [python, HERE / "many_sites_runs.py", json.dumps(work)]
     try:
         output = subprocess.check_output(command, env=os.environ | variables, timeout=seconds)
@@ -64,26 +63,6 @@ def oqupy(environments):
             break
 
 
-def rings(_):
-    with first_release() as folder:
-        now, first = run("ring", 9), run("ring", 9, source=folder)
-    row("`ring`, 9 sites", now, f"{gap(now, first)} from the first release, which takes {first['cpu']:.3g} s")
-    row("`ring`, 18 sites", run("ring", 18))
-
-
-def ring50(_):
-    row("`ring`, 50 sites", run("ring", 50))
-
-
-def fmo(_):
-    row("`fmo_300K` at 1e-4, 1000 outputs", ours := run("fmo"))
-    for rung in HEOM_LADDER:
-        peer = run("heom_fmo", *rung, seconds=LONGEST_PEER_RUN)
-        row("the same by HEOM, depth {}, {} Padé term".format(*rung), peer, peer and f"{gap(peer, ours)} from pmtn")
-        if peer is None:
-            break
-
-
 def oscillators(_):
     few, many = run("oscillator", 25), run("oscillator", 100)
     row("`oscillator` at 1e-4, 25 levels", few)
@@ -91,7 +70,7 @@ def oscillators(_):
 
 
 def main():
-    works = {work.__name__: work for work in (chains, oqupy, rings, ring50, fmo, oscillators)}
+    works = {work.__name__: work for work in (chains, oqupy, oscillators)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--environments", type=Path, default=Path(tempfile.gettempdir()) / "pmtn-peers")
     parser.add_argument("--only", nargs="+", choices=works, default=works)

@@ -64,8 +64,13 @@ def _miss_of_currents(run: Run) -> float:
 
 
 def _is_heat_too_dear(run: Run) -> bool:
-    """A tiny steady heat current is not chased with long fits, nor between leads, where it goes as the bias squared."""
+    """A tiny steady heat current is not chased with long fits, nor between leads, where it goes as the bias squared.
+
+    Nor is any on a chain of many lines, whose next pass takes tens of times as long.
+    """
     work = run.latest
+    if not run.problem.model.is_lattice and len(work.reached.joint.bonds) > passes.LONG_CHAIN:
+        return True
     if run.differences and sum(map(len, work.settings.modes)) > passes.CHEAP_EXPONENTS:
         return True
     is_dear = len(run.differences) > 1 or work.reached.joint.size > passes.COSTLY_HIERARCHY

@@ -16,7 +16,7 @@ from pmtn.algorithms.pilot_run import with_overflows
 from pmtn.algorithms.single_pass import carry_out
 from pmtn.engines.factory import new_engine
 from pmtn.engines.passes import Pass
-from pmtn.engines.threads import BlasThreads
+from pmtn.engines.threads import own_threads
 from pmtn.methods.choices import Method
 from pmtn.strategy import choosing
 from pmtn.strategy.methods import method_after
@@ -42,14 +42,14 @@ class _Evolution:
 
     def __init__(self, run: Run, progress: bool | None, save: Callable[[], None] | None) -> None:
         self._run, self._save = run, save
-        self._progress, self._task, self._threads = Progress(progress, PREPARING), PREPARING, BlasThreads()
+        self._progress, self._task = Progress(progress, PREPARING), PREPARING
         self._clock, self._creep = time.perf_counter(), self._show_preparing
         self._fallback: Run | None = None  # an answer on reduced baths, while their hierarchy is tried
         run.constraints = choosing.first_constraints(run.problem, run.constraints)
 
     def complete(self) -> None:
         run = self._run
-        with self._progress, self._threads:
+        with self._progress, own_threads():
             if self._have_reductions_failed():
                 run.constraints = on_the_hierarchy(run.problem, run.constraints) or run.constraints
                 run.current, run.cost_of_tol = None, 0.0
@@ -100,7 +100,6 @@ class _Evolution:
 
     def _carry_out(self, work: Pass) -> Blocked | None:
         run, problem, coarser = self._run, self._run.problem, self._run.previous
-        self._threads.suit(work)
         self._task, self._creep = task_of(run, work), self._progress.creeping(task_of(run, work), 0.0, 1.0)
         strategy = replace(work.strategy, known_layout=work.strategy.layout(problem.model))
         limits = limits_of(problem, run.constraints, strategy, work.trial) if work is run.current else None
@@ -117,7 +116,6 @@ class _Evolution:
         else:
             self._progress.show(self._task, share)
         self._progress.foresee(foreseen_misses(self._run))
-        self._threads.suit(work)
         # The short steps of the transient would mislead, so the pace is judged only after a part of the work.
         if self._fallback is not None and work.cursor and work.effort > passes.LONG_WORK * max(share, 1 / 30):
             raise Blocked(Obstacle.TOO_LONG)

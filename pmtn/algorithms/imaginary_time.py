@@ -11,7 +11,7 @@ import numpy as np
 
 from pmtn.accuracy.refinement import Attempt, refined
 from pmtn.baths.modes.pseudomodes import Pseudomodes
-from pmtn.engines.threads import BlasThreads
+from pmtn.engines.threads import own_threads
 from pmtn.methods.step_control import Extrapolated
 from pmtn.methods.stepper import Flow, Stride
 from pmtn.methods.tebd import TEBDKernel
@@ -65,7 +65,7 @@ def has_only_vibrations(model: Dynamics) -> bool:
 
 def gibbs_state(model: Dynamics, beta: float, tol: float, progress: bool | None) -> EmbeddedState:
     """Return exp(-beta H)/Z for a model that `has_only_vibrations`."""
-    with Progress(progress, _TASK) as shown, BlasThreads():
+    with Progress(progress, _TASK) as shown, own_threads():
         state, is_cold_enough = refined(_attempts(model, beta, tol, shown)).answer
     if not (error := state.provenance.error_estimate) <= tol:
         cause = "finer settings stopped helping" if is_cold_enough else "its lowest levels lie very close"
@@ -113,7 +113,7 @@ class _Cooling:
         longest = tuning.LONGEST_IMAGINARY_STEP * precision**0.25 / (now.splitting + min(m.omega for m in self._modes))
         truncation = tuning.IMAGINARY_SINGULAR_VALUES * precision
         self._stepper = Extrapolated(
-            TEBDKernel(), precision**0.75, math.inf, longest, 0.0, lambda _: Truncation(truncation)
+            TEBDKernel, precision**0.75, math.inf, longest, 0.0, lambda _: Truncation(truncation)
         )
         vectors = [one.ravel(), *(np.eye(mode.cutoff).ravel() for mode in self._modes)]
         self._chain = Chain.of(self._modes, mps.right_canonical([vector[None, :, None] for vector in vectors]))

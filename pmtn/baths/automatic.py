@@ -22,7 +22,7 @@ from pmtn.baths.modes.ceilings import Ceilings
 from pmtn.baths.modes.dictionary import with_faint_phases_apart
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, exponential_terms, terms_of_empty_modes
-from pmtn.baths.narrow_lines import background_of
+from pmtn.baths.narrow_lines import Background, background_of
 from pmtn.baths.reduction.prepared import unreduced
 from pmtn.baths.stage import Stage, carried
 from pmtn.baths.target import Target
@@ -197,6 +197,7 @@ def dynamical_measure(environment: Stage, target: Target) -> Dynamical:
         imaginary_at_zero(samples),
         ResonanceRows.of(resonances, [samples], spectra),
         resonances.dephasing,
+        environment.lines.noise**2 if isinstance(environment, Background) else 0.0,
     )
 
 

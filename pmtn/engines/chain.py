@@ -30,9 +30,9 @@ class ChainEngine(Engine):
     def _new_stepper(self) -> Stepper[Joint]:
         self._require_room_for_superoperators()
         settings, horizon = self.settings, self.settings.scales.horizon
-        kernel = next(kernel for kind, kernel in self.kernels.items() if isinstance(self._method, kind))()
+        kernel = next(kernel for kind, kernel in self.kernels.items() if isinstance(self._method, kind))
         if self._method.dt is not None:
-            return cast(Stepper[Joint], FixedSteps(kernel, self._method.dt, self.truncation, self.recorded))
+            return cast(Stepper[Joint], FixedSteps(kernel(), self._method.dt, self.truncation, self.recorded))
         adaptive = Extrapolated(
             kernel,
             step_tol=settings.step_tol,

@@ -29,6 +29,8 @@ class LeadEngine(SparseEngine):
         """
         state, points = cast(SparseHierarchy, source), round_off.ARITHMETIC / self.settings.scales.horizon - 1j * omegas
         few = points[np.unique(np.linspace(0, len(points) - 1, steady_states.FEW_FREQUENCIES).astype(int))]
+        solver = self.equations(state).solver()
+        solutions: dict[int, Array] = {}
         for chosen, tol in ((few, steady_states.ROUGH_SPECTRUM), (points, self.settings.precision / 3)):
             slack = leaks.TOLERATED_EXCESS if chosen is points else 1
 
@@ -37,8 +39,8 @@ class LeadEngine(SparseEngine):
 
             while True:
                 covector = np.pad(superoperators.to_vector(readout.conj().T).conj(), (0, state.size - self._size))
-                solver = self.equations(state).solver()
-                values, miss, solutions = solver.read_at(chosen, state.values, covector, allowed, tick)
+                guesses = [np.pad(earlier, (0, state.size - len(earlier))) for earlier in solutions.values()]
+                values, miss, solutions = solver.read_at(chosen, state.values, covector, allowed, tick, guesses)
                 largest = np.abs(values).max()
                 # The leak of a solution is the error of its value.
                 budget = leaks.RESOLVENT_LEAK * self.settings.level_tol * largest * slack
@@ -46,4 +48,5 @@ class LeadEngine(SparseEngine):
                 if not found.excess:
                     break
                 state = cast(SparseHierarchy, found.enlarged(state))
+                solver = self.equations(state).solver()
         return values, miss * tol + found.open_leak / (largest or 1), state.size

@@ -3,7 +3,7 @@
 A single z is solved by restarted GMRES (Saad and Schultz, 1986), and many z in a reduced basis of such solutions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,6 @@ class ShiftedSolver:
         tiers = 0 * levels if is_narrow else np.maximum(levels[self._order] - 1, 0)
         self._levels, self._drop = Levels(self._matrix, tiers, groups[self._order]), kernels.FIRST_DROP
         self._latest: tuple[tuple[complex, np.dtype[np.inexact]], Sweep] | None = None
-        self._iterations = 0
         self._higher: dict[tuple[complex, np.dtype[np.inexact]], list[Factors]] = {}
 
     def _sweep(self, z: complex, kind: np.dtype[np.inexact]) -> Sweep:
@@ -64,11 +63,8 @@ class ShiftedSolver:
             self._levels = Levels(self._matrix, 0 * self._order, self._order)
         elif self._drop == kernels.LAST_DROP:
             return False
-        self._drop_less()
-        return True
-
-    def _drop_less(self) -> None:
         self._drop, self._latest, self._higher = kernels.LAST_DROP, None, {}
+        return True
 
     def solve(self, z: complex, vector: Array, guess: Array, tol: float) -> Solution:
         """Return the solution, whose error is below `tol` if GMRES has converged."""
@@ -82,7 +78,6 @@ class ShiftedSolver:
         vector, solution = vector.astype(kind), guess.astype(kind)
 
         def image(x: Array) -> Array:
-            self._iterations += 1
             return self._sweep(z, kind)(z * x - times_vector(self._matrix, x))
 
         operator, errors = LinearOperator(self._matrix.shape, image, dtype=kind), [np.inf]
@@ -107,42 +102,67 @@ class ShiftedSolver:
         return Solution(solution, understated * errors[-1])
 
     def read_at(
-        self, points: Array, vector: Array, covector: Array, allowed: Callable[[Array], Array], tick: Callable[[], None]
+        self,
+        points: Array,
+        vector: Array,
+        covector: Array,
+        allowed: Callable[[Array], Array],
+        tick: Callable[[], None],
+        guesses: Iterable[Array] = (),
     ) -> Readings:
         """Return `covector` @ x(z) at all `points`. `allowed` gives the error that each of such values may have.
 
         Each round runs GMRES at the point where the span of the earlier solutions leaves the largest residual. It stops
-        when two rounds in a row have changed the values by less than is allowed.
+        when two rounds in a row have changed the values by less than is allowed. The span begins with `guesses`.
         """
         vector, covector, matrix = vector[self._order], covector[self._order], self._matrix
-        basis, images = np.zeros((2, 0, len(vector)), dtype=complex)
+        span = _Span(matrix, is_real=not np.iscomplexobj(vector) and not np.iscomplexobj(matrix))
         scales = 1 / (np.abs(matrix.diagonal()) + np.abs(points).max() / 10)
-        values, coefficients, waiting = np.zeros(len(points), complex), np.zeros((len(points), 0)), np.ones(len(points))
+        for guess in guesses:
+            span.add(guess[self._order])
+        coefficients = np.zeros((len(points), 0))
+        if len(span.basis):
+            coefficients = _least_residuals(span.basis * scales, span.images * scales, vector * scales, points)[0]
+        values, waiting = np.zeros(len(points), complex), np.ones(len(points))
         solutions: dict[int, Array] = {}
         changes, unsolved = [np.inf] * 2, 0.0
         strictness = allowed(np.ones(len(points)))
         chosen = int(np.median(np.flatnonzero(strictness == strictness.min())))
         while waiting.any() and max(changes[-2:]) > 1 and len(solutions) < kernels.MOST_REDUCED_BASIS_SOLUTIONS:
-            if self._iterations > kernels.ITERATIONS_OF_MANY_SOLUTIONS and self._drop == kernels.FIRST_DROP:
-                self._drop_less()
-            tol, self._iterations = strictness[chosen] / kernels.FINER_THAN_THE_VALUES, 0
-            solution, error = self._solved(points[chosen], vector, coefficients[chosen] @ basis, tol, is_relative=True)
+            tol = strictness[chosen] / kernels.FINER_THAN_THE_VALUES
+            solution, error = self._solved(
+                points[chosen], vector, coefficients[chosen] @ span.basis, tol, is_relative=True
+            )
             solutions[chosen] = solution[self._places]
-            waiting[chosen], direction, size = 0, solution, float(np.linalg.norm(solution)) or 1.0
+            waiting[chosen], size = 0, float(np.linalg.norm(solution)) or 1.0
             unsolved = max(unsolved, error / size / tol / kernels.FINER_THAN_THE_VALUES)
-            for _ in range(2):
-                direction = direction - (basis @ direction.conj()).conj() @ basis
-            length = np.linalg.norm(direction)
-            if length > round_off.ARITHMETIC * size:
-                basis = np.vstack([basis, direction / length])
-                images = np.vstack([images, times_vector(matrix, basis[-1])])
-            coefficients, residuals = _least_residuals(basis * scales, images * scales, vector * scales, points)
-            before, values = values, coefficients @ (basis @ covector)
+            span.add(solution)
+            coefficients, residuals = _least_residuals(
+                span.basis * scales, span.images * scales, vector * scales, points
+            )
+            before, values = values, coefficients @ (span.basis @ covector)
             limits = np.maximum(allowed(values), 1e-300)
             changes.append(float((np.abs(values - before) / limits).max()))
             chosen = int((waiting * (residuals / strictness + 1e-300)).argmax())
             tick()
         return Readings(values, unsolved + (max(changes[-2:]) if waiting.any() else 0.0), solutions)
+
+
+class _Span:
+    """An orthonormal `basis` of solutions, as rows, with their `images` under `matrix`."""
+
+    def __init__(self, matrix: Sparse, is_real: bool) -> None:
+        self._matrix, self._is_real = matrix, is_real
+        self.basis, self.images = np.zeros((2, 0, matrix.shape[0]), dtype=float if is_real else complex)
+
+    def add(self, solution: Array) -> None:
+        """Real equations have the conjugate solution at the conjugate of z, which thereby joins the span too."""
+        for direction in (solution.real, solution.imag) if self._is_real else (solution,):
+            for _ in range(2):
+                direction = direction - (self.basis @ direction.conj()).conj() @ self.basis
+            if (length := np.linalg.norm(direction)) > round_off.ARITHMETIC * np.linalg.norm(solution):
+                self.basis = np.vstack([self.basis, direction / length])
+                self.images = np.vstack([self.images, times_vector(self._matrix, self.basis[-1])])
 
 
 def _least_residuals(basis: Array, images: Array, vector: Array, points: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from pmtn.linalg.resolvent import Factors
-from pmtn.linalg.sparse import sparse
+from pmtn.linalg.sparse import sparse, times_vector
 from pmtn.support.types import Array, Sparse
 from pmtn.tuning import kernels
 
@@ -83,8 +83,10 @@ class Sweep:
     def __call__(self, vector: Array) -> Array:
         levels, result = self._levels, vector.copy()
         for n in reversed(range(1, len(levels.parts))):
-            result[levels.parts[n - 1]] += levels.lowering[n - 1] @ self._factors[n](result[levels.parts[n]])
+            result[levels.parts[n - 1]] += times_vector(
+                levels.lowering[n - 1], self._factors[n](result[levels.parts[n]])
+            )
         for n, part in enumerate(levels.parts):
-            fed = levels.raising[n - 1] @ result[levels.parts[n - 1]] if n else 0
+            fed = times_vector(levels.raising[n - 1], result[levels.parts[n - 1]]) if n else 0
             result[part] = self._factors[n](result[part] + fed)
         return result

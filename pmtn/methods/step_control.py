@@ -1,7 +1,9 @@
 """Steppers for a second-order kernel: with the user's step, or with adaptive steps and Richardson extrapolation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import call
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +12,7 @@ from pmtn.methods.stepper import Flow, Step, Stride, next_end
 from pmtn.network.joint import Chain
 from pmtn.network.truncation import Truncation
 from pmtn.support.errors import InstabilityError
+from pmtn.support.threads import in_threads
 from pmtn.support.types import Array
 from pmtn.tuning import kernels
 
@@ -33,10 +36,19 @@ class _Doubling:
     truncation: Truncation
 
     @classmethod
-    def of(cls, kernel: Kernel, chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation) -> "_Doubling":
-        middle = kernel(chain, flow, t, dt / 2, truncation)
-        halved = kernel(middle, flow, t + dt / 2, dt / 2, truncation)
-        whole = kernel(chain, flow, t, dt, replace(truncation))
+    def of(
+        cls, pair: Sequence[Kernel], chain: Chain, flow: Flow, t: float, dt: float, truncation: Truncation
+    ) -> "_Doubling":
+        """The halves and the whole step have a kernel each. They run at once, unless they call the user's drives."""
+        (first, second), spare = pair, replace(truncation)
+
+        def in_halves() -> list[Chain]:
+            middle = first(chain, flow, t, dt / 2, truncation)
+            return [middle, first(middle, flow, t + dt / 2, dt / 2, truncation)]
+
+        ways = [in_halves, lambda: [second(chain, flow, t, dt, spare)]]
+        is_threaded = flow.piece.constant and chain.size > kernels.SMALLEST_THREADED_CHAIN
+        (middle, halved), (whole,) = in_threads(call, ways) if is_threaded else map(call, ways)
         square = whole.norm() ** 2 + halved.norm() ** 2 - 2 * whole.overlap(halved).real
         distance = np.sqrt(max(square, 0)) / (halved.norm() or 1)
         # The part of the distance that is due to truncation would not shrink with the step.
@@ -86,12 +98,20 @@ class Extrapolated:
     steps are then taken only once, at a third of the cost.
     """
 
-    kernel: Kernel
+    new_kernel: Callable[[], Kernel]
     step_tol: float
     phase: float
     longest: float
     plain_tol: float
     truncation: Callable[[Chain], Truncation]
+
+    @cached_property
+    def _pair(self) -> tuple[Kernel, Kernel]:
+        return self.new_kernel(), self.new_kernel()
+
+    @property
+    def kernel(self) -> Kernel:
+        return self._pair[1]
 
     def step(self, state: Chain, flow: Flow, stride: Stride) -> Step[Chain]:
         t, proposal = stride.start, stride.proposal
@@ -108,7 +128,7 @@ class Extrapolated:
         while True:
             end = next_end(t, stride.target, min(proposal, limit))
             dt = end - t
-            doubling = _Doubling.of(self.kernel, state, flow, t, dt, self.truncation(state))
+            doubling = _Doubling.of(self._pair, state, flow, t, dt, self.truncation(state))
             factor = (self.step_tol / max(doubling.distance, 1e-300)) ** (1 / (self.kernel.order + 1))
             if factor >= kernels.STEP_SAFETY:
                 break

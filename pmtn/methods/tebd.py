@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import scipy.linalg
 
+from pmtn.linalg.dense import product
 from pmtn.methods.stepper import Flow
 from pmtn.network import mps
 from pmtn.network.gates import Gate
@@ -89,7 +90,7 @@ def through_gates(tensors: Sequence[Array], gates: Sequence[Gate], truncation: T
     system, passed = tensors[0], []
     for tensor, gate in zip(tensors[1:], gates, strict=True):
         (left, size, _), (_, dimension, right) = system.shape, tensor.shape
-        theta = system.reshape(left * size, -1) @ tensor.reshape(-1, dimension * right)
+        theta = product(system.reshape(left * size, -1), tensor.reshape(-1, dimension * right))
         theta = gate(theta.reshape(left, size, dimension, right))
         isometry, rest = truncation.split(theta.reshape(left * dimension, size * right))
         passed.append(isometry.reshape(left, dimension, -1))

@@ -3,12 +3,14 @@
 A gate takes legs (left, system, site, right) to (left, site, system, right), so it also swaps.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from pmtn.linalg.dense import product
 from pmtn.linalg.krylov import exponential
 from pmtn.linalg.sparse import act
 from pmtn.network.superoperators import Couplings
@@ -43,7 +45,7 @@ def fused_gate(matrix: Array) -> Gate:
     return gate
 
 
-def in_eigenbasis(rotation: Array, real: bool, apply: Callable[[Array], Array]) -> Gate:
+def in_eigenbasis(rotation: Array, apply: Callable[[Array], Array]) -> Gate:
     """Return the gate that rotates the system to the eigenbasis of Q, calls `apply`, and rotates back.
 
     `apply` acts on the legs (pair of Q's eigenvalues, site, all else).
@@ -54,8 +56,6 @@ def in_eigenbasis(rotation: Array, real: bool, apply: Callable[[Array], Array]) 
         left, size, dimension, right = theta.shape
         rotated = rotation @ theta.transpose(1, 2, 0, 3).reshape(size, -1)
         result = inverse @ apply(rotated.reshape(size, dimension, -1)).reshape(size, -1)
-        if real and not np.iscomplexobj(theta):
-            result = result.real
         return result.reshape(size, dimension, left, right).transpose(2, 1, 0, 3)
 
     return gate
@@ -67,6 +67,31 @@ def distinct_values(couplings: Couplings, channel: int) -> tuple[Array, Array, A
     rounded = np.round(values / (np.abs(values).max() or 1), 13)
     _, first, which = np.unique(rounded, return_index=True, return_inverse=True)
     return values[first], which, rotation
+
+
+def _real_gate(rotation: Array, blocks: Array) -> Gate:
+    """Return the gate of a real site in real arithmetic, which takes a third of the work.
+
+    The block of a pair (q, q) is real, and that of (q', q) is the conjugate of that of (q, q').
+    """
+    levels, dimension = math.isqrt(len(blocks)), blocks.shape[1]
+    diagonal, upper = np.arange(levels) * (levels + 1), np.flatnonzero(np.triu(np.ones((levels, levels)), 1))
+    parts = 2**0.5 * np.stack([rotation[upper].real, rotation[upper].imag], axis=1)
+    rows, mixing = np.vstack([rotation[diagonal].real, *parts]), blocks[upper]
+    matrices = [
+        *np.ascontiguousarray(blocks[diagonal].real),
+        *np.block([[mixing.real, -mixing.imag], [mixing.imag, mixing.real]]),
+    ]
+    edges = np.cumsum([0, *map(len, matrices)])
+
+    def gate(theta: Array) -> Array:
+        left, size, _, right = theta.shape
+        rotated = (rows @ theta.transpose(1, 2, 0, 3).reshape(size, -1)).reshape(size * dimension, -1)
+        for matrix, start, stop in zip(matrices, edges, edges[1:], strict=False):
+            rotated[start:stop] = product(matrix, rotated[start:stop])
+        return (rows.T @ rotated.reshape(size, -1)).reshape(size, dimension, left, right).transpose(2, 1, 0, 3)
+
+    return gate
 
 
 def eigenbasis_gate(generator: Sparse, operators: dict[int, Sparse], couplings: Couplings, dt: float) -> Gate:
@@ -83,7 +108,7 @@ def eigenbasis_gate(generator: Sparse, operators: dict[int, Sparse], couplings: 
     blocks = scipy.linalg.expm(dt * generators)[which[:, None], which].reshape(-1, *mean.shape)
     real = not any(map(np.iscomplexobj, (generator, mean, difference)))
     if len(blocks) * dimension > kernels.LARGEST_FUSED_GATE:
-        return in_eigenbasis(rotation, real, lambda theta: blocks @ theta)
+        return _real_gate(rotation, blocks) if real else in_eigenbasis(rotation, lambda theta: blocks @ theta)
     projectors = rotation.conj()[:, :, None] * rotation[:, None, :]
     matrix = np.tensordot(blocks, projectors, (0, 0)).transpose(0, 2, 3, 1)  # (site, system, system, site)
     return fused_gate((matrix.real if real else matrix).reshape(dimension, len(blocks), -1))

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
+from pmtn.linalg.dense import product
 from pmtn.support.errors import InstabilityError
 from pmtn.support.types import Array
 from pmtn.tuning import kernels
@@ -30,11 +31,11 @@ def _leading_span(matrix: Array, count: int) -> Array:
     They come from fixed random vectors and one power iteration.
     """
     rounded = (1 << int(size - 1).bit_length() for size in (matrix.shape[1], count))
-    images = matrix @ _random_vectors(*rounded)[: matrix.shape[1], :count]
+    images = product(matrix, _random_vectors(*rounded)[: matrix.shape[1], :count])
     # LU factors keep the columns independent, at less cost than a QR decomposition.
     images = scipy.linalg.lu(images, permute_l=True, check_finite=False)[0]
-    back = scipy.linalg.lu(matrix.T @ images.conj(), permute_l=True, check_finite=False)[0]
-    return scipy.linalg.qr(matrix @ back.conj(), mode="economic", check_finite=False)[0]
+    back = scipy.linalg.lu(product(matrix.T, images.conj()), permute_l=True, check_finite=False)[0]
+    return scipy.linalg.qr(product(matrix, back.conj()), mode="economic", check_finite=False)[0]
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -59,8 +60,13 @@ def _eigenpairs_of_gram(matrix: Array, wide: bool) -> tuple[Array, Array]:
     The routines are called directly, since most bonds are so small that NumPy's wrappers would take as long.
     """
     is_complex = matrix.dtype.kind == "c"
-    product, eigenpairs = (blas.zherk, lapack.zheevd) if is_complex else (blas.dsyrk, lapack.dsyevd)
-    squares, vectors, failed = eigenpairs(product(1.0, matrix.T, trans=2 * wide, lower=1), lower=1, overwrite_a=1)
+    if matrix.size * min(matrix.shape) > kernels.SMALLEST_GRAM_BY_NUMPY:  # It lets other threads run meanwhile.
+        squares, vectors = np.linalg.eigh(matrix.conj() @ matrix.T if wide else matrix.T @ matrix.conj())
+        if not squares[-1] > 0:
+            raise np.linalg.LinAlgError
+        return squares, vectors
+    gram, eigenpairs = (blas.zherk, lapack.zheevd) if is_complex else (blas.dsyrk, lapack.dsyevd)
+    squares, vectors, failed = eigenpairs(gram(1.0, matrix.T, trans=2 * wide, lower=1), lower=1, overwrite_a=1)
     if failed or not squares[-1] > 0:
         raise np.linalg.LinAlgError
     return squares, vectors
@@ -93,7 +99,7 @@ class Truncation:
         while expected and kernels.MATRIX_OVER_SKETCH * size < min(matrix.shape):
             span = _leading_span(matrix, size)
             trial = replace(self)
-            isometry, rest = trial.split(span.conj().T @ matrix)
+            isometry, rest = trial.split(product(span.conj().T, matrix))
             if len(rest) <= size - kernels.SKETCH_OVERSAMPLING:
                 self.discarded, self.capped = trial.discarded, trial.capped
                 return span @ isometry, rest
@@ -114,8 +120,8 @@ class Truncation:
         rank = self._rank(values)
         kept = np.ascontiguousarray(vectors[:, : -rank - 1 : -1])
         if wide:
-            return kept.conj(), kept.T @ matrix
-        return matrix @ (kept.conj() / values[:rank]), values[:rank, None] * kept.T
+            return kept.conj(), product(kept.T, matrix)
+        return product(matrix, kept.conj() / values[:rank]), values[:rank, None] * kept.T
 
     def _rank(self, values: Array) -> int:
         if not values[0] > 0:

@@ -137,7 +137,7 @@ class Meter:
         return Reading(
             energy=energy @ vector,
             power=power,
-            lindblad_power=(0j if rows.of_lindblad is None else (rows.of_lindblad @ weighted)[0]) - chemical.sum(),
+            lindblad_power=(0j if rows.of_lindblad is None else (rows.of_lindblad @ weighted).sum()) - chemical.sum(),
             interaction_energy=self._bath_of_channel @ np.sum(couplings * fields, axis=1),
             system_heat_current=-self._bath_of_channel @ np.sum(rows.pushes * fields, axis=1),
             heat_current=self._bath_of_mode @ mode_currents + self._bath_of_channel @ terminated - chemical,

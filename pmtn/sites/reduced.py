@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -18,6 +18,23 @@ from pmtn.network.superoperators import Couplings, real_if_possible
 from pmtn.sites.layout import sites_of
 from pmtn.support.types import Array, Sparse
 from pmtn.tuning import growth
+
+
+@lru_cache(maxsize=4)
+def _weighted(given: Projection) -> Projection:
+    if given.felt is None:
+        return given
+    forward = scipy.linalg.block_diag(1, growth.REDUCED_STATE_WEIGHT * given.felt)
+    inverse = scipy.linalg.solve_triangular(forward, np.eye(len(forward)))
+    free, mean, difference, lowering = forward @ [given.free, given.mean, given.difference, given.lowering] @ inverse
+    return Projection(free, mean, difference, lowering, given.levels @ inverse)
+
+
+@lru_cache(maxsize=4)
+def _gate(projection: Projection, coupling: tuple[tuple[complex, ...], ...], dt: float) -> gates.Gate:
+    """Equal baths on the sites of a lattice share their gates."""
+    free, mean, difference = map(scipy.sparse.csr_array, (projection.free, projection.mean, projection.difference))
+    return gates.eigenbasis_gate(free, {0: mean, 1: difference}, Couplings([np.array(coupling)]), dt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +66,7 @@ class Reduced(Site):
 
     @cached_property
     def _projection(self) -> Projection:
-        given = self.modes.projection
-        if not self.is_weighted or given.felt is None:
-            return given
-        forward = scipy.linalg.block_diag(1, growth.REDUCED_STATE_WEIGHT * given.felt)
-        inverse = scipy.linalg.solve_triangular(forward, np.eye(len(forward)))
-        free, mean, difference, lowering = (
-            forward @ [given.free, given.mean, given.difference, given.lowering] @ inverse
-        )
-        return Projection(free, mean, difference, lowering, given.levels @ inverse)
+        return _weighted(self.modes.projection) if self.is_weighted else self.modes.projection
 
     def _build(self) -> Matrices:
         projection, sparse = self._projection, scipy.sparse.csr_array
@@ -73,7 +82,7 @@ class Reduced(Site):
         )
 
     def gate(self, couplings: Couplings, dt: float, tol: float) -> gates.Gate:
-        return gates.eigenbasis_gate(self.matrices.generator, self.matrices.operators, couplings, dt)
+        return _gate(self._projection, tuple(map(tuple, couplings.operators[self.channel])), dt)
 
     def lowering(self, channel: int) -> Sparse:
         return scipy.sparse.csr_array(self._projection.lowering)

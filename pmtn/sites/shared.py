@@ -114,7 +114,7 @@ class SharedModes(Site):
                 out[:] = (half[..., 0] @ right.T if half.shape[2] == 1 else right @ half).reshape(out.shape)
             return result
 
-        return gates.in_eigenbasis(rotation, False, apply)
+        return gates.in_eigenbasis(rotation, apply)
 
     @cached_property
     def _escapes(self) -> Callable[[CoherentSpan, float, float], Escape]:

@@ -103,7 +103,8 @@ def chosen_modes(
             chosen[number] = prepared, prepared.fit_error
             continue
         # A prepared reduction may have been ahead of the passes.
-        target = replace(target, tol=min(target.tol, reached / passes.REFINEMENT))
+        refinement = passes.LAST_REFINEMENT if problem.model.is_lattice else passes.REFINEMENT
+        target = replace(target, tol=min(target.tol, reached / refinement))
         if (key := (id(environment), target)) not in known:
             if isinstance(environment, Pseudomodes) and may_be_fitted(problem, constraints, environment):
                 known[key] = with_fitted_dissipatons(environment, target)

@@ -7,8 +7,10 @@ import numpy as np
 
 from pmtn.baths.automatic import Modes
 from pmtn.baths.modes.dissipatons import Dissipatons
+from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.support import round_off
 from pmtn.support.types import Array
+from pmtn.survey.eigenstates import lowering_operator
 from pmtn.survey.free_fermions import most_fermions
 from pmtn.survey.problem import Problem
 
@@ -30,15 +32,31 @@ def most_excitations(problem: Problem, all_modes: Sequence[Modes]) -> float:
     is_fed = model.drives or plan.initial is not None or plan.settles or any(b.action for b in plan.branches)
     if is_fed or model.is_lattice or len(now.hamiltonian) > _LARGEST_SEARCH:
         return math.inf
-    lowerings: list[Array] = []
-    conserving = [now.hamiltonian]
-    for part in model.components:
-        first, *second = (now.channels[channel] for channel in part.channels)
-        (lowerings if second else conserving).append(first - 1j * second[0] if second else first)
-    number = _number_operator(conserving, lowerings)
+    number = _number_of(model, now, [])
     if number is None or not all(_does_not_raise(number, jump) for _, jump in now.lindblad):
         return math.inf
     return math.floor(np.ptp(np.linalg.eigvalsh(number)) + 1e-6)
+
+
+def lowers_a_conserved_number(model: Dynamics, operator: Array) -> bool:
+    """Return whether a constant model has a number that `operator` lowers by 1, as its leads do.
+
+    Two such operators then have no correlation.
+    """
+    now = model.at(0.0)
+    number = _number_of(model, now, [operator]) if len(operator) <= _LARGEST_SEARCH else None
+    return number is not None and all(
+        _does_not_raise(number, jump) or _does_not_raise(-number, jump) for _, jump in now.lindblad
+    )
+
+
+def _number_of(model: Dynamics, now: Snapshot, more_lowerings: list[Array]) -> Array | None:
+    conserving, lowerings = [now.hamiltonian], list(more_lowerings)
+    for part in model.components:
+        (conserving if part.is_real else lowerings).append(
+            lowering_operator(part, [now.channels[c] for c in part.channels])
+        )
+    return _number_operator(conserving, lowerings)
 
 
 def _number_operator(conserving: list[Array], lowerings: list[Array]) -> Array | None:

@@ -32,8 +32,6 @@ CONSERVING_LEVELS_OF_ONE_SITE = 64
 REACHED_LEVELS_OF_ONE_SITE = 16
 # Both need that the states at all output times have no more entries than this.
 RECORDED_ENTRIES_OF_ONE_SITE = 4e6
-# BLAS threads gain more than they cost from this bond dimension on.
-THREADED_BOND = 160
 
 # The sparse hierarchy; set by examples/benchmarks/many_sites.py.
 

@@ -37,6 +37,8 @@ HIERARCHY_SPARE_INDICES = 300
 # A higher value gives a deeper and more accurate hierarchy for leads.
 LEAK_WEIGHT_PER_FERMION = 0.35
 
+# The missing levels of a line in a ket may shift the phase of a run by this share of the precision. More saves levels.
+SHIFT_OF_A_LINE = 0.3
 # The largest factor by which a level of the damping basis counts more in Fock space. A higher value gives better states
 # of the modes, until the basis grows only to follow its own truncation errors.
 LARGEST_FOCK_GAIN = 300.0

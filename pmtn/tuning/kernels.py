@@ -140,9 +140,6 @@ DAMPING_FROM_BELOW = 0.5
 # The solutions from which a spectrum is read are so many times more accurate than its values.
 FINER_THAN_THE_VALUES = 30.0
 
-# Where many frequencies are to be solved, better factors pay once one of them takes more iterations than this.
-ITERATIONS_OF_MANY_SOLUTIONS = 25
-
 # The number of GMRES iterations between restarts. A higher value converges more surely, but costs memory.
 GMRES_BASIS = 70
 
@@ -165,4 +162,11 @@ ELEMENTS_OF_A_TASK = 16_384
 # The same for the entries of a vector.
 ENTRIES_OF_A_TASK = 65_536
 # Its rows are sorted by their lengths within so many. More make the lengths more even, and the accesses less local.
-ROWS_SORTED_TOGETHER = 4096
+ROWS_SORTED_TOGETHER = 512
+# The multiplications of a dense product that a thread takes at a time, in slices of at least so many rows or columns.
+PRODUCTS_OF_A_TASK = 20_000_000
+THINNEST_SLICE = 256
+# From so many entries of a chain on, the whole step and its two halves are taken in different threads.
+SMALLEST_THREADED_CHAIN = 30_000
+# Beyond so many multiplications, a bond is split by routines that have more overhead but release the GIL.
+SMALLEST_GRAM_BY_NUMPY = 1_000_000

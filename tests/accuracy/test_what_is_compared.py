@@ -10,7 +10,7 @@ from fermions import quadratic
 from marks import slow
 
 import pmtn
-from pmtn.engines import recorder
+from pmtn.network import superoperators
 from pmtn.operators import fermion_modes, sigma_minus, sigma_x, sigma_y, sigma_z
 
 
@@ -91,8 +91,8 @@ def test_without_a_drive_no_work_is_done_and_the_heat_balances_the_energy(method
 
 
 def test_a_negative_population_is_an_error_that_the_estimate_admits(monkeypatch):
-    matrices = recorder.superoperators.to_matrices
-    monkeypatch.setattr(recorder.superoperators, "to_matrices", lambda x: matrices(x) + 0.01 * sigma_z)
+    matrices = superoperators.to_matrices
+    monkeypatch.setattr(superoperators, "to_matrices", lambda x: matrices(x) + 0.01 * sigma_z)
     model = pmtn.Model(sigma_z, [pmtn.Bath(sigma_z, pmtn.Ohmic(0.01, 1, temperature=1))])
     with pytest.warns(pmtn.AccuracyWarning, match="estimated error is 1.0e-02"):
         pmtn.evolve(model, UP, [0, 1], tol=1e-3)

@@ -39,6 +39,7 @@ FAMILIES = {
     "negativity_empty_modes": entangled.with_empty_modes,
     "circular_drive": time_scales.circular_drive,
     "optical_dimer": time_scales.optical_dimer,
+    "optical_coherence": time_scales.optical_coherence,
     "vibrations": vibrations.equal_modes,
     "vibrations_gibbs": vibrations.gibbs,
 }

@@ -11,6 +11,7 @@ SEEDS = {
     "dephasing_commuting": [0, 1],
     "circular_drive": [0, 1],
     "optical_dimer": [0, 1],
+    "optical_coherence": [0, 1, 2],
     "vibrations": [0, 1, 2],
     "vibrations_gibbs": [0, 1],
     "gibbs_steady": [1, 2],

@@ -1,7 +1,9 @@
 """Fast drives and optical frequencies. In the right rotating frame, a system with one mode is a dense exponential."""
 
 import numpy as np
+import scipy.sparse
 from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
 
 import pmtn
 from audit.quadrature import require
@@ -74,3 +76,41 @@ def optical_dimer(draw):
 
     quanta = np.subtract.outer(number.diagonal(), number.diagonal())
     return draw.problem(solve, resting * np.exp(-1j * offset * np.multiply.outer(times, quanta)))
+
+
+def optical_coherence(draw):
+    """The dipole correlation of up to six coupled levels, far above a ground state that the bath does not touch."""
+    levels, offset = draw.choice("levels", [2, 2, 3, 6]), draw.scale("offset", 3, 1e5, zero=0.3)
+    h, q, dipole = draw.hermitian(levels), draw.hermitian(levels), draw.ket(levels)
+    omega, gamma, filling = (
+        draw.scale("omega", 0.03, 30),
+        draw.scale("gamma", 0.01, 10),
+        draw.scale("n", 0.01, 3, zero=0.4),
+    )
+    square, times = (
+        draw.scale("S", 1e-3, 2) * (omega**2 + gamma**2) / (2 * filling + 1),
+        draw.times(draw.scale("", 0.3, 50)),
+    )
+    amplitudes, rates = square * np.array([filling + 1, filling]), gamma + 1j * omega * np.array([1, -1])
+    method, unit = draw.choice("method", ["default", "default", "TEBD"]), draw.unit
+
+    def by_a_damped_ket(cutoff):
+        b, one = scipy.sparse.diags_array(np.sqrt(np.arange(1.0, cutoff)), offsets=1), scipy.sparse.eye_array(cutoff)
+        ladders = scipy.sparse.kron(b, one), scipy.sparse.kron(one, b)
+        field = sum(a**0.5 * (c + c.T) for a, c in zip(amplitudes, ladders, strict=True))
+        decay = sum(rate * c.T @ c for rate, c in zip(rates, ladders, strict=True))
+        generator = scipy.sparse.kronsum(-1j * scipy.sparse.csr_array(h), -decay) - 1j * scipy.sparse.kron(field, q)
+        kets = expm_multiply(generator.tocsr(), np.pad(dipole, (0, levels * (cutoff**2 - 1))), 0, times[-1], len(times))
+        return kets[:, :levels] @ dipole.conj()
+
+    coarse, exact = by_a_damped_ket(14), by_a_damped_ket(20)
+    require(exact - coarse, draw.tol / 30, "the modes' cutoff")
+
+    def solve():
+        bath = pmtn.Bath(np.pad(q, (1, 0)), pmtn.Exponents(amplitudes * unit**2, rates * unit))
+        model, ground = pmtn.Model(unit * np.pad(h + offset * np.eye(levels), (1, 0)), [bath]), np.eye(levels + 1)[0]
+        raising, chosen = np.outer(np.append(0, dipole), ground), pmtn.TEBD() if method == "TEBD" else None
+        options = {"tol": draw.tol, "method": chosen, "full_output": True}
+        return pmtn.correlation(model, ground, raising.conj().T, raising, times / unit, **options)
+
+    return draw.problem(solve, exact * np.exp(-1j * offset * times))

@@ -146,5 +146,5 @@ def test_steps_that_outputs_cut_short_are_not_taken_for_accurate():
     whole = kernel(state.chain, flow, 2, 0.2, Truncation())
     halved = kernel(kernel(state.chain, flow, 2, 0.1, Truncation()), flow, 2.1, 0.1, Truncation())
     error = np.linalg.norm(whole.as_dense().tensor - halved.as_dense().tensor) / halved.norm()
-    stepper = step_control.Extrapolated(kernel, 1.2**3 * error, np.inf, np.inf, 0.0, lambda chain: Truncation())
+    stepper = step_control.Extrapolated(TEBDKernel, 1.2**3 * error, np.inf, np.inf, 0.0, lambda chain: Truncation())
     assert stepper.step(state.chain, flow, Stride(2, 2.2, 9, 5.0, 0)).proposal == pytest.approx(0.24, rel=0.01)

@@ -268,7 +268,7 @@ def test_nothing_is_overwritten_unasked_and_bad_paths_fail_first(path):
 def test_h5py_alone_reads_the_file(path):
     result = jobs.run("fixed", checkpoint=path, observe={"negativity": pmtn.State.negativity})
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 5
+        assert file.attrs["format_version"] == 6
         for name, wanted in {
             "times": result.times,
             "states": result.states,

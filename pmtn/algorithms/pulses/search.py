@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pmtn.accuracy.refinement import Attempt, refined
 from pmtn.algorithms.pulses.adjoint import Adjoint
 from pmtn.algorithms.pulses.preparing import PulseTask
-from pmtn.engines.threads import BlasThreads
+from pmtn.engines.threads import own_threads
 from pmtn.support.errors import warn_accuracy
 from pmtn.support.types import Array
 from pmtn.tuning import passes
@@ -25,7 +25,7 @@ class Landscape:
     def value_and_gradient(self, amplitudes: Array, progress: bool | None = False) -> tuple[float, Array]:
         if self._adjoint is None or self.task.frequency(amplitudes) > self._frequency:
             self._adjoint, self._frequency = self.task.prepared(amplitudes, self.modes_tol, progress)
-        with BlasThreads():
+        with own_threads():
             return self._adjoint.value_and_gradient(amplitudes)
 
     def refine(self) -> None:

@@ -21,7 +21,7 @@ from pmtn.algorithms.spectra.request import Answer, Request
 from pmtn.algorithms.steady_states import settled_state
 from pmtn.engines.engine import Engine
 from pmtn.engines.factory import new_engine
-from pmtn.engines.threads import BlasThreads
+from pmtn.engines.threads import own_threads
 from pmtn.methods.choices import Exact
 from pmtn.network import superoperators
 from pmtn.network.equations import Equations, hierarchy_levels, trace_covector, unknowns_solved_exactly
@@ -46,7 +46,7 @@ _TASK = Task("spectrum", "loosen tol, or ask for fewer frequencies")
 def spectrum_by_resolvent(request: Request, progress: bool | None) -> Answer | None:
     """Return the spectrum, or None if the state grows too large to be factorized."""
     try:
-        with Progress(progress, _TASK) as shown, BlasThreads():
+        with Progress(progress, _TASK) as shown, own_threads():
             answer, settings = refined(_attempts(request, shown)).answer
     except TooLarge:
         return None

@@ -152,6 +152,7 @@ class Dynamical:
 
     Those weights are guesses. Two things are exact and count as well: the rates on the `resonances`, and the double
     integral of C, which `dephasing` takes to the exponent of a coherence.
+    Im C counts relative to its largest value, or to `least_size`.
     """
 
     samples: Samples
@@ -162,6 +163,7 @@ class Dynamical:
     imaginary_at_zero: float | None
     resonances: ResonanceRows
     dephasing: float
+    least_size: float = 0.0
 
     @cached_property
     def _accumulation_time(self) -> float:
@@ -192,7 +194,7 @@ class Dynamical:
     def _point_weights(self) -> Array:
         samples = self.samples
         counted = samples.times.ravel() >= (np.inf if self.start is None else self.start)
-        current = max(np.abs(samples.values.imag).max(), 2 * self.frequency**2 / self.strength)
+        current = max(np.abs(samples.values.imag).max(), 2 * self.frequency**2 / self.strength, self.least_size)
         return counted / (fits.CURRENT_SLACK * current or np.inf)
 
     def weightings(self) -> list[Weighting]:

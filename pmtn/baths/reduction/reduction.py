@@ -108,7 +108,10 @@ def reduced(
     modes: Dissipatons, terms: Array, scope: Scope, precision: float, fit_error: float, coarser: Reduction | None
 ) -> Reduction:
     """Return `modes` with `terms` reduced, to enough more states than `coarser` that a comparison shows its error."""
-    fewest = 0 if coarser is None else math.ceil(reductions.GROWTH_PER_PASS * coarser.states)
+    fewest = 0
+    if coarser is not None:
+        decades = min(math.log10(coarser.precision / precision) + round_off.ACCUMULATED, 1)
+        fewest = math.ceil(reductions.GROWTH_PER_PASS**decades * coarser.states)
     return Reduction(
         modes.amplitudes,
         modes.rates,

@@ -58,10 +58,9 @@ class CompiledNeighbours(Neighbours):
         lengths, middle = np.zeros(size, np.uint32), (int(pattern.occupations.max()) + 1) ** 2
         for rows in parts:
             compiled.count_targets(rows, lengths)
-        windows = slices_of(size, kernels.ROWS_SORTED_TOGETHER)
-        order = np.concatenate(
-            [part.start + np.argsort(lengths[part].astype(np.uint16), kind="stable") for part in windows]
-        )
+        windows = np.pad(lengths, (0, -size % kernels.ROWS_SORTED_TOGETHER)).reshape(-1, kernels.ROWS_SORTED_TOGETHER)
+        order = np.argsort(windows.astype(np.uint16), kind="stable") + np.arange(0, size, windows.shape[1])[:, None]
+        order = order[order < size]
         starts, places = np.zeros(size + 1, np.uint64), np.empty(size, np.uint64)
         np.cumsum(lengths[order], out=starts[1:])
         places[order] = starts[:-1]

@@ -62,7 +62,8 @@ class Boundary:
         )
         self._emptying += np.sqrt(np.bincount(self._child, feed**2))
         frequencies = (kept_levels @ rates.frequencies)[self._source[0]] + rates.frequencies[self._source[1]]
-        self._emptying += np.maximum(np.abs(frequencies) - budget.frequency, 0)
+        self._detuning = np.maximum(np.abs(frequencies) - budget.frequency, 0)
+        self._emptying += self._detuning
         gains = np.array([block.fock_gain for block, _ in counters_of(basis.blocks)])
         per_level = np.log(np.maximum(gains, 1))
         total = (kept_levels @ per_level)[self._source[0]] + per_level[self._source[1]]
@@ -86,7 +87,9 @@ class Boundary:
         weights = self.amplitudes(level_amplitudes) ** 2
         leaks = weights * self._emptying * self._importance
         alone = np.minimum(leaks / budget.single_leak, growth.HIERARCHY_HEADROOM) ** 2
-        return np.maximum(leaks / budget.leak, alone) + weights * (self._in_fock_space / budget.amplitude) ** 2
+        # A level far off resonance shifts the energy, and such shifts add up where other leaks largely cancel.
+        shifts = weights * self._detuning * budget.horizon / (growth.SHIFT_OF_A_LINE * budget.precision)
+        return np.maximum(leaks / budget.leak, alone) + shifts + weights * (self._in_fock_space / budget.amplitude) ** 2
 
     def missing_levels(self, chosen: Array) -> Array:
         kept_levels = self._kept_levels[self._source[0][chosen]]

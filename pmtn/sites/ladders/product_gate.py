@@ -30,4 +30,4 @@ def product_gate(block: Block, occupations: Array, couplings: Couplings, dt: flo
             result[pair] = moved.reshape(box.shape)[places]
         return result
 
-    return in_eigenbasis(rotation, False, apply)
+    return in_eigenbasis(rotation, apply)
