@@ -9,6 +9,7 @@ from pmtn.accuracy import conservation, estimates, observers
 from pmtn.accuracy.comparisons import difference, own_reductions
 from pmtn.accuracy.run import Run
 from pmtn.baths.modes.ceilings import count_shared
+from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.methods.choices import Exact, Method
 from pmtn.observables.tolerances import CURRENT_MARGIN, current_scale, steady_current_tolerance
@@ -16,7 +17,7 @@ from pmtn.strategy.obstacles import may_be_limited_by_reductions
 from pmtn.strategy.strategy import StateForm
 from pmtn.support import round_off
 from pmtn.survey.problem import Problem
-from pmtn.tuning import leaks, passes
+from pmtn.tuning import choices, leaks, passes
 
 _UNCONFIRMED = 1.01  # the miss of an answer that seems good enough, but needs one more pass to be believed
 
@@ -69,7 +70,8 @@ def _is_heat_too_dear(run: Run) -> bool:
     Nor is any on a chain of many lines, whose next pass takes tens of times as long.
     """
     work = run.latest
-    if not run.problem.model.is_lattice and len(work.reached.joint.bonds) > passes.LONG_CHAIN:
+    terms = max((len(modes) for modes in work.settings.modes if type(modes) is Dissipatons), default=0)
+    if work.strategy.form is StateForm.CHAIN and terms > choices.MOST_LINES_OF_A_VECTOR:
         return True
     if run.differences and sum(map(len, work.settings.modes)) > passes.CHEAP_EXPONENTS:
         return True

@@ -33,9 +33,11 @@ def chosen_method(
     problem: Problem, constraints: Constraints, layout: Layout, scales: Scales, precision: float, method: Method | None
 ) -> MethodChoice:
     """Return `method` if there is one, and else the fastest."""
-    if (constraints.prefers_closed_form or problem.plan.initial) and has_closed_form(problem, constraints, layout):
+    has_many_lines = _has_many_lines(problem, layout)
+    is_large = constraints.prefers_closed_form or has_many_lines
+    if (is_large or problem.plan.initial) and has_closed_form(problem, constraints, layout):
         return MethodChoice(Exact(), "all operators of the system commute", is_closed_form=True)
-    if method is None and _has_many_lines(problem, layout):
+    if method is None and has_many_lines:
         return MethodChoice(TEBD(), "many sharp lines fill too many combinations of levels for one vector")
     if (
         constraints.may_be_sparse

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from pmtn.baths.modes.ceilings import are_replaced
 from pmtn.methods.choices import TEBD, Method
 from pmtn.strategy import reducing
+from pmtn.strategy.choosing import first_precision
 from pmtn.strategy.closed_form import has_closed_form
 from pmtn.strategy.methods import method_after
 from pmtn.strategy.strategy import Constraints, Limits, StateForm, Strategy
@@ -71,8 +72,7 @@ def _may_turn_to_closed_form(problem: Problem, constraints: Constraints, strateg
 
 def _may_turn_sparse(problem: Problem, constraints: Constraints, strategy: Strategy) -> bool:
     is_open = constraints.may_be_sparse and not (constraints.prefers_sparse or problem.method or problem.plan.settles)
-    is_plain = strategy.form is StateForm.VECTOR and strategy.layout(problem.model).is_plain_hierarchy
-    return is_open and is_plain and reducing.needs_a_chain(problem, strategy.settings)
+    return is_open and strategy.form is StateForm.VECTOR and strategy.layout(problem.model).is_plain_hierarchy
 
 
 def remedy_for(
@@ -80,6 +80,8 @@ def remedy_for(
 ) -> Remedy | None:
     """Return what to try after `strategy` has met `obstacle`, or None if nothing helps."""
     settings, precision, is_new = strategy.settings, strategy.settings.precision, problem.plan.initial is None
+    may_turn_sparse = _may_turn_sparse(problem, constraints, strategy)
+    has_coarser_vector = precision < first_precision(problem.tol)
     match obstacle:
         case Obstacle.NEEDS_PSEUDOMODES if any(map(are_replaced, settings.modes)):
             changed = replace(constraints, may_run_as_dissipatons=False, repeat=None)
@@ -90,12 +92,14 @@ def remedy_for(
             return Remedy(replace(constraints, measures_entanglement=True), precision, problem.method, starts_over=True)
         case Obstacle.LARGE_HIERARCHY if _may_turn_to_closed_form(problem, constraints, strategy):
             return Remedy(replace(constraints, prefers_closed_form=True, reduces=False), precision)
-        case Obstacle.LARGE_HIERARCHY if _may_turn_sparse(problem, constraints, strategy):
+        case Obstacle.LARGE_HIERARCHY if may_turn_sparse and reducing.needs_a_chain(problem, settings):
             return Remedy(replace(constraints, prefers_sparse=True), precision)
         case Obstacle.LARGE_HIERARCHY if reducing.gains_by_reducing(problem, settings):
             return Remedy(replace(constraints, reduces=True), precision, problem.method)
         case Obstacle.LARGE_HIERARCHY:
             return Remedy(replace(constraints, reduces=False))
+        case Obstacle.LARGE_VECTOR if may_turn_sparse and has_coarser_vector:
+            return Remedy(replace(constraints, prefers_sparse=True), precision)
         case Obstacle.LARGE_VECTOR:
             return Remedy(constraints, precision, TEBD())
         case Obstacle.UNSTABLE if constraints.blow_ups < _MOST_BLOW_UPS and not constraints.repeat:

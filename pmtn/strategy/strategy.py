@@ -56,7 +56,8 @@ class Constraints:
     prefers_closed_form
         The baths only dephase the system, and their hierarchy has grown large.
     prefers_sparse
-        A reduction would leave lines beside it, and so need a chain. A sparse hierarchy is tried before that.
+        A sparse hierarchy is tried before a chain: a reduction would leave lines beside it, or the whole vector has
+        become too large only in a finer pass.
     overflows
         What the pilot run has found about large cutoffs. None means that there has been none yet.
     largest_leak

@@ -52,8 +52,6 @@ TRUNCATION_INDICATOR = 20.0
 LONG_WORK = 3e8
 # After a pass of this much work, the currents get another only if they would otherwise get a warning.
 COSTLY_WORK = 1e7
-# A chain of more sites than this is not refined for its heat currents.
-LONG_CHAIN = 40
 # A precision below this is approached pass by pass, and given up if the work would grow by more than the factor.
 CAUTIOUS_PRECISION = 2e-8
 LARGEST_GROWTH = 100.0
