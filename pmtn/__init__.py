@@ -33,6 +33,7 @@ from pmtn.solvers.density_of_states import density_of_states
 from pmtn.solvers.entanglement import Entanglement, entanglement
 from pmtn.solvers.equilibrium import equilibrium_state
 from pmtn.solvers.evolution import evolve
+from pmtn.solvers.fluctuations import characteristic_function, cumulant_rates, cumulants, distribution
 from pmtn.solvers.model import Model
 from pmtn.solvers.pulses import ControlProblem, Gate
 from pmtn.solvers.result import Result
@@ -83,9 +84,13 @@ __all__ = [
     "Underdamped",
     "__version__",
     "bath_energy_spectrum",
+    "characteristic_function",
     "converge",
     "correlation",
+    "cumulant_rates",
+    "cumulants",
     "density_of_states",
+    "distribution",
     "dynamical_map",
     "entanglement",
     "equilibrium_state",

@@ -24,6 +24,8 @@ def difference(problem: Problem, a: Pass, b: Pass) -> float:
     """Return the largest difference in anything that the answer tells of the system."""
     if not (a.filled and b.filled):
         return math.inf
+    if problem.plan.counting is not None:
+        return problem.plan.counting.distance(a.column("states"), b.column("states"))
     changes = {name: change_of(name, a, b) for name in STATE_RECORDS if name in a.records}
     return engine_class(a.strategy).distance(problem, changes)
 

@@ -69,7 +69,9 @@ def foreseen_misses(run: Run) -> Iterator[str]:
 
 def _missed_accuracy(run: Run) -> Iterator[str]:
     if not run.estimate.states <= run.problem.tol:
-        yield f"the estimated error is {run.estimate.states:.1e}, above tol = {run.problem.tol:.1e}: {_cause(run)}"
+        tol = (run.problem.plan.counting or run.problem).tol
+        error = run.estimate.states * (tol / run.problem.tol)
+        yield f"the estimated error is {error:.1e}, above tol = {tol:.1e}: {_cause(run)}"
     worst = {(miss.observer, miss.quantity.name): miss for miss in reversed(shortfalls(run))}
     for (observer, name), miss in worst.items():
         yield (

@@ -1,7 +1,7 @@
 """A run that goes on from the state of an earlier one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -98,6 +98,7 @@ def continued_run(
     can_replay = (
         origin is not None
         and origin.start is not None
+        and not origin.operations
         and all(stretch.model.source is model.source for stretch in origin.stretches)
     )
     try:
@@ -128,9 +129,10 @@ def _has_outgrown_its_modes(run: Run, state: EmbeddedState) -> bool:
     pairs, origin = list(zip(state.embedding.components, state.embedding.modes, strict=True)), state.provenance.origin
     is_reduced = any(isinstance(m, Reduction) and not isinstance(c.environment, ReducedEnvironment) for c, m in pairs)
     has_settled = origin is not None and origin.start is None and any(is_fitted(c.environment) for c, _ in pairs)
-    if not (is_reduced or has_settled):
+    was_acted_on = origin is not None and bool(origin.operations)  # No single run could replay that.
+    if not (is_reduced or has_settled or was_acted_on):
         return False
-    would_miss_again = not state.provenance.error_estimate <= state.provenance.tol
+    would_miss_again = not state.provenance.error_estimate * (state.provenance.probability or 1) <= state.provenance.tol
     return not would_miss_again and not _holds(Assumption.ACCURATE_MODES, run, state)
 
 
@@ -158,38 +160,39 @@ def _remade(problem: Problem, state: EmbeddedState, origin: Origin, progress: bo
     pairs = zip(problem.model.components, state.embedding.modes, strict=True)
     may_reduce = all(keeps_coupling(problem, component, modes, scales) for component, modes in pairs)
     constraints = Constraints(serves=scales, reduces=None if may_reduce else False, may_assume_free_fermions=False)
-    remade = None
-    for stretch in origin.stretches:
-        branch = Branch(np.unique(stretch.span), origin.start if remade is None else None)
-        plan = Plan(
-            "evolve",
-            (branch,),
-            remade,
-            stretch.settles,
-            stretch.period,
-            sectors=stretch.sectors,
-            thermalizes=stretch.thermalizes,
-        )
-        own_tol = tol if remade is None else tol / len(origin.stretches)
-        past = complete(Run(Problem.of(stretch.model, plan, own_tol, None), constraints), progress)
-        remade, constraints = final_state(past, past.latest), replace(constraints, serves=None)
-    assert remade is not None
+    remade = _replayed(origin, lambda model: model, tol, constraints, progress)[0]
     provenance = replace(remade.provenance, tol=problem.tol, age=state.provenance.age, origin=origin)
     return replace(remade, time=state.time, provenance=provenance)
 
 
 def remade_as_a_chain(state: EmbeddedState, origin: Origin) -> EmbeddedState:
     """Return the state of a lattice that ran as one site, from the same past, with a site for each of its own."""
-    remade = None
-    for stretch in origin.stretches:
-        model, times = LatticeDynamics(stretch.model.system), np.unique(stretch.span)
-        start = model.start("rho0", origin.start, times[0]) if remade is None else None
-        tol = state.provenance.tol / len(origin.stretches)
-        past = complete(Run(Problem.of(model, Plan("evolve", (Branch(times, start),), remade), tol, None)))
-        warn_accuracy(*past.warnings)
-        remade = final_state(past, past.latest)
-    assert remade is not None
+    tol = state.provenance.tol / len(origin.stretches)
+    remade, warnings = _replayed(origin, lambda model: LatticeDynamics(model.system), tol, Constraints(), None)
+    warn_accuracy(*warnings)
     return remade
+
+
+def _replayed(
+    origin: Origin, held: Callable[[Dynamics], Dynamics], tol: float, constraints: Constraints, progress: bool | None
+) -> tuple[EmbeddedState, list[str]]:
+    """Return the state that `origin` leads to if each model is `held` in this way, and the warnings on the way."""
+    tol *= math.prod(min(operation.probability, 1) for operation in origin.operations)
+    state, warnings = None, []
+    for stretch in origin.stretches:
+        model, times, start = held(stretch.model), np.unique(stretch.span), origin.start if state is None else None
+        if start is not None and model is not stretch.model:
+            start = model.start("rho0", start, times[0])
+        plan = Plan("evolve", (Branch(times, start),), state, stretch.settles, stretch.period)
+        plan = replace(plan, sectors=stretch.sectors, thermalizes=stretch.thermalizes)
+        own_tol = max(tol if state is None else tol / len(origin.stretches), passes.FINEST_INNER_TOL)
+        past = complete(Run(Problem.of(model, plan, own_tol, None), constraints), progress)
+        state, constraints = final_state(past, past.latest), replace(constraints, serves=None)
+        for operation in stretch.operations:
+            state = state.after(list(map(state.operator, operation.operators)))
+        warnings += past.warnings
+    assert state is not None
+    return state, warnings
 
 
 def check_replay(run: Run, state: EmbeddedState) -> None:

@@ -40,7 +40,7 @@ def pilot_fillings(
 ) -> Fillings | None:
     """Run the modes of these components in their damping basis. Return None if that is unstable."""
     branches = tuple(replace(branch, times=np.unique(branch.times[[0, -1]])) for branch in problem.plan.branches)
-    plan = replace(problem.plan, kind="correlation", branches=branches)  # This kind measures no currents.
+    plan = replace(problem.plan, kind="correlation", branches=branches, counting=None)  # It measures no currents.
     rough = replace(problem, plan=plan, method=None, observers={}, known_schedule=problem.schedule)
     settings = new_strategy(rough, _PLAIN, scales, choices.PILOT_PRECISION, None).settings
     modes = tuple(

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
+from pmtn.algorithms.counting.rates import settled_with_counting
 from pmtn.algorithms.steady_states import settled_in_sectors, settled_state
+from pmtn.engines.counting import CountingEngine
 from pmtn.engines.engine import Engine
 from pmtn.engines.passes import Pass
 from pmtn.engines.rotating import turned
@@ -33,5 +35,7 @@ def _make_trunk(engine: Engine, work: Pass, tick: Callable[[], None], from_two_s
         work.trunk = turned(engine, engine.adopted(plan.initial.joint), -plan.branches[0].times[0])
     elif plan.sectors:
         work.trunk, work.settling_error = settled_in_sectors(engine, plan.sectors, tick)
+    elif plan.settles and isinstance(engine, CountingEngine):
+        work.trunk, work.settling_error = settled_with_counting(engine, tick, from_two_starts)
     elif plan.settles:
         work.trunk, work.settling_error = settled_state(engine, plan.span[0], plan.period, tick, from_two_starts)

@@ -76,7 +76,7 @@ class _ImplicitStep:
     def __init__(self, engine: Engine, equations: Equations, sectors: Sectors, shift: float) -> None:
         self._precision = engine.settings.precision
         rate, self._generator = 1 / engine.settings.scales.horizon, equations.generator
-        drain, source = _drain(engine.problem.levels, sectors)
+        drain, source = trace_drain(engine.problem.levels, sectors)
         self._solver = equations.solver(rate * drain)
         self._source, self._z = (
             rate * (equations.placing @ source),
@@ -103,7 +103,7 @@ class _ImplicitStep:
         return self._response(4 * np.finfo(float).eps * signs * (abs(self._generator) @ np.abs(solved.vector)))
 
 
-def _drain(levels: int, sectors: Sectors) -> tuple[Sparse, Array]:
+def trace_drain(levels: int, sectors: Sectors) -> tuple[Sparse, Array]:
     """Return a superoperator D and a vector s, such that D rho = s gives each sector its weight and no coherence.
 
     Each weight stands in one equation alone. In all of them it would drown rates that are far slower.

@@ -14,7 +14,6 @@ from pmtn.engines.passes import Indicators
 from pmtn.network import superoperators
 from pmtn.network.joint import Joint
 from pmtn.network.truncation import Truncation
-from pmtn.support.types import Array
 from pmtn.survey.plan import Sectors
 from pmtn.tuning import steady_states as tuning
 
@@ -47,10 +46,10 @@ def settled_state(
             if ambiguity > tuning.LARGEST_AMBIGUITY:
                 raise ValueError(_NOT_UNIQUE.format("something is conserved, to within round-off"))
             return joint, error + ambiguity * (ambiguity > tuning.CLEAR_OF_THE_SHIFT)
-    joint, error = _extrapolated(engine, joint, start, period, tick)
+    joint, error = extrapolated(engine, joint, start, period, tick)
     if not from_two_starts:
         return joint, error
-    second, second_error = _extrapolated(engine, engine.restarted(starts[1], joint), start, period, tick)
+    second, second_error = extrapolated(engine, engine.restarted(starts[1], joint), start, period, tick)
     gap = _distance(engine, joint, second)
     if gap > max(30 * (engine.settings.precision + error + second_error), 1e-3):
         raise ValueError(
@@ -64,21 +63,11 @@ def settled_in_sectors(engine: Engine, sectors: Sectors, tick: Callable[[], None
     """Return the steady state and its error, where each sector has a steady state of its own and a given weight."""
     start = np.sum([weight * projector / np.trace(projector) for weight, projector in sectors], axis=0)
     joint, error, _ = stationary_state(engine, engine.product_state(start), start, sectors, tick)
-    return (joint, error) if error < math.inf else _extrapolated(engine, joint, 0.0, None, tick)
-
-
-def _reduced(joint: Joint) -> Array:
-    return superoperators.to_matrices(joint.moments[0])
+    return (joint, error) if error < math.inf else extrapolated(engine, joint, 0.0, None, tick)
 
 
 def _distance(engine: Engine, a: Joint, b: Joint) -> float:
-    return float(np.abs(engine.recorded(a) / _trace(a) - engine.recorded(b) / _trace(b)).max())
-
-
-def _trace(joint: Joint) -> complex:
-    """It is real if the state's vector is, so that dividing by it keeps the arithmetic real."""
-    trace = np.trace(_reduced(joint))
-    return trace if trace.imag else trace.real
+    return float(np.abs(engine.recorded(a) / engine.trace(a) - engine.recorded(b) / engine.trace(b)).max())
 
 
 def _has_only_undamped_modes(engine: Engine) -> bool:
@@ -91,7 +80,7 @@ def _has_only_undamped_modes(engine: Engine) -> bool:
     return bool(acting) and not has_jumps and all(are_undamped)
 
 
-def _extrapolated(
+def extrapolated(
     engine: Engine, joint: Joint, start: float, period: float | None, tick: Callable[[], None]
 ) -> tuple[Joint, float]:
     """Return the mixture that moves least, of the states after equal stretches of time, and its last change.
@@ -112,10 +101,11 @@ def _extrapolated(
                 while cursor.time < start + stretch:
                     cursor = engine.advance(cursor, start + stretch, start + stretch)[2]
                     tick()
+                cursor = replace(cursor, joint=engine.renormalized(cursor.joint))
             states = [state.on_larger_sites(dict(enumerate(cursor.joint.sites))) for state in states] + [cursor.joint]
             if len(states) > 2 and (mixture := _StillestMixture(states)).residual < tuning.AT_REST * settings.precision:
-                return mixture.state(engine.truncation(cursor.joint)), settings.precision / 30
-        best = mixture.state(engine.truncation(cursor.joint))
+                return mixture.state(engine), settings.precision / 30
+        best = mixture.state(engine)
         previous, change = change, _distance(engine, best, joint)
         joint, cursor = best, replace(cursor, joint=best)
         if change < settings.precision / 3:
@@ -136,9 +126,10 @@ class _StillestMixture:
         weights = np.linalg.solve(scaled, 1 / lengths) / lengths
         self._weights, self.residual = weights / weights.sum(), float(abs(weights.sum()) ** -0.5 / self._last.norm())
 
-    def state(self, truncation: Truncation) -> Joint:
+    def state(self, engine: Engine) -> Joint:
         """Adding up the small moves, rather than the states, keeps large weights from amplifying truncation."""
+        truncation = engine.truncation(self._last)
         result, kind, finer = self._last, type(self._last), Truncation(truncation.tol / 100, truncation.max_bond)
         for weight, move in zip(np.cumsum(self._weights)[:-1], self._moves[1:], strict=True):
             result = kind.combination([1, -weight], [result, move], finer)
-        return kind.combination([1 / _trace(result)], [result], truncation)
+        return kind.combination([1 / engine.trace(result)], [result], truncation)

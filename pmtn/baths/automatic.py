@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from pmtn.baths.counting.derivatives import derivative_rows
+from pmtn.baths.counting.shifted import ShiftedTerms
 from pmtn.baths.expansions.exponents import Exponents
 from pmtn.baths.expansions.fitting import imaginary_at_zero, spectrum_of
 from pmtn.baths.expansions.measures import Dynamical, relaxation_rate
@@ -30,7 +32,7 @@ from pmtn.baths.transforms import laplace_transform
 from pmtn.support.parameters import derived
 from pmtn.tuning import fits
 
-Modes = Dissipatons | Pseudomodes | LeadExponents
+Modes = Dissipatons | Pseudomodes | LeadExponents | ShiftedTerms
 
 
 def is_fitted(environment: Stage) -> bool:
@@ -105,7 +107,7 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
         return Exponents(
             terms.amplitudes[0], terms.rates, terminator=terms.terminator, beta=environment.beta
         ), terms.error
-    if (background := background_of(environment, target.horizon)) is not None:
+    if target.heat is None and (background := background_of(environment, target.horizon)) is not None:
         smooth, error = _exponents(background, target)
         return smooth + background.lines, error
     known, key = _latest_search(environment), replace(target, tol=0.0, aim=0.0)
@@ -122,6 +124,7 @@ def _exponents(environment: Stage, target: Target) -> tuple[Exponents, float]:
 
 def expansion_error(environment: Stage, modes: Modes, target: Target) -> float:
     """Return the estimated error in the state for `modes` that were chosen earlier, perhaps for a shorter run."""
+    assert not isinstance(modes, ShiftedTerms)
     if isinstance(modes, LeadExponents):
         assert isinstance(environment, LeadStage)
         return error_of_exponents(environment, modes, target)
@@ -153,8 +156,12 @@ def _latest_golden_rule(environment: Stage) -> dict[tuple[float, bool, bool], Go
 
 
 def _golden_rule(environment: Stage, target: Target) -> GoldenRule:
-    """A steady state is fitted in time unless C(t) rings for long, since that is as good and serves later runs too."""
-    known, key = _latest_golden_rule(environment), (target.horizon, target.is_known_by_lines, target.is_steady)
+    """A steady state is fitted in time unless C(t) rings for long, since that is as good and serves later runs too.
+
+    But smoothing a kink of C(t) in time would take very fast rates.
+    """
+    prefers_time = target.is_steady and not (target.heat and target.heat.kink_weights)
+    known, key = _latest_golden_rule(environment), (target.horizon, target.is_known_by_lines, prefers_time)
     if key not in known:
         known.clear()
         exact = laplace_transform(environment) if target.is_known_by_lines else None
@@ -162,7 +169,7 @@ def _golden_rule(environment: Stage, target: Target) -> GoldenRule:
         samples = Samples.of_several(
             lambda times: environment.correlation(times)[None], target.horizon, 1 / environment.frequency_scale, most
         )
-        is_smooth = target.is_steady and samples[0].end == target.horizon
+        is_smooth = prefers_time and samples[0].end == target.horizon
         known[key] = GoldenRule(environment, samples, None if is_smooth else exact, target.horizon)
     return known[key]
 
@@ -195,7 +202,7 @@ def dynamical_measure(environment: Stage, target: Target) -> Dynamical:
         target.terminator,
         start if target.strength else None,
         imaginary_at_zero(samples),
-        ResonanceRows.of(resonances, [samples], spectra),
+        ResonanceRows.of(resonances, [samples], spectra).followed_by(derivative_rows(environment, target)),
         resonances.dephasing,
         environment.lines.noise**2 if isinstance(environment, Background) else 0.0,
     )

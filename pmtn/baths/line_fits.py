@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from pmtn.baths.counting.derivatives import derivative_rows
 from pmtn.baths.expansions.half_plane import HalfPlane, Probing, Terms
 from pmtn.baths.expansions.resonances import Resonances
 from pmtn.baths.expansions.vector_fitting import fewest_terms
@@ -31,6 +32,8 @@ def measure_of(rule: GoldenRule, target: Target) -> HalfPlane:
         None if target.is_steady else target.horizon,
         target.settles,
         is_bosonic=not isinstance(environment, LeadStage),
+        has_terminator=target.terminator and not isinstance(environment, LeadStage),
+        derivatives=derivative_rows(environment, target),
     )
     return HalfPlane(rule.exact, partial(rule.spectra, thermal_floor=resonances.thermal_floor), probing)
 

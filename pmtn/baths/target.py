@@ -7,6 +7,20 @@ from pmtn.baths.expansions.resonances import Resonances
 
 
 @dataclass(frozen=True)
+class CountedHeat:
+    """How the cumulants of a bath's heat depend on the derivatives of C(t), with one weight for each order.
+
+    The weights take a kink at t = 0, or an error of the value, to an error in the state. A value need never be better
+    than `weakness` relative to its own size. `earliest` is the first time at which the heat is measured.
+    """
+
+    kink_weights: tuple[float, ...]
+    value_weights: tuple[float, ...]
+    weakness: float
+    earliest: float
+
+
+@dataclass(frozen=True)
 class Target:
     """What the expansion of one bath needs to know of the run.
 
@@ -31,6 +45,8 @@ class Target:
         Whether the system's transitions say where the fit matters, as in a steady state or in a long run.
     resonances
         Where the system probes the bath's spectrum, and how sensitive it is there.
+    heat
+        What else is asked, if the cumulants of the bath's heat are wanted.
     """
 
     horizon: float
@@ -45,3 +61,4 @@ class Target:
     earliest: float = math.inf
     is_known_by_lines: bool = False
     resonances: Resonances = Resonances()
+    heat: CountedHeat | None = None

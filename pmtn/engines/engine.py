@@ -18,6 +18,7 @@ from pmtn.model.lattice.lattice import Operator, dense
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.model.schedule import Piece, rate_of_change
 from pmtn.model.system import lattice_operators
+from pmtn.network import superoperators
 from pmtn.network.equations import Equations
 from pmtn.network.joint import Joint
 from pmtn.network.site import Budget, Site
@@ -88,6 +89,7 @@ class Engine(ABC):
         self._layout, self.limits, self._resolves_modes = layout, limits, resolves_modes
         dark = self.embedding.dark
         self._size = self.schedule.snapshots[0].hamiltonian.size if dark is None else dark.states.size
+        self._size *= self._copies
         # The branches of a plan mostly step through the same times.
         self._terms_at = lru_cache(maxsize=max(self._remembered_times(), 16))(self._new_terms)
         rates = (modes.frequency_scale for modes in self.settings.modes)
@@ -149,6 +151,15 @@ class Engine(ABC):
 
     # What the search for a steady state asks.
 
+    def trace(self, joint: Joint) -> complex:
+        """It is real if the state's vector is, so that dividing by it keeps the arithmetic real."""
+        trace = np.trace(superoperators.to_matrices(joint.moments[0]))
+        return trace if trace.imag else trace.real
+
+    def renormalized(self, joint: Joint) -> Joint:
+        """Return `joint` without the growth of its trace, if the generator does not keep that."""
+        return joint
+
     def two_starts(self) -> Sequence[SystemState]:
         """Return the mixed state, and a pure one without any symmetry."""
         levels, parity = self.problem.levels, self.embedding.parity
@@ -183,6 +194,11 @@ class Engine(ABC):
         return None
 
     # The steps.
+
+    @property
+    def _copies(self) -> int:
+        """How many copies of the system's matrix the joint state holds."""
+        return 1
 
     def _remembered_times(self) -> int:
         return _REMEMBERED_ENTRIES // self._size**2

@@ -1,6 +1,13 @@
 """The one place where an engine is made."""
 
 from pmtn.engines.chain import ChainEngine
+from pmtn.engines.counting import (
+    CountingChainEngine,
+    CountingLeadEngine,
+    CountingRecorder,
+    CountingSparseEngine,
+    CountingVectorEngine,
+)
 from pmtn.engines.dephasing import DephasingEngine
 from pmtn.engines.engine import Engine
 from pmtn.engines.kets import KetChainEngine, KetRecorder, KetVectorEngine
@@ -26,6 +33,14 @@ _PARTS: dict[StateForm, tuple[type[Engine], type[Recorder]]] = {
 }
 
 
+_COUNTING: dict[StateForm, type[Engine]] = {
+    StateForm.VECTOR: CountingVectorEngine,
+    StateForm.SPARSE: CountingSparseEngine,
+    StateForm.LEADS: CountingLeadEngine,
+    StateForm.CHAIN: CountingChainEngine,
+}
+
+
 def engine_class(strategy: Strategy) -> type[Engine]:
     return _PARTS[strategy.form][0]
 
@@ -33,8 +48,10 @@ def engine_class(strategy: Strategy) -> type[Engine]:
 def new_engine(
     problem: Problem, strategy: Strategy, limits: Limits | None = None, resolves_modes: bool = True
 ) -> Engine:
-    return engine_class(strategy)(problem, strategy, strategy.layout(problem.model), limits or Limits(), resolves_modes)
+    kind = engine_class(strategy) if problem.plan.counting is None else _COUNTING[strategy.form]
+    return kind(problem, strategy, strategy.layout(problem.model), limits or Limits(), resolves_modes)
 
 
 def new_recorder(engine: Engine, work: Pass) -> Recorder:
-    return _PARTS[engine.strategy.form][1](engine, work)
+    kind = _PARTS[engine.strategy.form][1] if engine.problem.plan.counting is None else CountingRecorder
+    return kind(engine, work)

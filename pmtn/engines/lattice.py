@@ -10,9 +10,9 @@ from pmtn.engines.chain import ChainEngine
 from pmtn.engines.engine import SystemState
 from pmtn.engines.passes import Cursor
 from pmtn.methods.choices import TDVP, TEBD
+from pmtn.methods.lattice.generators import sandwiched
 from pmtn.methods.lattice.tdvp import LatticeTDVP
 from pmtn.methods.lattice.tebd import LatticeTEBD
-from pmtn.methods.mpo_steps import acted
 from pmtn.methods.stepper import Flow, Step
 from pmtn.model.lattice.dynamics import LatticeSnapshot
 from pmtn.model.lattice.lattice import Operator
@@ -21,8 +21,8 @@ from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.site import Budget, Site
 from pmtn.observables.lattice.traces import Traces
-from pmtn.sites.lattice import Arrangement, lattice_sites, starting_chain
-from pmtn.sites.lattice_terms import LatticeTerms, sandwich, words
+from pmtn.sites.lattice import lattice_sites, starting_chain
+from pmtn.sites.lattice_terms import LatticeTerms
 from pmtn.strategy.leaks import allowed_leak
 from pmtn.strategy.obstacles import Blocked, Obstacle
 from pmtn.support.types import Array
@@ -97,9 +97,7 @@ class LatticeEngine(ChainEngine):
         self, joint: Joint, left: Operator, right: Operator, earlier: Iterable[tuple[Operator, Operator]]
     ) -> Joint:
         assert isinstance(left, LatticeOperator) and isinstance(right, LatticeOperator) and isinstance(joint, Chain)
-        arrangement = Arrangement(joint.sites)
-        operator = arrangement.operator([*words(sandwich(left, right), arrangement), (0, {})], False, compress=True)
-        return acted(operator, joint, self.truncation(joint))
+        return sandwiched(joint, [(left, right)], self.truncation(joint))
 
     def _budget(self, sites: Sequence[Site]) -> Budget:
         """Each bath is felt only by its own few sites, so the baths do not share the budget."""

@@ -12,7 +12,7 @@ from pmtn.methods.stepper import Flow, Step
 from pmtn.model.dynamics import Snapshot
 from pmtn.network.joint import Joint
 from pmtn.observables.embedded import EmbeddedState, Provenance
-from pmtn.observables.meter import Meter
+from pmtn.observables.meter import Meter, rows_of_top_levels, with_missing_weights
 from pmtn.observables.quantities import ENTANGLEMENT, Quantity, kept_value
 from pmtn.observables.state import Observer, State
 from pmtn.sites.embedding import Embedding, Terms
@@ -44,6 +44,7 @@ class Recorder:
         problem = engine.problem
         self._problem, self._pass, self._engine = problem, work, engine
         self._meter: Meter | None = None
+        self._tops: Array | None = None
         rates = [rate for now in engine.schedule.snapshots for rate, _ in now.lindblad]
         self._is_bounded = problem.hermitian and all(rate.real >= 0 for rate in rates)
         self._thermodynamics = problem.plan.kind == "evolve"
@@ -79,21 +80,26 @@ class Recorder:
         return np.append(reading.heat_current, reading.lindblad_power)
 
     def measure(self, branch: Branch, t: float, joint: Joint, integrals: Array, indicators: Indicators) -> Output:
-        problem, meter, moments = self._problem, self._meter_for(joint), joint.moments
+        problem, moments = self._problem, joint.moments
         row = self._common_row(
-            t, joint, self._engine.embedding.matrix_of(moments[0]), meter.top_levels(moments), indicators
+            t, joint, self._engine.embedding.matrix_of(moments[0]), self._top_levels(joint), indicators
         )
         if not self._thermodynamics:
             return Output(row)
         embedding, terms, change = self._operators(branch, t)
         if embedding is not self._engine.embedding:
             terms = embedding.terms(terms.snapshot)
-        row |= meter.read(moments, terms, change).records | {"integrals": integrals}
+        row |= self._meter_for(joint).read(moments, terms, change).records | {"integrals": integrals}
         baths, provenance = len(problem.model.baths), self._provenance(t, problem.model.dims)
         return Output(
             row,
             self.state_class(float(t), joint, embedding, terms.snapshot, change, baths, problem.hermitian, provenance),
         )
+
+    def _top_levels(self, joint: Joint) -> tuple[Array, Array]:
+        """Return the weight of each Fock mode's top level, and its extrapolation to the first missing level."""
+        self._tops = rows_of_top_levels(joint.sites) if self._tops is None else self._tops
+        return with_missing_weights(*(np.linalg.norm(joint.moments[self._tops + shift], axis=1) for shift in (0, 1)))
 
     def _common_row(
         self, t: float, joint: Joint, states: Array, top_levels: tuple[Array, Array], indicators: Indicators

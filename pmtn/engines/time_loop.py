@@ -12,6 +12,7 @@ from pmtn.engines.leaping import Leaping, Stretch, stretch_ahead
 from pmtn.engines.passes import STATE_RECORDS, Cursor, Indicators, Pass
 from pmtn.engines.recorder import Output
 from pmtn.engines.rotating import in_frame, in_laboratory, states_in_laboratory
+from pmtn.network.joint import Joint
 from pmtn.support.types import Array
 from pmtn.survey.plan import Branch
 from pmtn.tuning import steps
@@ -26,6 +27,7 @@ class TimeLoop:
         self._plan, self._pass, self._engine, self._tick = engine.problem.plan, work, engine, tick
         self._offsets, self._stencil = self._plan.offsets, engine.stencil
         self._recorder = new_recorder(engine, work)
+        self._parents: dict[int, Joint] = {}
 
     def finish(self) -> None:
         work, plan = self._pass, self._plan
@@ -35,6 +37,8 @@ class TimeLoop:
             elif work.filled == self._offsets[work.branch + 1]:
                 if plan.branches[work.branch].keep:
                     work.trunk = work.cursor.joint
+                if work.branch in plan.last_children:
+                    self._parents[work.branch] = work.cursor.joint
                 self._begin(work.branch + 1, work.cursor.indicators)
             else:
                 self._go_on(work.cursor, plan.branches[work.branch])
@@ -44,11 +48,12 @@ class TimeLoop:
         branch, work, engine = self._plan.branches[number], self._pass, self._engine
         start = branch.times[0]
         joint = work.trunk if branch.start is None else engine.product_state(in_frame(engine, branch.start, start))
+        if (parent := branch.parent) is not None:
+            joint = self._parents.pop(parent) if self._plan.last_children[parent] == number else self._parents[parent]
         assert joint is not None
         if branch.action is not None:
-            earlier = (each.action for each in self._plan.branches[:number] if each.keep and each.action)
             left, right = (in_frame(engine, side, start) for side in branch.action)
-            joint = engine.acted(joint, left, right, earlier)
+            joint = engine.acted(joint, left, right, self._plan.actions_before(number))
         scales = self._engine.settings.scales
         window = steps.FIRST_WINDOW / (scales.frequency + 10 / scales.horizon)
         cursor = self._engine.cursor(branch.times[0], joint, indicators)

@@ -66,7 +66,11 @@ class GateCache:
 
     def __call__(self, sites: Sequence[Site], couplings: Couplings, dt: float, tol: float) -> list[Gate]:
         known = self._gates.pop((couplings, dt), {})
-        gates = {site: known.get(site) or site.gate(couplings, dt, max(tol / 100, 1e-14)) for site in sites}
+        tol = max(tol / 100, 1e-14)
+        gates = {
+            site: known.get(site) or (type(site) if couplings.has_eigenbasis else Site).gate(site, couplings, dt, tol)
+            for site in sites
+        }
         _remember(self._gates, (couplings, dt), gates)
         return list(gates.values())
 

@@ -18,7 +18,7 @@ from pmtn.baths.positivity import require_positive
 from pmtn.baths.reduction.prepared import ReducedEnvironment
 from pmtn.baths.stage import Stage
 from pmtn.model.drive import Drive, as_drive, with_function
-from pmtn.model.lattice.lattice import Operator, any_hermitian, any_operator, dense
+from pmtn.model.lattice.lattice import Operator, adjoint, any_hermitian, any_operator, dense
 from pmtn.model.lattice.leads import require_room_for_leads
 from pmtn.model.lattice.operators import LatticeOperator
 from pmtn.support.errors import warn_accuracy
@@ -133,7 +133,7 @@ def without_reductions(bath: CoupledEnvironment) -> CoupledEnvironment:
 
 
 def _hermitian_part(operator: Operator) -> Operator:
-    return add(operator, operator.dag() if isinstance(operator, LatticeOperator) else operator.conj().T) / 2
+    return add(operator, adjoint(operator)) / 2
 
 
 def _dense_hermitian_part(operator: Operator) -> Operator:

@@ -39,7 +39,7 @@ class DarkSide:
 class OneSidedCouplings(Couplings):
     """The system's side of the interaction, on the entries that are held."""
 
-    has_eigenbasis = False
+    is_one_sided = True
 
     def __init__(self, whole: Couplings, dark: DarkSide) -> None:
         super().__init__(whole.operators)

@@ -1,5 +1,6 @@
 """The system's superoperators, in a basis of Hermitian matrices."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property, reduce
 from operator import add
@@ -136,7 +137,8 @@ class Couplings:
     are listed in `odd`, have `lead_sides` instead.
     """
 
-    has_eigenbasis = True  # Whether the system's vector holds all pairs of Q's eigenstates.
+    is_one_sided = False  # Whether the system's vector holds only the ket or only the bra.
+    copies = 1  # of each of its entries, which follow each other
 
     def __init__(
         self, operators: Iterable[Array], is_sparse: bool = False, odd: Sequence[int] = (), parity: Array | None = None
@@ -151,8 +153,24 @@ class Couplings:
     def like(self, operators: Iterable[Array], terms: list[Array]) -> "Couplings":
         """Return couplings of the same kind with other `operators`, whose `terms` are known."""
         other = Couplings(operators, self.is_sparse, self._odd, self._parity)
-        other.terms, other.has_eigenbasis = terms, self.has_eigenbasis
+        other.terms, other.is_one_sided, other.copies = terms, self.is_one_sided, self.copies
         return other
+
+    @property
+    def has_eigenbasis(self) -> bool:
+        """Whether the system's vector holds each pair of Q's eigenstates once."""
+        return not self.is_one_sided and self.copies == 1
+
+    def companions(self, size: int) -> Array:
+        """Return a row for each entry of the system's vector, with the entries that belong together with it.
+
+        Those are its copies, and the real and the imaginary part of a coherence, which turn into each other.
+        """
+        entries = np.arange(size // self.copies, dtype=np.int32)
+        levels = len(entries) if self.is_one_sided else math.isqrt(len(entries))
+        partners = np.append(entries[:levels], np.roll(entries[levels:], (len(entries) - levels) // 2))
+        both = np.add.outer(self.copies * np.column_stack([entries, partners]), np.arange(self.copies, dtype=np.int32))
+        return both.reshape(len(entries), -1).repeat(self.copies, axis=0)
 
     def _sides(self, channel: int) -> tuple[Sides, Sides]:
         q = self.operators[channel]

@@ -2,28 +2,31 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import cast
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
 from pmtn.baths.modes.pseudomodes import Pseudomodes, are_physical, hopping_matrix
 from pmtn.model.dynamics import Dynamics, Snapshot
 from pmtn.model.fingerprint import Fingerprint
-from pmtn.model.lattice.lattice import Operator, any_operator, dense
+from pmtn.model.lattice.lattice import Operator, adjoint, any_operator, dense, norm_of
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.network import mps
 from pmtn.network.diagonals import Diagonals
 from pmtn.network.joint import Chain, Joint
 from pmtn.network.site import ModeKey
-from pmtn.network.superoperators import to_matrices
+from pmtn.network.superoperators import superoperator, to_matrices
 from pmtn.observables import export
 from pmtn.observables.interaction import Field, vacuum_correlations, weighted_state
 from pmtn.observables.meter import Meter, Reading
 from pmtn.observables.quantities import distance
 from pmtn.observables.subsystems import known_dims, partial_trace
 from pmtn.sites.embedding import Embedding
+from pmtn.support import round_off
 from pmtn.support.errors import CheckpointError, NeedsPseudomodesError, collected_warnings, warn_accuracy
 from pmtn.support.inputs import is_hermitian
 from pmtn.support.types import Array, Dims
@@ -50,11 +53,19 @@ class Comparison:
     same_modes: bool
 
 
+class Operation(NamedTuple):
+    """Kraus operators that have acted on the system, and the probability of that outcome."""
+
+    operators: tuple[Operator, ...]
+    probability: float
+
+
 @dataclass(frozen=True, eq=False)
 class Stretch:
     """One of the runs that led to a state.
 
-    With `settles`, the run began in its own steady state, or in its steady cycle if it has a `period`.
+    With `settles`, the run began in its own steady state, or in its steady cycle if it has a `period`. The
+    `operations` came after its end.
     """
 
     model: Dynamics
@@ -64,6 +75,7 @@ class Stretch:
     period: float | None
     sectors: tuple[tuple[float, Array], ...]
     thermalizes: bool
+    operations: tuple[Operation, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +87,14 @@ class Origin:
 
     start: Array | LatticeDensity | None
     stretches: tuple[Stretch, ...]
+
+    @property
+    def operations(self) -> list[Operation]:
+        return [operation for stretch in self.stretches for operation in stretch.operations]
+
+    def followed_by(self, operation: Operation) -> "Origin":
+        *earlier, last = self.stretches
+        return replace(self, stretches=(*earlier, replace(last, operations=(*last.operations, operation))))
 
     @property
     def is_unchanged(self) -> bool:
@@ -91,6 +111,7 @@ class Provenance:
 
     `age` is the time since the baths were thermal, and `frequency` the run's highest. `ancestor` is the state that
     the run began with, whose errors it inherits. `polarization` and `most_fermions` are as in `Run`.
+    `probability` is that of the last operation on the system, if no run has followed it.
     """
 
     tol: float
@@ -103,6 +124,7 @@ class Provenance:
     origin: Origin | None = None
     polarization: Array | None = None
     most_fermions: float | None = None
+    probability: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,8 +212,40 @@ class EmbeddedState:
     def site_state(self, sites: Sequence[int]) -> Array:
         return partial_trace(self.reduced(), known_dims(self.provenance.dims), sites)
 
-    def operator(self, value: object) -> Operator:
-        return dense(any_operator("op", value, len(self.now.hamiltonian), self.provenance.dims))
+    def operator(self, value: object, name: str = "op") -> Operator:
+        return dense(any_operator(name, value, len(self.now.hamiltonian), self.provenance.dims))
+
+    def after(self, operators: Sequence[Operator]) -> Self:
+        """Return the normalized state after the sum of K rho K†, with the same done to its coarser passes."""
+        effect = reduce(add, (adjoint(k) @ k for k in operators))
+        probability = float((self.interaction_term(effect, ()) / self.trace()).real)
+        if not probability > round_off.ACCUMULATED * norm_of(effect):
+            raise ValueError(
+                f"operators must describe an outcome that can happen, but its probability is {probability:.1e}"
+            )
+        state = replace(self, joint=self._sandwiched([k / math.sqrt(probability) for k in operators]))
+        before, compared = self.provenance, []
+        for other in before.comparisons:
+            with suppress(ValueError):  # A coarser pass may miss a rare outcome.
+                compared.append(replace(other, state=other.state.after(operators)))
+        origin = before.origin and before.origin.followed_by(Operation(tuple(operators), probability))
+        provenance = replace(before, comparisons=tuple(compared), origin=origin, probability=probability)
+        # A rare outcome magnifies the error. The passes show by how much, and else the worst is assumed.
+        error = before.error_estimate * (1 if compared else max(norm_of(effect) / probability, 1))
+        seen = (other.share * distance(state.local_states(), other.state.local_states()) for other in compared)
+        return replace(state, provenance=replace(provenance, error_estimate=max([error, *seen])))
+
+    def _sandwiched(self, operators: Sequence[Operator]) -> Joint:
+        """A fermionic operator anticommutes with the leads, as in `dissipator_sides`."""
+        embedding, matrices = self.embedding, list(map(dense, operators))
+        if not all(signs := [embedding.sign_of(k) for k in matrices]):
+            raise ValueError("in a model with a Lead, each of operators must keep the fermionic parity or flip it")
+        graded = [k if sign > 0 else k @ embedding.parity for k, sign in zip(matrices, signs, strict=True)]
+        return self.joint.acted(superoperator([(1, k, k.conj().T) for k in graded], embedding.is_sparse))
+
+    def local_states(self) -> Array:
+        """Return what `tol` refers to."""
+        return self.reduced()
 
     def error_of(self, measure: Callable[["EmbeddedState"], object], value: object, of_modes: bool) -> float:
         """Estimate the error of `value = measure(self)` from coarser passes; see `Quantity` for `of_modes`."""

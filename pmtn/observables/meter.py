@@ -45,6 +45,11 @@ def with_missing_weights(top: Array, below: Array) -> tuple[Array, Array]:
     return top, top * np.minimum(top / np.maximum(below, 1e-300), 1)
 
 
+def rows_of_top_levels(sites: Sequence[Site]) -> Array:
+    """Return the rows of `Joint.moments` that read the top level of each Fock mode."""
+    return 1 + np.flatnonzero([probe.reads == "top" for site in sites for probe in site.vectors.probes])
+
+
 def _stacked(blocks: Sequence[Array], axis: int) -> Array:
     """Join matrices that are all dense or all sparse."""
     if isinstance(blocks[0], np.ndarray):
@@ -92,17 +97,11 @@ class Meter:
                 self._fields[probe.channel, row] = 1
         flows = [(row, slots[p.mode[0]] + p.mode[1], p.channel) for row, p in probes if p.reads == "flow"]
         self._flows = np.array(flows, dtype=int).reshape(-1, 3).T
-        self._tops = np.array([row for row, probe in probes if probe.reads == "top"], dtype=int)
         offsets = [offset for site in sites for offset in site.current_offsets()]
         places = np.array([(slots[part] + mode, a, b) for (part, mode), a, b, _ in offsets], dtype=int).reshape(-1, 3)
         self._offset_slots, self._offset_values = places[:, 0], np.array([offset[3] for offset in offsets])
         self._pairs, self._offset_pairs = np.unique(places[:, 1:], axis=0, return_inverse=True)
         self._latest: _Covectors | None = None
-
-    def top_levels(self, moments: Array) -> tuple[Array, Array]:
-        """Return the weight of each Fock mode's top level, and its extrapolation to the first missing level."""
-        top, below = (np.linalg.norm(moments[self._tops + shift], axis=1) for shift in (0, 1))
-        return with_missing_weights(top, below)
 
     def read(self, moments: Array, terms: Terms, change: Snapshot | None) -> Reading:
         """Return the energies and currents. `change` holds the operators' time derivatives, if there is a drive.

@@ -10,6 +10,7 @@ import numpy as np
 from pmtn.model.lattice.lattice import Operator, dense
 from pmtn.network import mps
 from pmtn.network.diagonals import Diagonals
+from pmtn.network.joint import Joint
 from pmtn.network.site import ModeKey
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.observables.interaction import Field
@@ -38,6 +39,9 @@ class EmbeddedKets(EmbeddedState):
     def mode_state(self, mode: ModeKey) -> Array:
         place = [(site.component, site.mode) for site in self._kets.modes].index(mode)
         return self._within_its_cutoff(mode, np.einsum("iixy->xy", self._kets.with_each_mode[place]))
+
+    def _sandwiched(self, operators: Sequence[Operator]) -> Joint:
+        return self._kets.sandwiched([(k, k.conj().T) for k in map(dense, operators)])
 
     def _weighted_by(self, operator: Operator, fields: Sequence[Field]) -> complex:
         """Each X may add a level, so the modes get room for that, as far as their ceilings allow."""

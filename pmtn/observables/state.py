@@ -8,7 +8,7 @@ import numpy as np
 
 from pmtn.baths.components import require_chemical_potential, require_lead
 from pmtn.baths.modes.pseudomodes import Pseudomodes
-from pmtn.model.lattice.lattice import Sites, checked_sites, norm_of
+from pmtn.model.lattice.lattice import Sites, checked_sites, norm_of, one_or_several
 from pmtn.network import mps
 from pmtn.network.diagonals import as_dense
 from pmtn.network.superoperators import Couplings
@@ -109,6 +109,34 @@ class State:
     def trace(self) -> float:
         """Return the trace of the state, which is 1 up to the numerical error."""
         return self._real(self._state.trace())
+
+    def after(self, operators: OperatorLike | Iterable[OperatorLike]) -> "State":
+        """Return the normalized state after the sum of K rho K† on the system, with the baths as they were.
+
+        One operator is a pulse or the outcome of a measurement, and several are a channel. A run can go on from it.
+
+        Examples
+        --------
+        A qubit that has decayed for one lifetime is still found excited with the probability 1/e:
+
+        >>> model = pmtn.Model(sigma_z / 2, lindblad=[(1, sigma_minus)])
+        >>> found = pmtn.evolve(model, [1, 0], [0, 1]).final_state.after(np.diag([1, 0]))
+        >>> print(f"{found.probability:.3f} {found.expect(sigma_z):.3f}")
+        0.368 1.000
+        """
+        state = self._whole()
+        acted = state.after([state.operator(each, "operators") for each in one_or_several("operators", operators)])
+        if acted.provenance.error_estimate > acted.provenance.tol >= state.provenance.error_estimate:
+            warn_accuracy(
+                f"the state after an outcome of the probability {acted.provenance.probability:.1e} has an estimated "
+                f"error of {acted.provenance.error_estimate:.1e}; lower the tol of the run before it"
+            )
+        return State(acted, self._asked)
+
+    @property
+    def probability(self) -> float:
+        """The trace that `after` found before it normalized this state, or 1 if it comes from a run."""
+        return self._state.provenance.probability or 1.0
 
     def site_state(self, sites: Sites) -> Array:
         """Return the reduced density matrix of one or several sites of a lattice.

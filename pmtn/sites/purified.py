@@ -133,11 +133,13 @@ class Purified(Joint):
 
     def sandwiched(self, pairs: Sequence[tuple[Array, Array]]) -> Self:
         """Return the sum of left rho right over the `pairs`."""
-        (left, right), one = pairs[0], np.eye(len(self.weights))
-        if len(pairs) == 1 and np.allclose(
-            left, right.conj().T, rtol=0, atol=round_off.ARITHMETIC * np.abs(left).max()
+        one = np.eye(len(self.weights))
+        if all(
+            np.abs(left - right.conj().T).max() <= round_off.ARITHMETIC * np.abs(left).max() for left, right in pairs
         ):
-            return self._rescaled(np.kron(left, one), self.weights, np.ones(len(one)))
+            stacked = np.stack([left for left, _ in pairs], axis=1).reshape(-1, len(pairs[0][0]))
+            weights = np.kron(np.eye(len(pairs)), self.weights)
+            return self._rescaled(np.kron(stacked, one), weights, np.ones(len(weights)))
         kets, values, bras = np.linalg.svd(self.weights)
         rank = _rank(values)
         sides = [
@@ -146,9 +148,11 @@ class Purified(Joint):
             for operator, columns in ((left, kets), (right.conj().T, bras.conj().T))
         ]
         weights = scipy.linalg.block_diag(*[np.kron(np.eye(2, k=1), np.diag(values[:rank]))] * len(pairs))
-        matrix = np.concatenate(sides, axis=1).reshape(len(left) * len(weights), -1)
+        matrix = np.concatenate(sides, axis=1).reshape(-1, len(pairs[0][0]) * len(one))
         # Each ket gets the same norm, since truncation would otherwise spare only the largest.
-        norms = np.linalg.norm((matrix @ self._schmidt_vectors).reshape(len(left), len(weights), -1), axis=(0, 2))
+        norms = np.linalg.norm(
+            (matrix @ self._schmidt_vectors).reshape(len(pairs[0][0]), len(weights), -1), axis=(0, 2)
+        )
         return self._rescaled(matrix, weights, norms)
 
     def _rescaled(self, matrix: Array, weights: Array, norms: Array) -> Self:

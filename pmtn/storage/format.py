@@ -188,7 +188,7 @@ _STATES = [
     Record(
         "Provenance",
         Provenance,
-        same("tol error_estimate age frequency dims comparisons ancestor polarization most_fermions"),
+        same("tol error_estimate age frequency dims comparisons ancestor polarization most_fermions probability"),
     ),
     Record("EmbeddedLattice", EmbeddedLattice, _EMBEDDED),
     Record("EmbeddedKets", EmbeddedKets, _EMBEDDED),

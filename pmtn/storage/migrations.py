@@ -198,6 +198,7 @@ _FROM_4: dict[str, Migration] = {
 
 _FROM_5: dict[str, Migration] = {
     "Settings": _renamed("Settings", {"dark_side": None}),
+    "Provenance": _renamed("Provenance", {"probability": None}),
     "Constraints": _renamed("Constraints", {"prefers_sparse": False}),
 }
 

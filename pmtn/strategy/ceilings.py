@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from pmtn.baths.components import Component
 from pmtn.baths.modes.ceilings import Ceilings, Form, equivalent_dissipatons
-from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, are_empty, are_physical, hopping_groups, is_stationary
 from pmtn.baths.stage import carried
 from pmtn.methods.choices import Exact, TensorMethod
@@ -19,8 +17,6 @@ from pmtn.support.types import Array
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales
 from pmtn.tuning import choices, steps
-
-_FAINT_DAMPING = 1e-11  # Dissipatons must decay, so an undamped mode gets this share of its frequency.
 
 
 def _levels_at_start(mode: Pseudomode, tol: float) -> float:
@@ -70,15 +66,6 @@ def may_be_fitted(problem: Problem, constraints: Constraints, modes: Pseudomodes
     is_damped = all(modes[members[-1]].gamma for members in hopping_groups(modes))
     is_plain = are_physical(modes, modes.hopping) and are_empty(modes)
     return is_damped and is_plain and may_run_as_dissipatons(problem, constraints) and not problem.model.is_lattice
-
-
-def as_dissipatons(modes: Pseudomodes) -> Pseudomodes | Dissipatons:
-    """Return open pseudomodes as dissipatons, for a hierarchy that has no other kind of ladders."""
-    if any(modes.cutoffs):
-        return modes
-    damped = [replace(mode, gamma=mode.gamma or _FAINT_DAMPING * abs(mode.omega)) for mode in modes]
-    found = equivalent_dissipatons(Pseudomodes(damped, hopping=modes.hopping))
-    return modes if found is None else Dissipatons(found.amplitudes, found.rates, **carried(modes))
 
 
 def _suit_ladders(component: Component, modes: Pseudomodes, scales: Scales) -> bool:

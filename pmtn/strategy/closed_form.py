@@ -13,6 +13,8 @@ def has_closed_form(problem: Problem, constraints: Constraints, layout: Layout) 
     model, plan = problem.model, problem.plan
     if problem.method or constraints.serves or plan.settles or model.drives or model.is_lattice or model.lead_channels:
         return False
+    if plan.counting is not None:
+        return False
     if plan.initial is not None:
         return goes_on_in_closed_form(problem)
     is_plain = layout.is_plain_hierarchy and not any(b.pairs.any() for part in layout.parts for b in open_blocks(part))

@@ -8,6 +8,7 @@ import numpy as np
 
 from pmtn.baths.automatic import Modes, choose_modes, expansion_error, require_known, with_fitted_dissipatons
 from pmtn.baths.components import Component
+from pmtn.baths.modes.ceilings import as_dissipatons
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, at_zero_temperature
 from pmtn.baths.nearly_physical import expected_trace_norm, fitted_physical_modes
@@ -16,7 +17,8 @@ from pmtn.baths.reduction.reduction import Reduction, reduced
 from pmtn.baths.target import Target
 from pmtn.sites.pseudomodes import coupling_norm
 from pmtn.strategy import reducing
-from pmtn.strategy.ceilings import as_dissipatons, may_be_fitted, with_ceilings
+from pmtn.strategy.ceilings import may_be_fitted, with_ceilings
+from pmtn.strategy.counting import counted_modes, for_counting
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.sharing import may_share, shareable, unshared
 from pmtn.strategy.strategy import Constraints
@@ -53,12 +55,16 @@ def _target(
     commuting = max(commuting, transitions.CONSTANT_COUPLING * anticommuting)
     strength = commuting * max(commuting, anticommuting / 2) * len(component.channels) ** 2
     has_transient = component.is_lead and plan.kind == "evolve" and not plan.settles
-    is_long = plan.kind == "evolve" if plan.settles else scales.frequency * scales.horizon > transitions.LONG_RUN
+    is_long = (
+        plan.kind in ("evolve", "counting")
+        if plan.settles
+        else scales.frequency * scales.horizon > transitions.LONG_RUN
+    )
     if component.is_lead:
         is_known_by_lines = plan.is_steady_state or plan.initial is not None
     else:
         is_known_by_lines = is_long and not (constraints.serves or constraints.needs_pseudomodes or component.anomalous)
-    return Target(
+    target = Target(
         horizon=scales.horizon * (2 if component.anomalous else 1),  # An anomalous part depends on t + t'.
         frequency=scales.frequency,
         strength=float(strength * abs(component.weight) * component.noise_gain),
@@ -71,6 +77,7 @@ def _target(
         earliest=float(np.diff(plan.branches[-1].times[:2]).min(initial=math.inf)) if has_transient else math.inf,
         is_known_by_lines=is_known_by_lines and not problem.model.is_lattice,
     )
+    return for_counting(problem, component, target)
 
 
 def _baths_felt(problem: Problem) -> int:
@@ -90,7 +97,7 @@ def chosen_modes(
     """Return the modes of each component, and the estimated error in the state from all of them."""
     known: dict[tuple[int, Target], tuple[Modes, float]] = {}  # Several baths often share an environment.
     chosen: dict[int, tuple[Modes, float]] = {}
-    components = problem.model.components
+    components, counting = problem.model.components, problem.plan.counting
     # The strongest lead needs the most exponents, whose rates may then serve the others.
     for number in sorted(range(len(components)), key=lambda n: -components[n].noise if components[n].is_lead else 0):
         component, target = components[number], targets[number]
@@ -98,15 +105,19 @@ def chosen_modes(
         _require_expandable(component, replace(target, tol=problem.tol))
         before = None if coarser is None else coarser.modes[number]
         before = before if isinstance(before, Reduction) else None
+        is_counted = counting is not None and counting.counts_heat_of(component)
         reached = math.inf if before is None else before.precision
-        if (prepared := reducing.prepared_reduction(problem, constraints, component, scales, reached)) is not None:
+        prepared = None if is_counted else reducing.prepared_reduction(problem, constraints, component, scales, reached)
+        if prepared is not None:
             chosen[number] = prepared, prepared.fit_error
             continue
         # A prepared reduction may have been ahead of the passes.
         refinement = passes.LAST_REFINEMENT if problem.model.is_lattice else passes.REFINEMENT
         target = replace(target, tol=min(target.tol, reached / refinement))
         if (key := (id(environment), target)) not in known:
-            if isinstance(environment, Pseudomodes) and may_be_fitted(problem, constraints, environment):
+            if counting is not None and is_counted:
+                known[key] = counted_modes(counting, component, target)
+            elif isinstance(environment, Pseudomodes) and may_be_fitted(problem, constraints, environment):
                 known[key] = with_fitted_dissipatons(environment, target)
             else:
                 known[key] = choose_modes(environment, target, [modes for modes, _ in known.values()])

@@ -6,13 +6,14 @@ import numpy as np
 
 from pmtn.baths.automatic import Modes
 from pmtn.baths.components import Component
+from pmtn.baths.modes.ceilings import as_dissipatons
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomodes, are_empty, is_stationary
 from pmtn.baths.stage import carried
 from pmtn.network.dark_side import DarkSide
 from pmtn.sites.kets import are_undamped
 from pmtn.sites.purified import Purified
-from pmtn.strategy.ceilings import as_dissipatons, may_run_as_dissipatons, with_forms
+from pmtn.strategy.ceilings import may_run_as_dissipatons, with_forms
 from pmtn.strategy.sharing import may_share, shareable
 from pmtn.strategy.strategy import Constraints
 from pmtn.survey.dark_states import dark_side_of

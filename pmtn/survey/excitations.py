@@ -30,7 +30,7 @@ def most_excitations(problem: Problem, all_modes: Sequence[Modes]) -> float:
     if not exchanging or not all(isinstance(modes, Dissipatons) for modes in exchanging):
         return math.inf
     is_fed = model.drives or plan.initial is not None or plan.settles or any(b.action for b in plan.branches)
-    if is_fed or model.is_lattice or len(now.hamiltonian) > _LARGEST_SEARCH:
+    if is_fed or plan.counting or model.is_lattice or len(now.hamiltonian) > _LARGEST_SEARCH:
         return math.inf
     number = _number_of(model, now, [])
     if number is None or not all(_does_not_raise(number, jump) for _, jump in now.lindblad):
@@ -48,6 +48,17 @@ def lowers_a_conserved_number(model: Dynamics, operator: Array) -> bool:
     return number is not None and all(
         _does_not_raise(number, jump) or _does_not_raise(-number, jump) for _, jump in now.lindblad
     )
+
+
+def hold_all_of_a_charge(model: Dynamics, leads: Sequence[int]) -> bool:
+    """Return whether a constant model has a number that these leads change, and nothing else does."""
+    now = model.at(0.0)
+    own, others = ([c for c in model.components if (c.bath in leads) == is_own] for is_own in (True, False))
+    conserving = [now.hamiltonian, *(now.channels[c] for part in others for c in part.channels)]
+    lowerings = [lowering_operator(part, [now.channels[c] for c in part.channels]) for part in own]
+    if len(now.hamiltonian) > _LARGEST_SEARCH:
+        return False
+    return _number_operator(conserving + [jump for _, jump in now.lindblad], lowerings) is not None
 
 
 def _number_of(model: Dynamics, now: Snapshot, more_lowerings: list[Array]) -> Array | None:

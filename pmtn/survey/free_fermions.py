@@ -77,6 +77,8 @@ def most_fermions(problem: Problem) -> float:
     has_bosons = len(problem.model.lead_channels) < len(snapshots[0].channels)
     if has_bosons or (basis := _linear_operators(snapshots)) is None:
         return math.inf
+    if plan.counting is not None:  # Heat and charge are bilinear.
+        return 2 * plan.counting.order or math.inf
 
     def degree(operator: Operator | None) -> int:
         if operator is None:
@@ -102,4 +104,6 @@ def fermion_limit_of(state: EmbeddedState) -> float:
         basis = _linear_operators([state.now])
         limit = math.inf if basis is None else len(basis)
     depths = (site.basis.kept_levels.sum(axis=1).max() for site in state.joint.whole_sites if isinstance(site, Ladders))
-    return limit if limit <= max(depths, default=0) else math.inf
+    if limit > max(depths, default=0):
+        return math.inf
+    return limit if state.provenance.probability is None else 0  # An operation brings the deeper levels into play.

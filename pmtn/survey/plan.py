@@ -10,6 +10,7 @@ from pmtn.model.lattice.lattice import Operator
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.support.types import Array
+from pmtn.survey.counting import Counting
 
 Sectors = tuple[tuple[float, Array], ...]  # the weight and the projector of each conserved subspace
 
@@ -20,12 +21,14 @@ class Branch:
 
     It begins in a product state with the system in `start`. If that is None it begins in the trunk, which is the plan's
     initial state or the end of the last branch that was to `keep` it. `action` = (A, B) first maps rho to A rho B.
+    With a `parent`, it begins at the end of the branch with that number instead. A file cannot hold such a plan.
     """
 
     times: Array
     start: Array | LatticeDensity | None = None
     action: tuple[Operator, Operator] | None = None
     keep: bool = True
+    parent: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,11 @@ class Plan:
         answers with all outputs of its last branch.
     thermalizes
         Whether the steady state is meant to be the thermal one, also for levels that the baths cannot reach.
+    counting
+        What the kind "counting" counts. Its outputs are those statistics.
     """
 
-    kind: Literal["evolve", "correlation", "multi_time", "dynamical_map"]
+    kind: Literal["evolve", "correlation", "multi_time", "dynamical_map", "counting"]
     branches: tuple[Branch, ...]
     initial: EmbeddedState | None = None
     settles: bool = False
@@ -55,6 +60,7 @@ class Plan:
     selection: Array | None = None
     sectors: Sectors = ()
     thermalizes: bool = False
+    counting: Counting | None = None
 
     def with_last_times(self, times: Array) -> "Plan":
         """Return the plan with other output times in its last branch."""
@@ -63,9 +69,22 @@ class Plan:
     @property
     def is_steady_state(self) -> bool:
         """Whether nothing is asked for but the steady state."""
-        return self.settles and self.period is None and self.kind == "evolve"
+        return self.settles and self.period is None and self.kind in ("evolve", "counting")
 
-    @property
+    def actions_before(self, number: int) -> list[tuple[Operator, Operator]]:
+        """Return the actions that the state has had when this branch begins."""
+        earlier = []
+        while (parent := self.branches[number].parent) is not None:
+            earlier.append(self.branches[number := parent])
+        earlier += [branch for branch in self.branches[:number] if branch.keep]
+        return [branch.action for branch in earlier if branch.action]
+
+    @cached_property
+    def last_children(self) -> dict[int, int]:
+        """For each branch that is the parent of others, the number of the last of those."""
+        return {branch.parent: number for number, branch in enumerate(self.branches) if branch.parent is not None}
+
+    @cached_property
     def offsets(self) -> Array:
         """The number of outputs before each branch, and in all."""
         return np.cumsum([0, *(len(branch.times) for branch in self.branches)])

@@ -1,7 +1,7 @@
 """What a run is asked for, with what the survey of its model has found."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -95,7 +95,10 @@ class Problem:
     @cached_property
     def scales(self) -> Scales:
         start, end = self.plan.span
-        return scales_of(self.model, self.schedule, end - start)
+        scales, counting = scales_of(self.model, self.schedule, end - start), self.plan.counting
+        # The channels of a counting field set no scale of their own.
+        added = len(scales.norms) * counting.added_channels if counting else 0
+        return replace(scales, norms=np.pad(scales.norms, (0, added)))
 
     @property
     def levels(self) -> int:

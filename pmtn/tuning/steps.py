@@ -51,3 +51,6 @@ RESIDUALS_PER_DOUBLING = 4
 CHECKS_OF_A_LEAP = 4
 # Beyond its reach a leap still says which levels will be needed, while it errs by this times the root of their leak.
 ERROR_OF_A_LOOK_AHEAD = 0.3
+
+# After a pulse or a measurement on a lattice, its bonds are cut at this share of tol.
+SINGULAR_VALUES_OF_AN_OPERATION = 1e-3

@@ -7,6 +7,7 @@ the unit, and pmtn gets the problem in a random unit of energy. `examples/benchm
 from audit import (
     dephasing,
     entangled,
+    fluctuations,
     free_chain,
     gibbs,
     golden_rule,
@@ -42,6 +43,11 @@ FAMILIES = {
     "optical_coherence": time_scales.optical_coherence,
     "vibrations": vibrations.equal_modes,
     "vibrations_gibbs": vibrations.gibbs,
+    "heat_commuting": fluctuations.commuting_cumulants,
+    "heat_function": fluctuations.commuting_function,
+    "heat_two_point": fluctuations.two_point,
+    "charge_noise": fluctuations.level_noise,
+    "spin_echo": dephasing.echo,
 }
 
 

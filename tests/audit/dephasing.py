@@ -70,3 +70,28 @@ def line_shape(draw):
         return pmtn.correlation(model(), [0, 1], raising.T, raising, times / draw.unit, tol=draw.tol), None
 
     return draw.problem(solve, factors[:, 0, 1])
+
+
+def echo(draw):
+    """A pulse halfway exchanges the two levels."""
+    density, half = draw_density(draw, draw.temperature()), draw.scale("tau", 0.1, 100)
+    times = half * np.array([0, 1, 1.3, 2])
+
+    def exponent(grade):
+        first, later, whole = (cumulant(density, t, grade).real for t in (times[1:2], times[2:] - half, times[2:]))
+        return 2 * first + 2 * later - whole
+
+    factor = draw.note(
+        "lam", draw.scale("exponent", 3e-3, 3) / max(cumulant(density, times, FINE).real.max(), *exponent(FINE))
+    )
+    hamiltonian, flip = draw.hermitian(2) * draw.tol / (200 * times[-1]), np.array([[0, 1], [1, 0]])
+    model = pmtn.Model(
+        draw.unit * hamiltonian, [pmtn.Bath(np.diag([0.5, -0.5]), (density * factor).environment(draw.unit))]
+    )
+
+    def solve():
+        before = pmtn.evolve(model, np.ones((2, 2)) / 2, times[:2] / draw.unit, tol=draw.tol).final_state
+        result = pmtn.evolve(model, before.after(flip), times[1:] / draw.unit, tol=draw.tol)
+        return result.states[1:, 0, 1], result.error_estimate
+
+    return draw.problem(solve, converged(lambda grade: np.exp(-factor * exponent(grade)) / 2, draw.tol))

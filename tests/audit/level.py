@@ -29,7 +29,7 @@ def one_particle_matrices(h, leads, start, times, grade):
     return total
 
 
-def _green(energy, bands, z):
+def green(energy, bands, z):
     return 1 / (z - energy - sum(band.self_energy(z) for band in bands))
 
 
@@ -37,12 +37,12 @@ def thermal_occupation(energy, bands, grade):
     """By the Matsubara sum, which includes bound states. Its tail, and all of it at T = 0, is an integral."""
     mu, spacing, count = bands[0].mu, 2 * np.pi * bands[0].temperature, 500 * grade.order
 
-    def green(y):
-        return _green(energy, bands, mu + 1j * y).real
+    def on_the_axis(y):
+        return green(energy, bands, mu + 1j * y).real
 
     edges = within((spacing * count, np.inf), [0], np.geomspace(1e-12, 1e12, 3 * grade.order))
-    panels, values = resolve(green, edges, grade)
-    terms = green(spacing * (np.arange(count) + 0.5)).sum() if spacing else 0
+    panels, values = resolve(on_the_axis, edges, grade)
+    terms = on_the_axis(spacing * (np.arange(count) + 0.5)).sum() if spacing else 0
     return 0.5 + (spacing * terms + panels.weights @ values) / np.pi
 
 
@@ -51,11 +51,11 @@ def scattering(energy, bands, grade):
     first, last = bands[0], bands[-1]
 
     def integrands(w):
-        green = _green(energy, bands, w)
+        propagator = green(energy, bands, w)
         rows = [sum(band(w) for band in bands), sum(band(w) * band.fermi(w) for band in bands)]
         rows.append(first(w) * last(w) * (first.fermi(w) - last.fermi(w)))
         # The far wings of G lead the panels to a narrow resonance.
-        return np.column_stack([*(np.array(rows) * np.abs(green) ** 2 / (2 * np.pi)), green.real])
+        return np.column_stack([*(np.array(rows) * np.abs(propagator) ** 2 / (2 * np.pi)), propagator.real])
 
     edges = within((-np.inf, np.inf), *(band.edges(grade) for band in bands))
     panels, values = resolve(integrands, edges, grade)
@@ -68,7 +68,7 @@ def _drawn(draw, count):
     return draw.scale("level", 3e-3, 30, signed=True), draw_bands(draw, count)
 
 
-def _without_bound_state(draw, count):
+def without_bound_state(draw, count):
     """A bound state leaves the steady state open, so a band that has one gives way to a Lorentzian."""
     energy, bands = _drawn(draw, count)
     if bands[0].shape != "lorentzian" and scattering(energy, bands, FINE)[0] < 1 - 1e-8:
@@ -77,7 +77,7 @@ def _without_bound_state(draw, count):
     return energy, bands
 
 
-def _model(energy, bands, unit):
+def level_model(energy, bands, unit):
     leads = [pmtn.Lead(np.eye(2, k=1), band.environment(unit)) for band in bands]
     return pmtn.Model(np.diag([0, energy * unit]), leads)
 
@@ -90,7 +90,7 @@ def transient(draw):
     exact = converged(lambda grade: one_particle_matrices(h, leads, matrix, times, grade), draw.tol)
 
     def solve():
-        result = pmtn.evolve(_model(energy, bands, draw.unit), np.eye(2)[start], times / draw.unit, tol=draw.tol)
+        result = pmtn.evolve(level_model(energy, bands, draw.unit), np.eye(2)[start], times / draw.unit, tol=draw.tol)
         return result.states[:, 1, 1], result.error_estimate
 
     return draw.problem(solve, exact[:, 0, 0].real)
@@ -98,14 +98,14 @@ def transient(draw):
 
 def _occupation(draw, solver, energy, bands, calculate):
     def solve():
-        state = solver(_model(energy, bands, draw.unit), tol=draw.tol)
+        state = solver(level_model(energy, bands, draw.unit), tol=draw.tol)
         return state.reduced()[1, 1], state.error_estimate
 
     return draw.problem(solve, converged(calculate, draw.tol))
 
 
 def steady_occupation(draw):
-    energy, bands = _without_bound_state(draw, draw.choice("", [1, 2]))
+    energy, bands = without_bound_state(draw, draw.choice("", [1, 2]))
     return _occupation(draw, pmtn.steady_state, energy, bands, lambda grade: scattering(energy, bands, grade)[1])
 
 
@@ -117,13 +117,13 @@ def equilibrium_occupation(draw):
 
 
 def current(draw):
-    energy, bands = _without_bound_state(draw, 2)
+    energy, bands = without_bound_state(draw, 2)
     size = abs(draw.note("current", scattering(energy, bands, FINE)[2]))
     floor = NEGLIGIBLE_CURRENT * sum(band.gamma for band in bands)
     allowed = max(0.01, 10 * draw.tol) * size if size > floor else floor
 
     def solve():
-        state = pmtn.steady_state(_model(energy, bands, draw.unit), tol=draw.tol)
+        state = pmtn.steady_state(level_model(energy, bands, draw.unit), tol=draw.tol)
         return np.array([-state.particle_current(0), state.particle_current(1)]) / draw.unit, state.error_estimate
 
     return draw.problem(solve, [converged(lambda grade: scattering(energy, bands, grade)[2], allowed)] * 2, allowed)

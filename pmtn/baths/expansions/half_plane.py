@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmtn.baths.expansions.resonances import ResonanceRows, Resonances
+from pmtn.baths.expansions.resonances import DerivativeRows, ResonanceRows, Resonances
 from pmtn.support.least_squares import linear_solution, with_more_rows
 from pmtn.support.types import Array
 from pmtn.tuning import fits
@@ -44,8 +44,10 @@ class Probing:
         The length of the run or of its period, or None for a steady state.
     settles
         Whether the run has gone on for ever, so that only the rates of sharp lines count, and not their shifts.
-    is_bosonic
-        Whether the rates must come in conjugate pairs, and a terminator may be added.
+    is_bosonic, has_terminator
+        Whether the rates must come in conjugate pairs, and whether a terminator may be added.
+    derivatives
+        Those of C(t) that the fit must also meet.
     """
 
     resonances: Resonances
@@ -55,6 +57,8 @@ class Probing:
     horizon: float | None
     settles: bool
     is_bosonic: bool
+    has_terminator: bool
+    derivatives: DerivativeRows | None
 
 
 class HalfPlane:
@@ -79,7 +83,8 @@ class HalfPlane:
             np.append(gains, factors),
             np.full(len(gains) + len(early), np.inf),
             np.hstack([gains * spectra(omegas), (factors * transform(early + 0j)).real]).T,
-        )
+        ).followed_by(probing.derivatives)
+        self.has_pairs, self.has_terminator = probing.is_bosonic, probing.has_terminator
 
     def _early_rates(self) -> Array:
         """Return the inverses of the early times at which the heat current feels Im C, but not Re C."""
@@ -174,7 +179,7 @@ class HalfPlane:
     def best(self, rates: Array) -> Terms:
         """Return the best fit with these rates."""
         points, values, weights = grid = self._with_poles(rates)
-        count, constant = len(rates), np.ones((1, int(self.probing.is_bosonic)))
+        count, constant = len(rates), np.ones((1, int(self.has_terminator)))
         shapes, on_lines = 1 / np.add.outer(points, rates), self._rows.shapes(rates)
         basis = weights[:, None] * np.hstack([shapes, 1j * shapes, constant.repeat(len(points), axis=0)])
         targets = weights[:, None] * values.T

@@ -5,7 +5,8 @@ ratios of rates however small they are, so each of these frequencies is compared
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,18 +49,31 @@ class Resonances:
     carries_heat: bool = False
 
 
+class DerivativeRows(NamedTuple):
+    """Each is the real part of `factors` times the derivative of C of one of the `orders`, at one of the `times`."""
+
+    times: Array
+    orders: Array
+    factors: Array
+    targets: Array
+
+    def shapes(self, rates: Array) -> Array:
+        return self.factors[:, None] * (-rates) ** self.orders[:, None] * np.exp(-np.outer(self.times, rates))
+
+
 @dataclass(frozen=True, eq=False)
 class ResonanceRows:
     """Linear equations for the amplitudes of a fit, scaled so that each residual is an error in the state.
 
     A row is the real part of `factors` times the integral of C(t) exp(-`points` t) up to its `ends`. `targets` has the
-    true values, with a column for each function.
+    true values, with a column for each function. The rows of any `derivatives` come last, and have no `factors` here.
     """
 
     points: Array
     factors: Array
     ends: Array
     targets: Array
+    derivatives: DerivativeRows | None = None
 
     @classmethod
     def of(
@@ -84,12 +98,19 @@ class ResonanceRows:
             targets=(factors[:, None] * np.vstack([exact, exact, sharp])).real,
         )
 
+    def followed_by(self, rows: DerivativeRows | None) -> "ResonanceRows":
+        if rows is None:
+            return self
+        factors, targets = np.pad(self.factors, (0, len(rows.times))), np.vstack([self.targets, rows.targets])
+        return replace(self, factors=factors, targets=targets, derivatives=rows)
+
     def shapes(self, rates: Array) -> Array:
         """Return the matrix that takes the amplitudes of exp(-rate t) to the rows, once the real part is taken."""
         sums, is_cut = np.add.outer(self.points, rates), np.isfinite(self.ends)
         rises = np.ones_like(sums, dtype=complex)
         rises[is_cut] = -np.expm1(-sums[is_cut] * self.ends[is_cut, None])
-        return self.factors[:, None] * rises / sums
+        own = self.factors[: len(sums), None] * rises / sums
+        return own if self.derivatives is None else np.vstack([own, self.derivatives.shapes(rates)])
 
     def error(self, amplitudes: Array, rates: Array, terminator: complex = 0.0) -> float:
         """Return the largest residual of a fit whose `amplitudes` have a row for each function."""

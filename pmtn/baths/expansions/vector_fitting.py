@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
-from pmtn.baths.expansions.half_plane import HalfPlane, Terms
+from pmtn.baths.expansions.half_plane import Terms
 from pmtn.support.least_squares import linear_solution
 from pmtn.support.types import Array
 from pmtn.tuning import fits
@@ -13,8 +14,20 @@ from pmtn.tuning import fits
 _REAL = 1e-7  # A rate whose phase is smaller is real.
 
 
+class Measure(Protocol):
+    """Functions with their `values` at `points`, and the `weights` of their errors there."""
+
+    points: Array
+    values: Array
+    weights: Array
+    has_pairs: bool  # Whether the rates must come with their conjugates.
+    has_terminator: bool
+
+    def best(self, rates: Array) -> Terms: ...
+
+
 def fewest_terms(
-    measure: HalfPlane, tol: float, aim: float, most: int, check: Callable[[Terms], float] = lambda fit: 0.0
+    measure: Measure, tol: float, aim: float, most: int, check: Callable[[Terms], float] = lambda fit: 0.0
 ) -> Terms:
     """Return the first fit within `tol`, or one within `aim` that has a few more terms, or else the best one found.
 
@@ -38,13 +51,13 @@ def fewest_terms(
     return best
 
 
-def _longer_fits(measure: HalfPlane, most: int) -> Iterator[Terms]:
+def _longer_fits(measure: Measure, most: int) -> Iterator[Terms]:
     """Each has one more pole, or pair of poles, which starts where the last fit erred most."""
     rates = np.zeros(0, dtype=complex)
     while len(rates) <= most:
         yield (fit := measure.best(rates))
         added = fit.worst.conjugate() * fits.FIRST_GUESS_OF_A_POLE
-        if measure.probing.is_bosonic:
+        if measure.has_pairs:
             is_real = abs(added.imag) <= added.real
             rates = np.append(rates, abs(added) if is_real else [added, added.conjugate()])
         else:
@@ -53,16 +66,16 @@ def _longer_fits(measure: HalfPlane, most: int) -> Iterator[Terms]:
             rates = _relocated(measure, rates)
 
 
-def _relocated(measure: HalfPlane, rates: Array) -> Array:
+def _relocated(measure: Measure, rates: Array) -> Array:
     """Return the zeros of the function 1 + sum c / (z + rate) that makes its product with G a sum of those poles."""
-    is_bosonic, points, count = measure.probing.is_bosonic, measure.points, len(rates)
+    points, count = measure.points, len(rates)
     shapes = 1 / np.add.outer(points, rates)
-    numerators = measure.weights[:, None] * np.hstack([shapes, np.ones((len(points), int(is_bosonic)))])
+    numerators = measure.weights[:, None] * np.hstack([shapes, np.ones((len(points), int(measure.has_terminator)))])
     equations = []
     for values in measure.values * measure.weights:
         triangle = np.linalg.qr(np.column_stack([numerators, -values[:, None] * shapes, values]), mode="r")
         equations.append(np.asarray(triangle)[numerators.shape[1] :, numerators.shape[1] :])
-    if is_bosonic:  # The conjugate of C has the same rates.
+    if measure.has_pairs:  # The conjugate of C has the same rates.
         partners = np.abs(np.subtract.outer(rates.conj(), rates)).argmin(axis=1)
         equations.append(equations[0].conj()[:, [*partners, count]])
     stacked = np.vstack(equations)
@@ -73,7 +86,7 @@ def _relocated(measure: HalfPlane, rates: Array) -> Array:
     # Rates that would be clipped to one value keep their order.
     sizes = np.abs(moved)
     moved *= np.where(sizes > fastest, fastest * (1 + np.log1p(sizes / fastest)) / sizes, 1)
-    return _in_pairs(moved) if is_bosonic else moved
+    return _in_pairs(moved) if measure.has_pairs else moved
 
 
 def _in_pairs(rates: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from pmtn.baths.counting.derivatives import derivative_rows
 from pmtn.baths.expansions.resonances import ResonanceRows
 from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.golden_rule import GoldenRule
@@ -28,7 +29,8 @@ class _Prepared:
 
     def rows(self, target: Target) -> ResonanceRows:
         spectra = partial(self.golden_rule.spectra, thermal_floor=target.resonances.thermal_floor)
-        return ResonanceRows.of(target.resonances, self.golden_rule.functions, spectra if target.settles else None)
+        rows = ResonanceRows.of(target.resonances, self.golden_rule.functions, spectra if target.settles else None)
+        return rows.followed_by(derivative_rows(self.golden_rule.environment, target))
 
 
 @derived

@@ -1,7 +1,7 @@
 """Leads as physics gives them: a hybridization, a chemical potential and a temperature."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Self
 
@@ -80,6 +80,26 @@ class LeadEnvironment(LeadStage):
     def envelopes(self, times: Array) -> Array:
         parts = self._integral()(times * self.frequency_scale).T
         return parts[1:3].conj() + parts[3:]
+
+    def weighted_functions(self, power: int, tilt: float) -> Callable[[Array], Array]:
+        """Return C+ and C- around mu as rows, with the spectral weight (-iq)^power exp(-tilt q) for the heat q."""
+        unit = self.frequency_scale
+
+        def parts(x: Array) -> Array:
+            above, below = (self._width(self.mu + sign * unit * x) * unit / (2 * np.pi) * x**power for sign in (1, -1))
+            heats = unit * x * (above + below != 0) + np.finfo(float).tiny
+            gain, loss = (np.exp(-tilt * q - np.logaddexp(0, -self.beta * q)) for q in (heats, -heats))
+            columns = [below * gain, above * gain, above * loss, below * loss]
+            return np.stack([np.sum(columns, axis=0), *columns], axis=1)
+
+        edges = np.union1d(_EDGES, np.abs(self._special_frequencies() - self.mu) / unit)
+        integral = FourierIntegral(Panels.of(parts, edges, self._checkpoints()))
+
+        def functions(times: Array) -> Array:
+            values = (-1j * unit) ** power * integral(times * unit).T
+            return values[1:3] + values[3:].conj()
+
+        return functions
 
     def transforms(self, points: Array) -> Array:
         """Return the Laplace transforms of the `envelopes`."""

@@ -1,6 +1,7 @@
 """Pseudomodes whose cutoffs are only upper limits, so that the solver may hold them in a cheaper form."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from pmtn.baths.modes.dissipatons import Dissipatons
 from pmtn.baths.modes.pseudomodes import Pseudomode, Pseudomodes, exponential_terms, is_stationary
+from pmtn.baths.stage import carried
 from pmtn.support import round_off
 from pmtn.support.types import Array
+
+FAINT_DAMPING = 1e-11  # Dissipatons must decay, so an undamped mode gets this share of its frequency.
 
 # How a mode is held. Files store these strings.
 #   "given":    in the Fock space that the user gave
@@ -94,3 +98,12 @@ def equivalent_dissipatons(modes: Pseudomodes) -> Dissipatons | None:
     if not present.any() or np.abs(both.amplitudes).max() > round_off.ACCUMULATED * np.abs(amplitudes).max():
         return None
     return Dissipatons(amplitudes[present], rates[present])
+
+
+def as_dissipatons(modes: Pseudomodes) -> Pseudomodes | Dissipatons:
+    """Return open pseudomodes as dissipatons, for a hierarchy that has no other kind of ladders."""
+    if any(modes.cutoffs):
+        return modes
+    damped = [replace(mode, gamma=mode.gamma or FAINT_DAMPING * abs(mode.omega)) for mode in modes]
+    found = equivalent_dissipatons(Pseudomodes(damped, hopping=modes.hopping))
+    return modes if found is None else Dissipatons(found.amplitudes, found.rates, **carried(modes))

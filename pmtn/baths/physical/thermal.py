@@ -143,6 +143,25 @@ class Thermal(Spectral):
             parts.real[times == 0, 0] = math.inf
         return parts[:, 0], parts[:, 1].conj()
 
+    def weighted_part(self, sign: int, power: int, tilt: float) -> Callable[[Array], Array]:
+        """Return the emission (`sign` +1) or the absorption, with the spectral weight (-iw)^power exp(-tilt w)."""
+        unit, fall = self.frequency_scale, tilt if sign > 0 else self.beta - tilt
+        if fall == math.inf:
+            return lambda times: np.zeros((1, len(times)))
+
+        def spectrum(x: Array) -> Array:
+            density = self._integrand(unit * x) * unit / np.pi * (self._occupation(unit * x) + 1) * x**power
+            return (density * np.exp(-fall * unit * x * (density != 0)))[:, None]
+
+        knee = 1 if self._slow_tail() and not fall else math.inf
+        integral = FourierIntegral(Panels.of(spectrum, self._edges(), self._checkpoints() / unit, knee))
+
+        def function(times: Array) -> Array:
+            values = (-1j * unit) ** power * integral(np.maximum(times * unit, 1e-10 * (knee == 1))).T
+            return values if sign > 0 else values.conj()
+
+        return function
+
     def rotating_transform(self, sign: int) -> Callable[[Array], Array] | None:
         """Return the Laplace transform of the emission (`sign` +1) or of the absorption, if the integrals give it."""
         integral, unit = self._integral(), self.frequency_scale

@@ -1,9 +1,14 @@
 """Parts of a lattice's generator as matrix product operators, built again only when they change."""
 
+from collections.abc import Sequence
+
+from pmtn.methods.mpo_steps import acted
 from pmtn.model.lattice.operators import LatticeOperator
 from pmtn.network import mpo
+from pmtn.network.joint import Chain
+from pmtn.network.truncation import Truncation
 from pmtn.sites.lattice import Arrangement
-from pmtn.sites.lattice_terms import LatticeTerms, words
+from pmtn.sites.lattice_terms import LatticeTerms, sandwich, words
 
 
 class Interactions:
@@ -50,3 +55,10 @@ def local_parts(terms: LatticeTerms, arrangement: Arrangement) -> list[mpo.MPOTe
                 host = arrangement.places[arrangement.hosts[term // 2]]
                 all_words.append((1, {host: terms.local_couplings(arrangement).terms[term], place: operator}))
     return arrangement.operator(all_words, terms.is_real, compress=False)
+
+
+def sandwiched(chain: Chain, pairs: Sequence[tuple[LatticeOperator, LatticeOperator]], truncation: Truncation) -> Chain:
+    """Return the sum of left rho right over the `pairs`."""
+    arrangement = Arrangement(chain.sites)
+    terms = [word for pair in pairs for word in words(sandwich(*pair), arrangement)]
+    return acted(arrangement.operator([*terms, (0, {})], False, compress=True), chain, truncation)

@@ -1,7 +1,7 @@
 """The sites of a system, from which its operators and states are made."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -135,6 +135,19 @@ def any_hermitian(
 
 def dense(operator: Operator) -> Array:
     return operator.to_dense() if isinstance(operator, LatticeOperator) else operator
+
+
+def one_or_several(name: str, value: object) -> list[object]:
+    """Return the operators in `value`, which is a single one if its entries are rows of numbers."""
+    is_list = isinstance(value, list | tuple | Iterator) or (isinstance(value, np.ndarray) and value.ndim == 3)
+    if not (entries := list(value) if is_list and isinstance(value, Iterable) else [value]):
+        raise ValueError(f"{name} must not be empty")
+    are_rows = is_list and isinstance(entries[0], list | tuple | np.ndarray) and np.ndim(entries[0]) == 1
+    return [entries] if are_rows else entries
+
+
+def adjoint(operator: Operator) -> Operator:
+    return operator.dag() if isinstance(operator, LatticeOperator) else operator.conj().T
 
 
 def norm_of(operator: Operator) -> float:

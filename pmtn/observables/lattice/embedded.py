@@ -6,15 +6,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NoReturn
 
+import numpy as np
+
+from pmtn.methods.lattice.generators import sandwiched
 from pmtn.model.lattice.dynamics import LatticeSnapshot
 from pmtn.model.lattice.lattice import Operator, lattice_operator
 from pmtn.model.lattice.operators import LatticeOperator, is_hermitian_sum
+from pmtn.network.joint import Joint
+from pmtn.network.truncation import Truncation
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.observables.interaction import Field
 from pmtn.observables.lattice.meter import LatticeMeter
 from pmtn.observables.lattice.traces import Traces
 from pmtn.observables.meter import Reading
 from pmtn.support.types import Array
+from pmtn.tuning import steps
 
 SMALL_LATTICE = 64  # the most levels of a lattice for which its whole density matrix is given
 
@@ -61,8 +67,15 @@ class EmbeddedLattice(EmbeddedState):
     def site_state(self, sites: Sequence[int]) -> Array:
         return self.traces.site_state(sites)
 
-    def operator(self, value: object) -> LatticeOperator:
-        return lattice_operator("op", value, self.now.whole.dims)
+    def operator(self, value: object, name: str = "op") -> LatticeOperator:
+        return lattice_operator(name, value, self.now.whole.dims)
+
+    def _sandwiched(self, operators: Sequence[Operator]) -> Joint:
+        pairs = [(k, k.dag()) for k in map(self.operator, operators)]
+        return sandwiched(self.chain, pairs, Truncation(self.provenance.tol * steps.SINGULAR_VALUES_OF_AN_OPERATION))
+
+    def local_states(self) -> Array:
+        return np.concatenate([self.site_state([i]).ravel() for i in range(len(self.now.whole.dims))])
 
     def interaction_term(self, operator: Operator, fields: Sequence[Field]) -> complex:
         assert isinstance(operator, LatticeOperator)

@@ -126,8 +126,8 @@ def balanced(block: Block, real: bool, broadening: float = 0.0) -> Block:
     """
     decay = block.decay.real if real else block.decay
     sources = np.vstack([block.left[0], block.right[0]]) / np.sqrt(2)
-    excited = _root(decay, sources.T, broadening, real)
-    felt = _root(decay.conj().T, block.lower[:1].conj().T, broadening, real)
+    excited = gramian_root(decay, sources.T, broadening, real)
+    felt = gramian_root(decay.conj().T, block.lower[:1].conj().T, broadening, real)
     u, values, vh = np.linalg.svd(felt.conj().T @ excited)
     return block.transformed((felt @ u / np.sqrt(values)).conj().T, excited @ vh.conj().T / np.sqrt(values))
 
@@ -152,7 +152,7 @@ def _divided_differences(block: Block) -> Block:
     )
 
 
-def _root(decay: Array, columns: Array, broadening: float, real: bool) -> Array:
+def gramian_root(decay: Array, columns: Array, broadening: float, real: bool) -> Array:
     """Return R such that P = R R† solves decay P + P decay† = columns columns†.
 
     With `broadening`, the right side is that of noise with this bandwidth, not of white noise.

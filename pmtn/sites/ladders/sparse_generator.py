@@ -116,7 +116,7 @@ class SparseGenerator:
     def _with(self, neighbours: Neighbours, added: Boundary) -> tuple[Pattern, Array]:
         """Return the pattern with these elements, and their places among all new ones.
 
-        The other part of each coherence comes with it, since real and imaginary parts turn into each other.
+        Each comes with its `Couplings.companions`.
         """
         table, pattern, column_step = self._transitions, neighbours.pattern, neighbours.pattern.steps[-1]
         columns = pattern.columns[added.sources] + table.shift[added.kinds]
@@ -130,9 +130,10 @@ class SparseGenerator:
         rows[np.arange(len(new)), table.raised[kinds]] += 1
         rows[np.arange(len(new)), table.lowered[kinds]] -= 1
         own = states[state_of] * pattern.system_size + columns
-        partners = own - columns + table.partners[columns]
-        is_kept = neighbours.find(added.keys + (partners - own) * column_step) >= 0
-        both = np.append(own, partners[~is_kept])
+        shifts = table.companions[columns] - columns[:, None]
+        which, column = np.nonzero(shifts)
+        is_missing = neighbours.find(added.keys[which] + shifts[which, column] * column_step) < 0
+        both = np.append(own, (own[which] + shifts[which, column])[is_missing])
         elements, places = np.unique(both, return_inverse=True)
         new_states, new_columns = (part.astype(np.int32) for part in np.divmod(elements, pattern.system_size))
         return replace(

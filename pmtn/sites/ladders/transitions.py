@@ -1,6 +1,5 @@
 """The generator of a hierarchy as a table: where it takes each entry of the system, and which levels change."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,21 +21,19 @@ class Transitions:
     raises the ladder `raised[k]` and lowers the ladder `lowered[k]`, where -1 means none. The first kind is the decay
     of a state, the next ones move a quantum between ladders, and the others act on the system.
 
-    For each column, `partners` gives the other part, real or imaginary, of the same coherence, and `rates` how fast the
+    For each column, `companions` gives the columns that are kept together with it, and `rates` how fast the
     system's own motion empties it. A kind leads to an element that is emptied faster by `emptying`, and whose leak
     counts `weights` times as much. Nothing is emptied more slowly than at `slowest_rate`.
     """
 
     def __init__(self, blocks: Sequence[Block], terms: SystemTerms, slowest_rate: float) -> None:
         self._blocks, self._size, self.slowest_rate = blocks, terms.free.shape[0], slowest_rate
-        decay = scipy.linalg.block_diag(*(b.decay if b.is_one_sided else b.decay.real for b in blocks))
+        decay = real_if_possible(scipy.linalg.block_diag(*(block.decay for block in blocks)))
         self.decay, self._ladders = decay.diagonal(), len(decay)
         self.fermionic = fermionic_ladders(blocks)
         self._moves = scipy.sparse.csc_array(decay - np.diag(self.decay))
         self.move_starts = 1 + self._moves.indptr.astype(np.int64)
-        levels = math.isqrt(self._size) if terms.couplings.has_eigenbasis else self._size  # A ket has no coherences.
-        coherences = np.arange(levels, self._size, dtype=np.int32)
-        self.partners = np.append(np.arange(levels, dtype=np.int32), np.roll(coherences, len(coherences) // 2))
+        self.companions = terms.couplings.companions(self._size)
         self.rates = np.sqrt(np.asarray((abs(terms.free) ** 2).sum(axis=0)))
         self._keys = np.zeros(0, dtype=np.int64)
         self.amplitudes: Array = np.zeros(0)

@@ -1,0 +1,1 @@
+"""The sites of a bath whose heat or charge is counted."""
