@@ -14,6 +14,7 @@ import numpy as np
 from hard_baths import release
 from many_sites import gap, run
 from peers import TESTS
+from threadpoolctl import threadpool_limits
 
 import pmtn
 from pmtn.sites.ladders.sparse_generator import SparseGenerator
@@ -65,7 +66,7 @@ def bandwidth():
 
     SparseGenerator.__call__ = watched
     for count in (1, CORES):
-        with using_threads(count):
+        with using_threads(count), threadpool_limits(count):
             fastest.clear()
             pmtn.evolve(ring(12), np.eye(12)[0], [0, 0.02], tol=1e-3, progress=False)
             ours, limit = max(fastest) / fastest[max(fastest)], max(summing() for _ in range(5))
@@ -95,6 +96,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*WORKS, *others], default=[*WORKS, *others])
     print("| work | one core | times faster | on all cores | share of the memory | difference |\n" + "|---" * 6 + "|")
+    run("ring", 9)  # The first large run of an installation compiles its loops.
     for name in parser.parse_args().only:
         if name in WORKS:
             beside_the_release(*WORKS[name])

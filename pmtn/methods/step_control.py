@@ -27,12 +27,13 @@ class Kernel(Protocol):
 
 @dataclass(frozen=True)
 class _Doubling:
-    """One step taken whole and in two halves. `distance` is their relative difference."""
+    """One step taken whole and in two halves. `distance` is their relative difference, less its `noise`."""
 
     whole: Chain
     middle: Chain
     halved: Chain
     distance: float
+    noise: float
     truncation: Truncation
 
     @classmethod
@@ -52,8 +53,8 @@ class _Doubling:
         square = whole.norm() ** 2 + halved.norm() ** 2 - 2 * whole.overlap(halved).real
         distance = np.sqrt(max(square, 0)) / (halved.norm() or 1)
         # The part of the distance that is due to truncation would not shrink with the step.
-        distance = max(distance - 2 * np.sqrt(truncation.discarded) - _DISTANCE_ROUND_OFF, 0.0)
-        return cls(whole, middle, halved, float(distance), truncation)
+        noise = min(2 * np.sqrt(truncation.discarded) + _DISTANCE_ROUND_OFF, distance)
+        return cls(whole, middle, halved, float(distance - noise), float(noise), truncation)
 
 
 def _plain_step(
@@ -141,6 +142,9 @@ class Extrapolated:
             proposal = min(0.9 * factor * dt, 3 * proposal)
         else:  # A step that an output cut short says nothing about a longer one.
             proposal = min(proposal, factor * dt)
+        # The noise may hide the step's error, and must not make a long step seem short enough to be taken only once.
+        surely = (self.step_tol / max(doubling.distance + doubling.noise, 1e-300)) ** (1 / (self.kernel.order + 1))
+        proposal = min(proposal, max(surely * dt, limit))
         # Richardson: (4 halved - whole)/3 has no error of order 2.
         gain, truncation = 2**self.kernel.order, doubling.truncation
         result = Chain.combination([gain / (gain - 1), -1 / (gain - 1)], [doubling.halved, doubling.whole], truncation)

@@ -28,7 +28,7 @@ from pmtn.strategy.strategy import Constraints, StateForm, Strategy
 from pmtn.survey.excitations import most_excitations
 from pmtn.survey.problem import Problem
 from pmtn.survey.scales import Scales, settling_time
-from pmtn.tuning import choices, passes, shared_modes
+from pmtn.tuning import passes, shared_modes
 
 
 def first_precision(tol: float) -> float:
@@ -129,10 +129,8 @@ def new_strategy(
         dark_side=None if choice.is_closed_form else layout.embedding.dark,
     )
     strategy = strategy_with(problem, constraints, settings, choice.reason)
-    may_have_sparse_terms = strategy.form not in (StateForm.VECTOR, StateForm.CHAIN, StateForm.LATTICE)
-    may_have_sparse_terms |= constraints.may_be_sparse and not any(map(len, modes))
-    may_have_sparse_terms |= layout.embedding.dark is not None and problem.levels > choices.FEW_LEVELS
-    return strategy if may_have_sparse_terms else replace(strategy, known_layout=layout)
+    is_built = not strategy.has_sparse_terms(problem.model) and layout.embedding.dark is settings.dark_side
+    return replace(strategy, known_layout=layout) if is_built else strategy
 
 
 def _held(

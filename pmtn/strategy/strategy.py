@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from pmtn.model.dynamics import Dynamics
+from pmtn.model.system import known_dimension
 from pmtn.sites.embedding import Embedding
 from pmtn.sites.layout import Layout
 from pmtn.strategy.settings import Settings
@@ -114,15 +115,23 @@ class Strategy:
         """Return the sites of the baths."""
         if self.known_layout is not None:
             return self.known_layout
-        settings, parity = self.settings, self.settings.parity
-        has_sparse_terms = settings.is_sparse and (parity is None or len(parity) > choices.FEW_LEVELS)
-        is_bare = not any(map(len, settings.modes)) and self.form is StateForm.VECTOR
-        has_sparse_terms |= settings.is_closed_form or (
-            (is_bare or settings.is_ket) and not model.drives and model.levels(0.0) > choices.FEW_LEVELS
+        settings = self.settings
+        embedding = Embedding.of(
+            model.components, settings.modes, self.has_sparse_terms(model), settings.parity, settings.dark_side
         )
-        has_sparse_terms |= settings.dark_side is not None and len(settings.dark_side.states) > choices.FEW_LEVELS
-        embedding = Embedding.of(model.components, settings.modes, has_sparse_terms, parity, settings.dark_side)
         return Layout(embedding, settings.scales.norms)
+
+    def has_sparse_terms(self, model: Dynamics) -> bool:
+        """Return whether the system's superoperators are sparse matrices."""
+        settings, levels = self.settings, 0 if model.drives else model.levels(0.0)
+        if settings.is_closed_form or (settings.dark_side and len(settings.dark_side.states) > choices.FEW_LEVELS):
+            return True
+        if settings.is_sparse and settings.parity is None:
+            return not 0 < (known_dimension(model.system) or 0) < choices.FEWEST_SPARSE_LEVELS
+        if settings.is_sparse and settings.parity is not None:
+            return len(settings.parity) > choices.FEW_LEVELS
+        is_bare = not any(map(len, settings.modes)) and self.form is StateForm.VECTOR
+        return (is_bare or settings.is_ket) and levels > choices.FEW_LEVELS
 
     @property
     def most_fermions(self) -> float | None:

@@ -59,8 +59,10 @@ class Counting:
 
     @property
     def weakness(self) -> float:
-        """The factor by which the state must be more accurate than the cumulants, since those are small."""
-        return 1.0 if self.is_rate else float(np.clip(self.typical, counting.WEAKEST_SIGNAL, 1))
+        """The factor by which the state must be more accurate than the cumulants, which are small or sensitive."""
+        if self.is_rate:
+            return counting.FINER_FOR_HEAT_RATES if self.of == "heat" and self.order > 1 else 1.0
+        return float(np.clip(self.typical, counting.WEAKEST_SIGNAL, 1))
 
     def allowed(self, values: Array) -> Array:
         """Return the error that `tol` allows in `values`, which have a row for each time."""

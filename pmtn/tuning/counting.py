@@ -4,6 +4,8 @@
 FAINT_CUMULANT = 0.1
 # A run is refined for a weak signal by at most this factor.
 WEAKEST_SIGNAL = 1e-7
+# The steady noise of the heat feels the bath far from the transitions, and errs by the inverse of this times the state.
+FINER_FOR_HEAT_RATES = 0.1
 # The leak of a hierarchy falls with this power of a small steady noise, as it does for a small current.
 POWER_OF_A_SMALL_NOISE = 1.5
 # Reduced baths give the cumulants up to this order. Higher ones converge faster on the hierarchy.
@@ -33,8 +35,8 @@ MOST_POINTS_OF_A_SHIFT = 400
 # The error in ln G is about this share of its bound.
 ERROR_SHARE_OF_A_SHIFT = 0.3
 MOST_SHIFTED_RATES = 40
-# A ladder is left out if it carries less than this share of the allowed error.
-IDLE_LADDER = 0.03
+# Ladders are left out while the error stays within this multiple of the fit's.
+ERROR_OF_FEWER_LADDERS = 1.3
 
 # Unless it is given, a distribution is resolved to this share of the range of its values, or to their spacing.
 DEFAULT_RESOLUTION = 0.02

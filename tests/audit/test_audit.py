@@ -29,6 +29,11 @@ SEEDS = {
     "free_chain_orbitals": [0, 1, 1011, 6007],
     "negativity_real_bath": [0, 1],
     "negativity_empty_modes": [0, 1, 2],
+    "heat_commuting": [0, 1, 2],
+    "heat_function": [0, 1, 2],
+    "heat_two_point": [0, 1, 2],
+    "charge_noise": [0, 2],
+    "spin_echo": [0, 1],
 }
 
 

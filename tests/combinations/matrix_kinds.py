@@ -103,6 +103,7 @@ class Kind:
 
 
 KINDS = {}
+UNCOUNTED = {"pseudomodes_with_cutoffs": "open cutoffs", "squeezed": "not at rest"}  # with the reason that is given
 
 
 def kind(*methods, **refusals):

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from matrix_kinds import KINDS, TIMES, Draw
+from matrix_kinds import KINDS, TIMES, UNCOUNTED, Draw
 
 import pmtn
 
@@ -143,6 +143,17 @@ def correlation_from_a_state(cell):
 
 
 @call
+def a_pulse_and_its_inverse(cell):
+    case = cell.case()
+    state, probe = cell.evolve(case, TIMES[:-1]).final_state, case.probes[0]
+    levels = len(dense(probe))
+    pulse = np.diag(np.exp(1j * np.arange(levels) ** 2))
+    state = state.after([0.6 * pulse, 0.8 * pulse]).after(2 * pulse.conj())
+    assert state.probability == pytest.approx(4)
+    return read(case, cell.evolve(case, TIMES[-2:], state))
+
+
+@call
 def dynamical_map(cell):
     case = cell.case()
     rho0 = dense(case.rho0)
@@ -170,3 +181,20 @@ def test_cell(name, method, called, seed, tmp_path):
         return
     values = CALLS[called](cell)
     np.testing.assert_allclose(values, truth(name, seed)[-len(values) :, : values.shape[1]], rtol=0, atol=ALLOWED)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "method"), ROWS)
+def test_counting(name, method):
+    """The mean is the heat of `evolve`, and the slope of the characteristic function."""
+    case, options = KINDS[name].build(Draw(SEEDS[0])), {"tol": 3 * TOL, "method": method}
+    arguments = case.model, case.rho0, TIMES[:3]
+    if name in UNCOUNTED:
+        with pytest.raises(ValueError, match=UNCOUNTED[name]):
+            pmtn.cumulants(*arguments, order=1, **options)
+        return
+    heat = pmtn.evolve(*arguments, tol=TOL).heat()
+    np.testing.assert_allclose(pmtn.cumulants(*arguments, order=1, **options)[:, 0], heat, atol=3 * TOL)
+    if method is None:
+        phases = np.angle(pmtn.characteristic_function(*arguments, [0.05], tol=TOL / 3)[:, 0])
+        np.testing.assert_allclose(phases, 0.05 * heat, atol=TOL)

@@ -5,47 +5,76 @@ peaks at t = Re chi, like an echo. So it cannot be had from a fit of C(t), and a
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pmtn.baths.components import Component
-from pmtn.baths.counting.spectra import Functions, is_undamped, weighted
+from pmtn.baths.counting.spectra import is_undamped, weighted
 from pmtn.baths.expansions.half_plane import Terms
 from pmtn.baths.expansions.samples import Samples
 from pmtn.baths.expansions.vector_fitting import fewest_terms
 from pmtn.baths.stage import Expansion, ExponentialSum, Stage
 from pmtn.baths.target import Target
+from pmtn.support import round_off
+from pmtn.support.gramians import balancing
 from pmtn.support.least_squares import linear_solution
+from pmtn.support.parameters import derived
 from pmtn.support.types import Array
 from pmtn.tuning import counting
 
 
+class Realization(NamedTuple):
+    """The matrix of functions `outputs` exp(-`decay` t) `inputs`."""
+
+    decay: Array
+    inputs: Array
+    outputs: Array
+
+    @classmethod
+    def of(cls, rates: Array, amplitudes: Array) -> "Realization":
+        """Make it from a matrix of `amplitudes` for each of the `rates`."""
+        left, values, right = np.linalg.svd(amplitudes)
+        term, rank = np.nonzero(values > round_off.ARITHMETIC * values[:, :1])
+        roots = np.sqrt(values[term, rank])[:, None]
+        return cls(np.diag(rates[term]), roots * right[term, rank], (roots * left[term, :, rank]).T)
+
+    def part(self, chosen: slice) -> "Realization":
+        return Realization(self.decay[chosen, chosen], self.inputs[chosen], self.outputs[:, chosen])
+
+    def transform(self, points: Array) -> Array:
+        """Return the Laplace transforms, with a row for each function."""
+        shifted = np.multiply.outer(points, np.eye(len(self.decay))) + self.decay
+        return (self.outputs @ np.linalg.solve(shifted, self.inputs[None])).reshape(len(points), -1).T
+
+
 @dataclass(frozen=True, eq=False)
 class SidedTerms:
-    """The sum of `amplitudes` exp(-`rates` t) and of `instant` times a delta function.
+    """The sum of independent `parts` and of `instant` times a delta function.
 
     Each is a matrix, whose column is the side that emits, ket or bra, and whose row is the side that absorbs.
     """
 
-    rates: Array
-    amplitudes: Array
+    parts: tuple[Realization, ...]
     instant: Array
+
+    def __len__(self) -> int:
+        return sum(len(part.decay) for part in self.parts)
 
 
 class ShiftedTerms(Expansion):
     """The terms of a component: one set for a Hermitian coupling, and else one each for it and its adjoint.
 
-    A lead's terms rotate at `origin` as well. They hold for the run `target`.
+    A lead's terms rotate at `origin` as well.
     """
 
-    def __init__(self, halves: tuple[SidedTerms, ...], origin: float, target: Target) -> None:
+    def __init__(self, halves: tuple[SidedTerms, ...], origin: float) -> None:
         super().__init__(0.0, None, None)
-        self.halves, self.origin, self.target = halves, origin, target
+        self.halves, self.origin = halves, origin
 
     def __len__(self) -> int:
-        return sum(len(half.rates) for half in self.halves)
+        return sum(map(len, self.halves))
 
     @property
     def cutoffs(self) -> tuple[None, ...]:
@@ -53,7 +82,7 @@ class ShiftedTerms(Expansion):
 
     @property
     def frequency_scale(self) -> float:
-        return max(float(np.abs(half.rates).max(initial=0)) for half in self.halves) or 1.0
+        return max((float(np.abs(part.decay).max()) for half in self.halves for part in half.parts), default=1.0)
 
 
 def shifted_terms(component: Component, environment: Stage, chi: complex, target: Target) -> tuple[ShiftedTerms, float]:
@@ -64,24 +93,32 @@ def shifted_terms(component: Component, environment: Stage, chi: complex, target
         assert isinstance(environment, ExponentialSum)
         fits = [(_exact_terms(environment, chi, *pair), 0.0) for pair in sources]
     else:
-        plain, tilted = (_on_all_times(weighted(environment, 0, tilt)) for tilt in (0.0, chi.imag))
-
-        def matrix(ket: int, bra: int) -> Functions:
-            return lambda t: np.array(
-                [plain(t)[ket], tilted(-t - chi.real)[bra], tilted(t - chi.real)[ket], plain(-t)[bra]]
-            )
-
-        fits = [_ShiftedMeasure(matrix(*pair), environment.frequency_scale, target).fit() for pair in sources]
+        known, key = _latest_samples(environment), (chi, target.horizon, component.is_real)
+        if key not in known:
+            known.clear()
+            known[key] = [_sampled(environment, chi, target.horizon, *pair) for pair in sources]
+        fits = [_ShiftedMeasure(samples, environment.frequency_scale, target).fit() for samples in known[key]]
     halves, errors = zip(*fits, strict=True)
-    return ShiftedTerms(halves, getattr(environment, "origin", 0.0), target), math.hypot(*errors)
+    return ShiftedTerms(halves, getattr(environment, "origin", 0.0)), math.hypot(*errors)
 
 
-def _on_all_times(functions: Functions) -> Callable[[Array], Array]:
-    def continued(times: Array) -> Array:
-        values = functions(np.abs(times))
+@derived
+def _latest_samples(environment: Stage) -> dict[tuple[complex, float, bool], list[tuple[Samples, ...]]]:
+    return {}
+
+
+def _sampled(environment: Stage, chi: complex, horizon: float, ket: int, bra: int) -> tuple[Samples, ...]:
+    """Return the four functions, row by row."""
+
+    def continued(times: Array, tilt: float) -> Array:
+        values = weighted(environment, 0, tilt)(np.abs(times))
         return np.vstack([np.where(times < 0, values.conj(), values), 0 * times])
 
-    return continued
+    def functions(t: Array) -> Array:
+        plain, later, earlier = continued(t, 0.0), continued(-t - chi.real, chi.imag), continued(t - chi.real, chi.imag)
+        return np.array([plain[ket], later[bra], earlier[ket], plain[bra].conj()])
+
+    return Samples.of_several(functions, counting.WINDOW_OF_A_SHIFT * horizon, 1 / environment.frequency_scale)
 
 
 def _exact_terms(lines: ExponentialSum, chi: complex, ket: int, bra: int) -> SidedTerms:
@@ -94,20 +131,21 @@ def _exact_terms(lines: ExponentialSum, chi: complex, ket: int, bra: int) -> Sid
     distinct, places = np.unique(rates, return_inverse=True)
     amplitudes = np.zeros((len(distinct), 2, 2), dtype=complex)
     np.add.at(amplitudes, places, terms)
-    return SidedTerms(distinct, amplitudes, np.zeros((2, 2)))
+    whole = Realization.of(distinct, amplitudes)
+    return SidedTerms(tuple(whole.part(slice(k, k + 1)) for k in range(len(whole.decay))), np.zeros((2, 2)))
 
 
 class _ShiftedMeasure:
-    """The error in ln G, from the Laplace transforms of the four `functions` at points z = gamma - i omega.
+    """The error in ln G, from the Laplace transforms of the four functions at points z = gamma - i omega.
 
     Near the system's frequencies an error adds up over the whole run. Far from them only the sudden start feels it.
     """
 
     has_pairs, has_terminator = False, True
 
-    def __init__(self, functions: Functions, scale: float, target: Target) -> None:
+    def __init__(self, samples: tuple[Samples, ...], scale: float, target: Target) -> None:
         self._target, horizon, frequency = target, target.horizon, target.frequency + 1 / target.horizon
-        self._samples = Samples.of_several(functions, counting.WINDOW_OF_A_SHIFT * horizon, 1 / scale)
+        self._samples = samples
         self._damping = counting.DAMPING_OF_A_SHIFT / horizon
         rate = target.strength * max(float(np.abs(each.integral).max()) for each in self._samples)
         self._frequency = frequency + min(rate, math.sqrt(rate * scale)) / 4
@@ -129,8 +167,8 @@ class _ShiftedMeasure:
         near = self._target.horizon / (1 + (np.abs(points.imag) / self._frequency) ** 2)
         return counting.ERROR_SHARE_OF_A_SHIFT * self._target.strength * (near + 1 / np.abs(points))
 
-    def _solved(self, rates: Array) -> tuple[Array, Array, Array]:
-        """Return the best amplitudes with the constant last, and the errors at their points.
+    def best(self, rates: Array) -> Terms:
+        """Return the best fit with these rates and a constant.
 
         A point is added beside each narrow pole, which could otherwise hide between two others.
         """
@@ -142,13 +180,27 @@ class _ShiftedMeasure:
         )
         basis = weights[:, None] * np.column_stack([1 / np.add.outer(points, rates), np.ones(len(points))])
         solution = linear_solution(basis, targets)[0]
-        return solution, np.abs(basis @ solution - targets).max(axis=1), points
-
-    def best(self, rates: Array) -> Terms:
-        solution, errors, points = self._solved(rates)
+        errors = np.abs(basis @ solution - targets).max(axis=1)
         return Terms(solution[:-1].T, rates, 0.0, float(errors.max()), complex(points[errors.argmax()]))
 
     def fit(self) -> tuple[SidedTerms, float]:
         terms = fewest_terms(self, self._target.tol, self._target.aim, counting.MOST_SHIFTED_RATES)
-        matrices = self._solved(terms.rates)[0].reshape(-1, 2, 2)
-        return SidedTerms(terms.rates, matrices[:-1], matrices[-1]), terms.error
+        whole = Realization.of(terms.rates, terms.amplitudes.T.reshape(-1, 2, 2))
+        if size := len(whole.decay):
+            damped = whole.decay + self._damping * np.eye(size)
+            forward, inverse = balancing(damped, whole.inputs, whole.outputs, self._frequency, real=False)
+            whole = Realization(forward @ whole.decay @ inverse, forward @ whole.inputs, whole.outputs @ inverse)
+        # The last ladders of the balanced basis are left out, as far as the error and the stability allow.
+        best = self._with_instant(whole)
+        for fewer in (whole.part(slice(count)) for count in range(size - 1, size // 2 - 1, -1)):
+            if not (found := self._with_instant(fewer))[1] <= counting.ERROR_OF_FEWER_LADDERS * terms.error:
+                break
+            best = found if (np.linalg.eigvals(fewer.decay).real > 0).all() else best
+        return best[0], max(best[1], terms.error)
+
+    def _with_instant(self, realization: Realization) -> tuple[SidedTerms, float]:
+        """Return it with the delta functions that make up for most of its error, and what is left of that."""
+        missing = self.values - realization.transform(self.points)
+        instant = missing @ self.weights**2 / np.sum(self.weights**2)
+        error = float((np.abs(missing - instant[:, None]) * self.weights).max())
+        return SidedTerms((realization,) if len(realization.decay) else (), instant.reshape(2, 2)), error

@@ -3,18 +3,12 @@
 import numpy as np
 
 from pmtn.baths.components import Component
-from pmtn.baths.counting.shifted import ShiftedTerms, SidedTerms
-from pmtn.baths.target import Target
+from pmtn.baths.counting.shifted import ShiftedTerms
 from pmtn.network.site import Site
 from pmtn.sites.ladders.blocks import Block
-from pmtn.sites.ladders.dissipaton_blocks import gramian_root
 from pmtn.sites.ladders.site import Ladders
 from pmtn.sites.layout import sites_of
-from pmtn.support import round_off
 from pmtn.support.types import Array
-from pmtn.tuning import counting
-
-Realization = tuple[Array, Array, Array]  # K, inputs and outputs, whose functions are outputs exp(-K t) inputs
 
 
 def vector_of_half(component: Component, half: int) -> Array:
@@ -34,7 +28,7 @@ def _shifted_sites(modes: ShiftedTerms, number: int, component: Component, norms
     blocks, first = [], 0
     for half, terms in enumerate(modes.halves):
         vector = vector_of_half(component, half)
-        for decay, inputs, outputs in _realizations(terms, modes.target):
+        for decay, inputs, outputs in terms.parts:
             size, sources = len(decay), component.weight * inputs * phases_of_sides(component)
             lower = np.kron(np.array([[1, 1], [-1j, 1j]]) / 2 @ outputs, vector[:, None])
             left, right = (np.outer(np.append(vector.conj(), 0 * vector), source) for source in sources.T)
@@ -54,25 +48,5 @@ def _shifted_sites(modes: ShiftedTerms, number: int, component: Component, norms
                 fermionic=component.is_lead,
             )
             blocks.append(block)
-        first += len(terms.rates)
+        first += len(terms)
     return [Ladders.open([block]) for block in blocks]
-
-
-def _realizations(terms: SidedTerms, target: Target) -> list[Realization]:
-    """Undamped lines keep a ladder each. All else is balanced, so that a few ladders carry nearly all the weight."""
-    left, values, right = np.linalg.svd(terms.amplitudes)
-    term, rank = np.nonzero(values > round_off.ARITHMETIC * values.max(initial=0))
-    rates, roots = terms.rates[term], np.sqrt(values[term, rank])[:, None]
-    inputs, outputs = roots * right[term, rank], (roots * left[term, :, rank]).T
-    if (rates.real * target.horizon < round_off.ACCUMULATED**0.5).all():
-        return [(rates[None, [k]], inputs[[k]], outputs[:, [k]]) for k in range(len(rates))]
-    damped, frequency = np.diag(rates + 1 / target.horizon), target.frequency + 1 / target.horizon
-    excited = gramian_root(damped, inputs, frequency, real=False)
-    felt = gramian_root(damped.conj().T, outputs.conj().T, frequency, real=False)
-    u, values, vh = np.linalg.svd(felt.conj().T @ excited)
-    kept = values * target.strength * target.horizon > counting.IDLE_LADDER * target.tol
-    forward, inverse = (
-        (felt @ u / np.sqrt(values))[:, kept].conj().T,
-        (excited @ vh.conj().T / np.sqrt(values))[:, kept],
-    )
-    return [(forward * rates @ inverse, forward @ inputs, outputs @ inverse)] if kept.any() else []

@@ -118,5 +118,5 @@ class CountedTerms:
             terms += [_on_copies(term, weights * (c in self.counted)) for c, pair in enumerate(pairs) for term in pair]
         terms += [_on_copies(superoperator(sides, plain.is_sparse), self.weights[n]) for n, sides in self.further]
         couplings = plain.like(plain.operators, list(map(_real, terms)))
-        couplings.copies = len(one)
+        couplings.copies, couplings.norms = len(one), np.array([abs(term).sum(axis=0).max() for term in terms])
         return couplings

@@ -127,8 +127,8 @@ def _batch(kinds: Kinds, elements: Elements, sieve: Sieve, source: int, stop: in
                 if fermionic[k]:
                     up[k + 1], down[k + 1], sign = sign * (1 - levels[k]), sign * levels[k], sign * (1 - 2 * levels[k])
             for k in range(ladders):
-                for kind in range(move_starts[k], move_starts[k + 1] if levels[k] else 0):
-                    own[moves], moves = kind, moves + 1
+                for move in range(move_starts[k], move_starts[k + 1] if levels[k] else 0):
+                    own[moves], moves = move, moves + 1
         least, decay, first = allowance[source], own_decay[state], column_starts[columns[source]]
         for i in range(moves + column_starts[columns[source] + 1] - first):
             kind, place = np.uint64(np.int64(own[np.uint64(i)]) if i < moves else first + i - moves), np.uint64(count)

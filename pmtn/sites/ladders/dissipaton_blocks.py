@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from pmtn.baths.components import Component
 from pmtn.baths.modes.dissipatons import Dissipatons, conjugate_places
 from pmtn.sites.ladders.blocks import Block, real_pair
+from pmtn.support.gramians import balancing
 from pmtn.support.types import Array
 from pmtn.tuning import growth
 
@@ -126,10 +126,7 @@ def balanced(block: Block, real: bool, broadening: float = 0.0) -> Block:
     """
     decay = block.decay.real if real else block.decay
     sources = np.vstack([block.left[0], block.right[0]]) / np.sqrt(2)
-    excited = gramian_root(decay, sources.T, broadening, real)
-    felt = gramian_root(decay.conj().T, block.lower[:1].conj().T, broadening, real)
-    u, values, vh = np.linalg.svd(felt.conj().T @ excited)
-    return block.transformed((felt @ u / np.sqrt(values)).conj().T, excited @ vh.conj().T / np.sqrt(values))
+    return block.transformed(*balancing(decay, sources.T, block.lower[:1], broadening, real))
 
 
 def _divided_differences(block: Block) -> Block:
@@ -150,20 +147,6 @@ def _divided_differences(block: Block) -> Block:
         decay=scales[:, None] * chain / scales + centre * np.eye(size),
         lower=lower,
     )
-
-
-def gramian_root(decay: Array, columns: Array, broadening: float, real: bool) -> Array:
-    """Return R such that P = R R† solves decay P + P decay† = columns columns†.
-
-    With `broadening`, the right side is that of noise with this bandwidth, not of white noise.
-    """
-    unit, source = np.abs(decay).max(), columns @ columns.conj().T
-    if broadening:
-        source = broadening * np.linalg.solve(decay + broadening * np.eye(len(decay)), source)
-        source = (source + source.conj().T) / 2
-    gramian = scipy.linalg.solve_continuous_lyapunov(decay / unit, source.real if real else source) / unit
-    values, vectors = np.linalg.eigh(gramian)
-    return vectors * np.sqrt(np.maximum(values, 1e-12 * values[-1]))
 
 
 def _without_memory(block: Block, spread: float) -> Block:
