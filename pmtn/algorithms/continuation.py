@@ -189,7 +189,7 @@ def _replayed(
         past = complete(Run(Problem.of(model, plan, own_tol, None), constraints), progress)
         state, constraints = final_state(past, past.latest), replace(constraints, serves=None)
         for operation in stretch.operations:
-            state = state.after(list(map(state.operator, operation.operators)))
+            state = state.after(operation.operators)
         warnings += past.warnings
     assert state is not None
     return state, warnings

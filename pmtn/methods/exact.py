@@ -81,7 +81,7 @@ def _stiff_propagator(
     generator: WholeGenerator, terms: SystemTerms, vector: Array, length: float, tol: float
 ) -> Propagator | None:
     """Return a shift-and-invert propagator for `length` or a part of it, or None where that is no faster."""
-    if [site.is_dense for site in generator.sites] != [True] or vector.size > LARGEST_DENSE:
+    if [site.is_dense for site in generator.sites] != [True] or vector.size > LARGEST_DENSE * terms.couplings.copies:
         return None
     while length * generator.sites[0].fastest_rate > kernels.STIFF_STEP:
         shift = kernels.SHIFT_RATIO ** round(math.log(length / kernels.STEP_OVER_SHIFT, kernels.SHIFT_RATIO))

@@ -81,20 +81,32 @@ class WholeGenerator:
         return result
 
     def shifted_inverse(self, terms: SystemTerms, shift: float) -> Callable[[Array], Array]:
-        """Return the function that applies (1 - shift L)^-1. There must be a single site, and it must be dense."""
+        """Return the function that applies (1 - shift L)^-1. There must be a single site, and it must be dense.
+
+        Copies of the system's vector must be the terms of a power series, so that one factorization serves them all.
+        """
         if self._factors is None or self._factors[0] is not terms or self._factors[1] != shift:
-            matrices, one = self.sites[0].matrices, np.eye(self.sites[0].dimension)
-            sides = [one, matrices.generator.toarray(), *(o.toarray() for o in matrices.operators.values())]
+            matrices, one, copies = self.sites[0].matrices, np.eye(self.sites[0].dimension), terms.couplings.copies
+            sides = np.array([one, matrices.generator.toarray(), *(o.toarray() for o in matrices.operators.values())])
             system = [terms.free, np.eye(len(terms.free)), *(terms.couplings.terms[t] for t in matrices.operators)]
-            size = len(one) * len(terms.free)
-            matrix = np.tensordot(sides, -shift * np.array(system), (0, 0)).transpose(0, 2, 1, 3).reshape(size, size)
+            size = len(one) * len(terms.free) // copies
+            matrix, *lower = (
+                np.tensordot(sides, -shift * np.array(system)[:, n::copies, ::copies], (0, 0))
+                .transpose(0, 2, 1, 3)
+                .reshape(size, size)
+                for n in range(copies)
+            )
             matrix[np.diag_indices(size)] += 1
             factors = scipy.linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
 
             def solve(vector: Array) -> Array:
                 if np.iscomplexobj(vector) and not np.iscomplexobj(matrix):
                     return solve(vector.real) + 1j * solve(vector.imag)
-                return scipy.linalg.lu_solve(factors, vector.ravel(), trans=1, check_finite=False)
+                solved: list[Array] = []
+                for source in vector.reshape(size, copies).T:
+                    source = source - sum(block @ x for block, x in zip(lower, solved[::-1], strict=False))
+                    solved.append(scipy.linalg.lu_solve(factors, source, trans=1, check_finite=False))
+                return np.transpose(solved).ravel()
 
             self._factors = terms, shift, solve
         return self._factors[2]

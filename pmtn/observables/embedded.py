@@ -217,8 +217,9 @@ class EmbeddedState:
 
     def after(self, operators: Sequence[Operator]) -> Self:
         """Return the normalized state after the sum of K rho K†, with the same done to its coarser passes."""
+        operators = list(map(self._in_own_form, operators))
         effect = reduce(add, (adjoint(k) @ k for k in operators))
-        probability = float((self.interaction_term(effect, ()) / self.trace()).real)
+        probability = float((self.interaction_term(effect, ()) / (1 if self.is_lattice else self.trace())).real)
         if not probability > round_off.ACCUMULATED * norm_of(effect):
             raise ValueError(
                 f"operators must describe an outcome that can happen, but its probability is {probability:.1e}"
@@ -234,6 +235,9 @@ class EmbeddedState:
         error = before.error_estimate * (1 if compared else max(norm_of(effect) / probability, 1))
         seen = (other.share * distance(state.local_states(), other.state.local_states()) for other in compared)
         return replace(state, provenance=replace(provenance, error_estimate=max([error, *seen])))
+
+    def _in_own_form(self, operator: Operator) -> Operator:
+        return dense(operator)
 
     def _sandwiched(self, operators: Sequence[Operator]) -> Joint:
         """A fermionic operator anticommutes with the leads, as in `dissipator_sides`."""

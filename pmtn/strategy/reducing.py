@@ -155,7 +155,8 @@ def _beyond_range(
 
 def range_warnings(problem: Problem, scales: Scales) -> Iterator[str]:
     """Yield one for each prepared bath that did not serve the run."""
-    if problem.plan.settles or problem.plan.initial:  # A steady state has no length that could be compared.
+    plan = problem.plan
+    if plan.settles or plan.initial or plan.counting:  # A steady state has no length, and counting takes other fits.
         return
     for component in problem.model.components:
         if not isinstance(environment := component.environment, ReducedEnvironment):

@@ -146,9 +146,11 @@ def correlation_from_a_state(cell):
 def a_pulse_and_its_inverse(cell):
     case = cell.case()
     state, probe = cell.evolve(case, TIMES[:-1]).final_state, case.probes[0]
-    levels = len(dense(probe))
-    pulse = np.diag(np.exp(1j * np.arange(levels) ** 2))
-    state = state.after([0.6 * pulse, 0.8 * pulse]).after(2 * pulse.conj())
+    phases = np.diag(np.exp(1j * np.arange(len(dense(probe))) ** 2))
+    pulse, back = phases, phases.conj()
+    if hasattr(probe, "dims"):
+        pulse, back = (pmtn.Lattice(probe.dims).on(range(len(probe.dims)), each) for each in (pulse, back))
+    state = state.after([0.6 * pulse, 0.8 * pulse]).after(2 * back)
     assert state.probability == pytest.approx(4)
     return read(case, cell.evolve(case, TIMES[-2:], state))
 

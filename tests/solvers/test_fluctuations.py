@@ -204,8 +204,8 @@ def test_jarzynskis_equality_at_strong_coupling(environment):
 @pytest.mark.slow
 def test_the_exchange_fluctuation_relation_at_strong_coupling():
     model = two_baths(lambda t: pmtn.Ohmic(0.6, 1, temperature=t), (0.7, 1.5))
-    values = pmtn.characteristic_function(model, [1, 0], [0, 10, 13], [0.3, -0.3 + 1j * (1 / 0.7 - 1 / 1.5)], tol=1e-3)
-    first, second = np.log(values[2] / values[1]) / 3
+    values = pmtn.characteristic_function(model, [1, 0], [0, 30, 35], [0.3, -0.3 + 1j * (1 / 0.7 - 1 / 1.5)], tol=1e-3)
+    first, second = np.log(values[2] / values[1]) / 5
     assert abs(first) > 0.01
     assert first == pytest.approx(second, rel=0.02)
 
@@ -237,7 +237,7 @@ def test_the_rates_on_a_limit_cycle_are_those_of_a_long_run(method):
     model = pmtn.Model(lambda t: sigma_z / 2 + 0.3 * np.cos(t) * sigma_x, [bath])
     late = pmtn.cumulants(model, [1, 0], 2 * np.pi * np.array([0, 4, 5]))
     np.testing.assert_allclose(
-        pmtn.cumulant_rates(model, period=2 * np.pi, tol=3e-3, method=method),
+        pmtn.cumulant_rates(model, period=2 * np.pi, tol=3e-2 if method else 3e-3, method=method),
         (late[2] - late[1]) / (2 * np.pi),
         rtol=3e-3,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from pmtn.methods.lattice.generators import sandwiched
 from pmtn.model.lattice.dynamics import LatticeSnapshot
-from pmtn.model.lattice.lattice import Operator, lattice_operator
+from pmtn.model.lattice.lattice import Lattice, Operator, lattice_operator
 from pmtn.model.lattice.operators import LatticeOperator, is_hermitian_sum
 from pmtn.network.joint import Joint
 from pmtn.network.truncation import Truncation
@@ -69,6 +69,11 @@ class EmbeddedLattice(EmbeddedState):
 
     def operator(self, value: object, name: str = "op") -> LatticeOperator:
         return lattice_operator(name, value, self.now.whole.dims)
+
+    def _in_own_form(self, operator: Operator) -> Operator:
+        """A matrix comes from a run that held the lattice as one site."""
+        dims = self.now.whole.dims
+        return operator if isinstance(operator, LatticeOperator) else Lattice(dims).on(range(len(dims)), operator)
 
     def _sandwiched(self, operators: Sequence[Operator]) -> Joint:
         pairs = [(k, k.dag()) for k in map(self.operator, operators)]
