@@ -26,6 +26,7 @@ from pmtn.model.drive import Drive
 from pmtn.model.lattice.lattice import Lattice
 from pmtn.model.system import MasterEquation
 from pmtn.observables.state import State
+from pmtn.solvers.aggregate import Aggregate
 from pmtn.solvers.bath import Bath
 from pmtn.solvers.bath_energy import bath_energy_spectrum
 from pmtn.solvers.correlations import correlation, dynamical_map, multi_time
@@ -36,6 +37,7 @@ from pmtn.solvers.evolution import evolve
 from pmtn.solvers.fluctuations import characteristic_function, cumulant_rates, cumulants, distribution
 from pmtn.solvers.model import Model
 from pmtn.solvers.pulses import ControlProblem, Gate
+from pmtn.solvers.response import response
 from pmtn.solvers.result import Result
 from pmtn.solvers.resuming import load, resume
 from pmtn.solvers.spectra import spectrum
@@ -48,6 +50,7 @@ from pmtn.version import __version__
 
 __all__ = [
     "AccuracyWarning",
+    "Aggregate",
     "Bath",
     "CheckpointError",
     "ControlProblem",
@@ -99,6 +102,7 @@ __all__ = [
     "load",
     "multi_time",
     "operators",
+    "response",
     "resume",
     "spectrum",
     "steady_state",

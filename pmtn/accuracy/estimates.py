@@ -69,6 +69,11 @@ def _has_better_fit(settings: Settings, coarser: Settings) -> bool:
     return settings.expansion_error <= 1.5 * coarser.expansion_error / passes.BETTER_FIT
 
 
+def shared_error_of_fits(settings: Settings, coarser: Settings) -> float:
+    """Return the error of the baths' expansions, as far as the difference of two passes does not show it."""
+    return 0.0 if _has_better_fit(settings, coarser) else 2 * settings.expansion_error
+
+
 def _unseen_error(run: Run) -> float:
     """Return the errors that the passes have in common, so that their difference does not show them."""
     work, initial = run.latest, run.problem.plan.initial
@@ -77,9 +82,7 @@ def _unseen_error(run: Run) -> float:
     if initial is not None:
         return unseen + max(settings.expansion_error, initial.provenance.error_estimate)
     unseen += sum(modes.effect for modes in settings.modes if isinstance(modes, Ceilings))
-    if run.previous is not None and not _has_better_fit(settings, run.previous.settings):
-        return unseen + 2 * settings.expansion_error
-    return unseen
+    return unseen + (0.0 if run.previous is None else shared_error_of_fits(settings, run.previous.settings))
 
 
 def _negative_populations(run: Run) -> float:

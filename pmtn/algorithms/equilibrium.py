@@ -24,6 +24,26 @@ from pmtn.support.types import Array
 from pmtn.tuning import passes
 
 _ORDERS = 1, 2, 4, 8  # of the Gauss rules over the squared coupling
+_NOT_THERMAL = (
+    ". A bath has none if it is not thermal: if it is squeezed, has a complex CorrelationMatrix on a warm environment, "
+    "or conserves excitations and lacks its absorption; see steady_state"
+)
+
+
+def common_beta(model: Dynamics) -> float:
+    """Return the inverse temperature of a model that has a thermal state, or raise ValueError."""
+    if model.drives or model.system.lindblad:
+        raise ValueError("a model with drives or Lindblad terms has no thermal state; see steady_state and limit_cycle")
+    betas = [bath.environment.beta for bath in model.baths]
+    known = [beta for beta in betas if beta is not None]
+    if not known or len(known) < len(betas) or not np.allclose(known, known[0], rtol=1e-9, atol=0):
+        raise ValueError(
+            f"the model needs baths that all carry the same temperature, but their beta are {betas}"
+            + _NOT_THERMAL * (None in betas)
+        )
+    if len(mus := {getattr(part.environment, "mu", None) for part in model.components if part.is_lead}) > 1:
+        raise ValueError(f"the leads must have the same chemical potential, got {mus}; see steady_state")
+    return known[0]
 
 
 def thermal_in_sectors(

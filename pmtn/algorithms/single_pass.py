@@ -18,7 +18,7 @@ def carry_out(engine: Engine, work: Pass, tick: Callable[[Pass], None], from_two
     """Bring the pass to its end, or return why it cannot go on. `tick` is called whenever the pass could be saved."""
     try:
         if work.trunk is None:
-            _make_trunk(engine, work, partial(tick, work), from_two_starts)
+            make_trunk(engine, work, partial(tick, work), from_two_starts)
         TimeLoop(engine, work, tick).finish()
     except Blocked as blocked:
         return blocked
@@ -29,7 +29,8 @@ def carry_out(engine: Engine, work: Pass, tick: Callable[[Pass], None], from_two
     return None
 
 
-def _make_trunk(engine: Engine, work: Pass, tick: Callable[[], None], from_two_starts: bool) -> None:
+def make_trunk(engine: Engine, work: Pass, tick: Callable[[], None], from_two_starts: bool) -> None:
+    """Give the pass the joint state in which it begins, unless that is a product state."""
     plan = engine.problem.plan
     if plan.initial is not None:
         work.trunk = turned(engine, engine.adopted(plan.initial.joint), -plan.branches[0].times[0])

@@ -69,6 +69,9 @@ class SparseEngine(VectorEngine):
         return self._generator
 
     def equations(self, joint: Joint) -> Equations:
+        return self.linear_form(joint)
+
+    def linear_form(self, joint: Joint) -> Equations:
         assert isinstance(joint, SparseHierarchy)
         matrix, tracing = (
             self._generator_for(joint, self.terms(0.0)).matrix(self.terms(0.0)),

@@ -85,6 +85,10 @@ class VectorEngine(Engine):
     def equations(self, joint: Joint) -> Equations | None:
         if unknowns_solved_exactly(joint.sites, self._size) > steady_states.LARGEST_FACTORIZATION:
             return None
+        return self.linear_form(joint)
+
+    def linear_form(self, joint: Joint) -> Equations:
+        """Return the constant generator on the entries of `joint`."""
         terms = self.terms(0.0)
         return Equations.on_sites(WholeGenerator(joint.sites, terms).matrix(terms, with_system=True), joint.sites)
 

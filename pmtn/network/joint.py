@@ -7,11 +7,12 @@ from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
+import scipy.sparse
 
 from pmtn.network import mps
 from pmtn.network.site import Site
 from pmtn.network.truncation import Truncation
-from pmtn.support.types import Array
+from pmtn.support.types import Array, Sparse
 
 
 class Joint(ABC):
@@ -108,6 +109,14 @@ class Flat(Joint):
 
     def norm(self) -> float:
         return float(np.linalg.norm(self.vector))
+
+    def pruned(self, norm: float) -> Self:
+        """Return the state without entries that together have at most this `norm`, if it can hold fewer."""
+        return self
+
+    def action_onto(self, superoperator: Sparse, target: Self) -> Sparse:
+        """Return the matrix of `acted`, onto the entries of a state on the same sites that has grown from its result."""
+        return scipy.sparse.kron(scipy.sparse.eye_array(self.size // superoperator.shape[0]), superoperator, "csr")
 
 
 @dataclass(frozen=True, eq=False)

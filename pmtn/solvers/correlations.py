@@ -33,7 +33,7 @@ def normalized(operator: Form) -> tuple[Form, float]:
     return cast(Form, operator / (norm or 1)), norm
 
 
-def _beginning(model: Dynamics, rho0: OperatorLike | State | None, first: float) -> Plan:
+def beginning_of(model: Dynamics, rho0: OperatorLike | State | None, first: float) -> Plan:
     """Return a plan that reaches the time `first`."""
     if rho0 is None:
         require_constant(model, "; give rho0")
@@ -139,7 +139,7 @@ def correlation(
     distinct, start_of = np.unique(starts * (rho0 is not None), return_inverse=True)
     rho0 = suited_start(model, method, rho0)
     dynamics = suited_dynamics(model, method, rho0, distinct[0])
-    beginning, one = _beginning(dynamics, rho0, distinct[0]), dynamics.identity(distinct[0])
+    beginning, one = beginning_of(dynamics, rho0, distinct[0]), dynamics.identity(distinct[0])
     branches = list(beginning.branches)
     readout = dynamics.any_operator("a", a, distinct[0])
     kick, norm = normalized(dynamics.any_operator("b", b, distinct[0]))
@@ -211,7 +211,7 @@ def multi_time(
         raise ValueError(f"the times in operators must not decrease, got {times}")
     rho0 = suited_start(model, method, rho0)
     dynamics = suited_dynamics(model, method, rho0, times[0])
-    beginning = _beginning(dynamics, rho0, times[0])
+    beginning = beginning_of(dynamics, rho0, times[0])
     branches = list(beginning.branches)
     one, scale = dynamics.identity(times[0]), 1.0
     for i, (_, operator, *side) in enumerate(entries):

@@ -2,24 +2,16 @@
 
 import math
 
-import numpy as np
-
-from pmtn.algorithms.equilibrium import thermal_in_sectors
+from pmtn.algorithms.equilibrium import common_beta, thermal_in_sectors
 from pmtn.algorithms.final_state import settled
 from pmtn.algorithms.imaginary_time import gibbs_state, has_only_vibrations
 from pmtn.baths.transforms import has_undamped_modes
 from pmtn.methods.choices import Method
-from pmtn.model.dynamics import Dynamics
 from pmtn.network.symmetries import LARGEST_SEARCH, sectors_of
 from pmtn.observables.state import State
 from pmtn.solvers.model import Model, dynamics_of, suited_dynamics
 from pmtn.support import checks
 from pmtn.support.progress import checked_progress
-
-_NOT_THERMAL = (
-    ". A bath has none if it is not thermal: if it is squeezed, has a complex CorrelationMatrix on a warm environment, "
-    "or conserves excitations and lacks its absorption; see steady_state"
-)
 
 
 def equilibrium_state(
@@ -40,7 +32,7 @@ def equilibrium_state(
     array([0.25, 0.75])
     """
     dynamics, tol = suited_dynamics(model, method, None, 0.0, is_steady=True), checks.tolerance("tol", tol)
-    beta, progress = _common_beta(dynamics), checked_progress(progress)
+    beta, progress = common_beta(dynamics), checked_progress(progress)
     if has_only_vibrations(dynamics) and math.prod(dynamics.dims or ()) <= LARGEST_SEARCH:
         return State(gibbs_state(dynamics_of(model), beta, tol, progress))
     if dynamics.lead_channels or (dynamics.is_lattice and math.prod(dynamics.dims or ()) > LARGEST_SEARCH):
@@ -54,18 +46,3 @@ def equilibrium_state(
     if len(bases) == 1:
         return State(settled(dynamics, tol, method, progress))
     return State(thermal_in_sectors(whole, bases, beta, tol, method, progress))
-
-
-def _common_beta(model: Dynamics) -> float:
-    if model.drives or model.system.lindblad:
-        raise ValueError("a model with drives or Lindblad terms has no thermal state; see steady_state and limit_cycle")
-    betas = [bath.environment.beta for bath in model.baths]
-    known = [beta for beta in betas if beta is not None]
-    if not known or len(known) < len(betas) or not np.allclose(known, known[0], rtol=1e-9, atol=0):
-        raise ValueError(
-            f"the model needs baths that all carry the same temperature, but their beta are {betas}"
-            + _NOT_THERMAL * (None in betas)
-        )
-    if len(mus := {getattr(part.environment, "mu", None) for part in model.components if part.is_lead}) > 1:
-        raise ValueError(f"the leads must have the same chemical potential, got {mus}; see steady_state")
-    return known[0]

@@ -2,12 +2,9 @@
 
 from typing import TypedDict
 
-import numpy as np
-
 from pmtn.accuracy.run import Run
 from pmtn.algorithms.continuation import renew_initial_state
 from pmtn.algorithms.evolution import complete
-from pmtn.model.lattice.operators import LatticeOperator, norm_bound
 from pmtn.solvers.lattice_result import LatticeResult
 from pmtn.solvers.result import Result
 from pmtn.storage.checkpoints import DEFAULT_INTERVAL, CheckpointWriter, ResentSignal
@@ -74,11 +71,4 @@ def result_of(run: Run) -> Result:
 
 def array_of(run: Run) -> Array:
     warn_accuracy(*run.warnings)
-    plan = run.problem.plan
-    assert plan.selection is not None and plan.readout is not None
-    states = run.latest.column("states")[plan.selection]
-    if isinstance(plan.readout, LatticeOperator):  # The passes have read it already.
-        return (norm_bound(plan.readout) * states[..., 0, 0])[()]
-    if plan.kind == "dynamical_map":  # (time, input, output) in the Hermitian basis of the inputs
-        return states.reshape(*states.shape[:2], -1).transpose(0, 2, 1) @ plan.readout
-    return np.einsum("ij,...ji->...", plan.readout, states)[()]
+    return run.problem.plan.read(run.latest.column("states"))

@@ -6,6 +6,7 @@ from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints
 from pmtn.survey.frames import Frame, frame_of
 from pmtn.survey.problem import Problem
+from pmtn.tuning import response
 
 
 def chosen_frame(problem: Problem, constraints: Constraints, settings: Settings) -> Frame | None:
@@ -13,6 +14,9 @@ def chosen_frame(problem: Problem, constraints: Constraints, settings: Settings)
     model, plan = problem.model, problem.plan
     if not constraints.may_rotate or model.is_lattice or settings.is_closed_form:
         return None
+    if plan.kind == "response":  # It turns its states back after each delay, level by level of the frame.
+        frame = frame_of(model, problem.schedule, [False] * len(model.components))
+        return frame if frame is not None and len(frame.levels) <= response.MOST_LEVELS_OF_A_FRAME else None
     if settings.is_sparse and (frame := frame_of(model, problem.schedule, [not c.is_real for c in model.components])):
         states = [branch.start for branch in plan.branches if isinstance(branch.start, np.ndarray)]
         states = (states if plan.kind == "evolve" else []) + ([] if plan.initial is None else [plan.initial.reduced()])

@@ -69,6 +69,10 @@ class Settings:
         return [modes for modes in self.modes if isinstance(modes, Reduction)]
 
     @property
+    def has_given_cutoffs(self) -> bool:
+        return any(cutoff for modes in self.modes for cutoff in (*modes.cutoffs, getattr(modes, "depth", None)))
+
+    @property
     def scatters(self) -> bool:
         """An earlier name of `is_sparse`."""
         return self.is_sparse

@@ -6,6 +6,7 @@ change F by a fixed amount. So may a lead or an excitation-conserving bath, whic
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,11 +32,23 @@ class Frame:
         """Return the highest transition frequency that is left."""
         return max(float(np.ptp(np.linalg.eigvalsh(now.hamiltonian - self.operator))) for now in schedule.snapshots)
 
+    @cached_property
+    def levels(self) -> list[tuple[float, Array]]:
+        """The distinct eigenvalues of F, each with its projector."""
+        energies, basis = self._eigenstates
+        order, slack = np.argsort(energies), 100 * round_off.ARITHMETIC * np.abs(energies).max()
+        groups = np.split(order, 1 + np.flatnonzero(np.diff(energies[order]) > slack))
+        return [(float(energies[own].mean()), basis[:, own] @ basis[:, own].conj().T) for own in groups]
+
+    @cached_property
+    def _eigenstates(self) -> tuple[Array, Array]:
+        if not np.count_nonzero(self.operator - np.diag(self.operator.diagonal())):
+            return self.operator.diagonal().real, np.eye(len(self.operator))
+        return np.linalg.eigh(self.operator)
+
     def rotation(self, t: float | Array) -> Array:
         """Return exp(-i F t), which takes a ket from the frame to the laboratory; for several times, one for each."""
-        energies, basis = np.linalg.eigh(self.operator)
-        if not np.count_nonzero(self.operator - np.diag(self.operator.diagonal())):
-            energies, basis = self.operator.diagonal().real, np.eye(len(basis))
+        energies, basis = self._eigenstates
         return (basis * np.exp(-1j * np.multiply.outer(t, energies))[..., None, :]) @ basis.conj().T
 
     def frequency_of(self, operator: Array) -> float | None:

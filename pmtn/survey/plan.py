@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pmtn.model.lattice.lattice import Operator
+from pmtn.model.lattice.operators import LatticeOperator, norm_bound
 from pmtn.model.lattice.states import LatticeDensity
 from pmtn.observables.embedded import EmbeddedState
 from pmtn.support.types import Array
@@ -44,14 +45,14 @@ class Plan:
         the subspaces, if each has a steady state of its own.
     readout, selection
         Any `kind` but "evolve" answers with the array tr[readout rho] of the outputs with these numbers. "evolve"
-        answers with all outputs of its last branch.
+        answers with all outputs of its last branch. "response" is no run, and only outlines a grid of delays.
     thermalizes
         Whether the steady state is meant to be the thermal one, also for levels that the baths cannot reach.
     counting
         What the kind "counting" counts. Its outputs are those statistics.
     """
 
-    kind: Literal["evolve", "correlation", "multi_time", "dynamical_map", "counting"]
+    kind: Literal["evolve", "correlation", "multi_time", "dynamical_map", "counting", "response"]
     branches: tuple[Branch, ...]
     initial: EmbeddedState | None = None
     settles: bool = False
@@ -65,6 +66,16 @@ class Plan:
     def with_last_times(self, times: Array) -> "Plan":
         """Return the plan with other output times in its last branch."""
         return replace(self, branches=(*self.branches[:-1], replace(self.branches[-1], times=times)))
+
+    def read(self, states: Array) -> Array:
+        """Return the answer of any kind but "evolve", from the states of all outputs."""
+        assert self.selection is not None and self.readout is not None
+        states = states[self.selection]
+        if isinstance(self.readout, LatticeOperator):  # The passes have read it already.
+            return (norm_bound(self.readout) * states[..., 0, 0])[()]
+        if self.kind == "dynamical_map":  # (time, input, output) in the Hermitian basis of the inputs
+            return states.reshape(*states.shape[:2], -1).transpose(0, 2, 1) @ self.readout
+        return np.einsum("ij,...ji->...", self.readout, states)[()]
 
     @property
     def is_steady_state(self) -> bool:

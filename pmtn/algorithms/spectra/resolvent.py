@@ -79,7 +79,7 @@ def _attempts(request: Request, shown: Progress) -> Iterator[Attempt[tuple[Answe
 
 def _watch_given_cutoffs(request: Request, settings: Settings) -> None:
     """Make a short run, which warns if a cutoff that the user gave is too low."""
-    if any(cutoff for modes in settings.modes for cutoff in (*modes.cutoffs, getattr(modes, "depth", None))):
+    if settings.has_given_cutoffs:
         one, times = np.eye(len(request.a)), np.linspace(0, request.scales.horizon / 3, 11)
         branches = Branch(times[:1]), Branch(times, action=(request.b, one))
         warn_accuracy(*request.correlations(branches, request.tol, Exact(), progress=False).warnings)

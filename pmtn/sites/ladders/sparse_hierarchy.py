@@ -114,6 +114,23 @@ class SparseHierarchy(Flat):
         pattern = replace(self.pattern, states=states, columns=columns)
         return type(self)(self.sites, pattern, np.append(first, matrix.data[excited]))
 
+    def pruned(self, norm: float) -> Self:
+        pattern, squares = self.pattern, np.abs(self.values) ** 2
+        order = pattern.system_size + np.argsort(squares[pattern.system_size :], kind="stable")
+        kept = np.delete(np.arange(self.size), order[np.cumsum(squares[order]) <= norm**2])
+        pattern = replace(pattern, states=pattern.states[kept], columns=pattern.columns[kept])
+        return type(self)(self.sites, pattern, self.values[kept])
+
+    def action_onto(self, superoperator: Sparse, target: Self) -> Sparse:
+        own, other = self.pattern, target.pattern
+        images = scipy.sparse.csr_array(superoperator.T)[own.columns].tocoo()  # (element, column of the image)
+        wanted = own.states[images.row].astype(np.int64) * own.system_size + images.col
+        order = np.argsort(held := other.states.astype(np.int64) * own.system_size + other.columns)
+        places = order[np.searchsorted(held, wanted, sorter=order).clip(max=len(held) - 1)]
+        is_held = held[places] == wanted
+        entries = images.data[is_held], (places[is_held], images.row[is_held])
+        return scipy.sparse.csr_array(entries, shape=(target.size, self.size))
+
     def _with_site(self, i: int, site: Site) -> Self:
         raise NotImplementedError("it grows by elements")
 

@@ -1,0 +1,1 @@
+"""Response functions on grids of delays, and their Fourier transforms."""
