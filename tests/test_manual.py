@@ -34,11 +34,14 @@ def test_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     assert all((page.parent / target).exists() for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", text))
 
 
-# The children of multiprocessing import the main module, so such an example needs a process of its own.
+def is_quick(script):
+    """The children of multiprocessing import the main module, so such an example needs a process of its own."""
+    return "multiprocessing" not in script.read_text() and script.stem != "otto_engine"
+
+
 @pytest.mark.parametrize(
     ("script", "process"),
-    [(script, "this") for script in EXAMPLES if "multiprocessing" not in script.read_text()]
-    + [slow(script, "own") for script in EXAMPLES],
+    [(script, "this") for script in EXAMPLES if is_quick(script)] + [slow(script, "own") for script in EXAMPLES],
     ids=lambda value: getattr(value, "name", value),
 )
 def test_example_writes_its_figure(script, process, tmp_path, monkeypatch):

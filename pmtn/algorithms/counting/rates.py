@@ -20,6 +20,9 @@ from pmtn.support.types import Array
 from pmtn.tuning import counting as tuning
 from pmtn.tuning import passes, steady_states
 
+# Elements that nothing feeds or damps, like the coherence of a level at the energy 0, would make the equations singular.
+_SHIFT = 1e-24
+
 
 def settled_with_counting(
     engine: CountingEngine, tick: Callable[[], None], from_two_starts: bool
@@ -74,7 +77,7 @@ def _eigenvector(
             force = np.sum([generators[k] @ vectors[n - k] for k in range(1, n + 1)], axis=0)
             rates.append((tracing @ force)[:levels].sum())
             force = force - np.dot(rates, vectors[::-1])
-        vector, error = solver.solve(0.0, force, guess[n::copies], steady_states.FINER_SOLUTION * precision)
+        vector, error = solver.solve(_SHIFT * rate, force, guess[n::copies], steady_states.FINER_SOLUTION * precision)
         vectors.append(vector)
         errors.append(error)
     return np.transpose(vectors).ravel(), np.array(rates), steady_states.ERROR_OVER_RESIDUAL * max(errors)
