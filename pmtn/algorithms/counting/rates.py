@@ -20,7 +20,7 @@ from pmtn.support.types import Array
 from pmtn.tuning import counting as tuning
 from pmtn.tuning import passes, steady_states
 
-# Elements that nothing feeds or damps, like the coherence of a level at the energy 0, would make the equations singular.
+# Elements that nothing feeds or damps, like the coherence of a level at 0, would make the equations singular.
 _SHIFT = 1e-24
 
 
