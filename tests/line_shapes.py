@@ -50,7 +50,7 @@ def fourier(times, omegas):
 
 
 def dimer_by_heom(hamiltonian, dipoles, bath, times, waiting, depth, terms, rtol=1e-6):
-    """The rephasing and the nonrephasing signal (t1, waiting, t3) of a dimer, forward to the last pulse and back to it."""
+    """The rephasing and the nonrephasing signal (t1, waiting, t3) of a dimer, whose readout goes backward in time."""
     lower = [qutip.tensor(qutip.destroy(2), qutip.qeye(2)), qutip.tensor(qutip.qeye(2), qutip.destroy(2))]
     h = sum(hamiltonian[i, j] * lower[i].dag() * lower[j] for i in range(2) for j in range(2))
     baths = [DrudeLorentzPadeBath(a.dag() * a, bath["lam"], bath["gamma"], bath["temperature"], terms) for a in lower]

@@ -3,6 +3,7 @@
 A real subspace holds complex vectors too, so that the motion under a real generator needs only real arithmetic.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -24,7 +25,7 @@ _OVERHEAD_OF_A_PRODUCT = 30_000  # in the same units
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """The vectors `basis @ coefficients`, where the basis has orthonormal columns and `coefficients` any further axes."""
+    """The vectors `basis @ coefficients`. The basis has orthogonal columns, and `coefficients` any further axes."""
 
     basis: Array
     coefficients: Array
@@ -44,9 +45,11 @@ class Image:
         """Compress the sum over j of `maps[j] @ basis @ coefficients[j]`, so that no vector changes by over `error`."""
         gram = np.block([[_overlaps(a, image, basis) for a in maps] for image in (b @ basis for b in maps)])
         squares, directions = np.linalg.eigh(gram.conj().T)
-        is_kept = squares > GRAM_ERROR**2 * max(squares[-1], 1.0)
+        is_kept = squares > GRAM_ERROR**2 * squares.max(initial=1.0)
         lengths, directions = np.sqrt(squares[is_kept]), directions[:, is_kept]
-        flat = _product(lengths[:, None] * directions.conj().T, coefficients.reshape(len(gram), -1))
+        flat = _product(
+            lengths[:, None] * directions.conj().T, coefficients.reshape(len(gram), math.prod(coefficients.shape[2:]))
+        )
         principal = _principal_axes(flat if np.iscomplexobj(gram) else flat.view(float))[0]
         flat = _product(principal.conj().T, flat)
         tails = np.cumsum(np.abs(flat[::-1]) ** 2, axis=0).max(axis=1, initial=0)

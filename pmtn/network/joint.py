@@ -115,7 +115,7 @@ class Flat(Joint):
         return self
 
     def action_onto(self, superoperator: Sparse, target: Self) -> Sparse:
-        """Return the matrix of `acted`, onto the entries of a state on the same sites that has grown from its result."""
+        """Return the matrix of `acted`, onto the entries of a state on the same sites that grew from its result."""
         return scipy.sparse.kron(scipy.sparse.eye_array(self.size // superoperator.shape[0]), superoperator, "csr")
 
 

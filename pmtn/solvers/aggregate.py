@@ -209,7 +209,7 @@ class Aggregate(Adjustable):
         polarizations: str | ArrayLike | None = None,
         **options: Unpack[SpectrumOptions],
     ) -> Maps:
-        """The two-dimensional spectra for short pulses, with bleaching, stimulated emission and excited-state absorption.
+        """The spectra of three short pulses, with bleaching, stimulated emission and excited-state absorption.
 
         Parameters
         ----------

@@ -13,6 +13,7 @@ from audit import (
     golden_rule,
     level,
     one_excitation,
+    optical,
     oscillator,
     time_scales,
     vibrations,
@@ -48,6 +49,8 @@ FAMILIES = {
     "heat_two_point": fluctuations.two_point,
     "charge_noise": fluctuations.level_noise,
     "spin_echo": dephasing.echo,
+    "third_order": optical.third_order_response,
+    "absorption": optical.absorption,
 }
 
 

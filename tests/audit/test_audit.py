@@ -34,6 +34,8 @@ SEEDS = {
     "heat_two_point": [0, 1, 2],
     "charge_noise": [0, 2],
     "spin_echo": [0, 1],
+    "third_order": [0, 1, 2],
+    "absorption": [0, 1, 2],
 }
 
 

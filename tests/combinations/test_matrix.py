@@ -119,18 +119,22 @@ def another_zero_of_energy(cell):
     return cell.written(shift=1e3)
 
 
-@call
-def correlation(cell):
-    """Inserting rho0 turns the fully mixed state into it."""
-    case = cell.case()
+def insertion_of_the_start(cell, case):
+    """The fully mixed state, the operator whose insertion turns it into rho0, and the options for that."""
     inserted = dense(case.rho0)
     levels, size = len(inserted), np.linalg.norm(inserted, 2)
     mixed = np.eye(levels) / levels
     if hasattr(case.rho0, "dims"):
         sites = pmtn.Lattice(case.rho0.dims)
         inserted, mixed = sites.on(range(len(sites)), inserted), sites.product(np.eye(n) / n for n in sites.dims)
-    options = cell.options | {"tol": TOL / (levels * size)}
-    return pmtn.correlation(case.model, mixed, case.probes[0], levels * inserted, TIMES, **options)[:, None]
+    return mixed, levels * inserted, cell.options | {"tol": TOL / (levels * size)}
+
+
+@call
+def correlation(cell):
+    case = cell.case()
+    mixed, inserted, options = insertion_of_the_start(cell, case)
+    return pmtn.correlation(case.model, mixed, case.probes[0], inserted, TIMES, **options)[:, None]
 
 
 @call
@@ -140,6 +144,17 @@ def correlation_from_a_state(cell):
     state, probe = cell.evolve(case, TIMES[:-1]).final_state, case.probes[0]
     one = 0 * probe + (1 if hasattr(probe, "to_dense") else np.eye(len(probe)))
     return pmtn.correlation(case.model, state, probe, one, TIMES[-2:] - TIMES[-2], t=TIMES[-2], **cell.options)[:, None]
+
+
+@call
+def response(cell):
+    """Inserting 1 on the way changes nothing. There are enough delays for the whole grid to be taken at once."""
+    case = cell.case()
+    mixed, inserted, options = insertion_of_the_start(cell, case)
+    one = 0 * inserted + (1 if hasattr(inserted, "to_dense") else np.eye(len(inserted)))
+    actions = [(inserted, "left"), (one, "right")]
+    delays = [np.append(TIMES[-1] * np.array([0.01, 0.02, 0.03]), TIMES[-2:] - TIMES[1]), TIMES[:2]]
+    return pmtn.response(case.model, mixed, actions, case.probes[0], delays, **options)[-2:, 1:]
 
 
 @call

@@ -66,6 +66,8 @@ class GridPass:
             maps, mixing = self._maps(before, level)
             weighted = np.einsum("waj,wt,bac->jbct", mixing, phases, core)
             image = Image.of(maps, span.basis, np.einsum("jbct,rbt->jrct", weighted, span.coefficients), self._error)
+            if not len(image):
+                return np.zeros(pathways.shape, complex)
             if level is not levels[-2]:
                 span = self._moved_span(self._generator(level), image, stage.delays)
                 span = Span(span.basis, span.coefficients.reshape(*span.coefficients.shape[:2], -1))

@@ -41,16 +41,18 @@ def _dephasing(environment: Stage, edges: Array) -> Array:
 
 
 def first_axis(
-    hamiltonian: Array, environments: Sequence[Stage], blur: float, tol: float, most_panels: int
+    hamiltonian: Array, environments: Sequence[Stage], blur: float, tol: float, axes: int
 ) -> TimeAxis | None:
     """Return an axis within which the molecules' own lines decay for good, or None if they do not."""
     width = tuning.RADIANS_OF_A_PANEL / fastest_motion(hamiltonian, environments, blur)
-    # An exciton that is spread over several molecules feels less of each bath.
+    most_panels = tuning.MOST_PANELS[axes - 1]
+    # An exciton that is spread over several molecules feels less of each bath, but its relaxation makes up for a part.
+    # A single axis had better be too long, which costs little.
     spread = float(np.mean(1 / np.sum(np.abs(np.linalg.eigh(hamiltonian)[1]) ** 4, axis=0)))
     for panels in _FIRST_SCAN, max(most_panels, _FIRST_SCAN):
         edges = width * np.arange(panels + 1)
         slowest = np.min([_dephasing(own, edges) for own in {id(own): own for own in environments}.values()], axis=0)
-        lasts = slowest / math.sqrt(spread) + (blur * edges) ** 2 / 2 < -math.log(tuning.WINDOW_SHARE * tol)
+        lasts = slowest / spread ** (1 / axes) + (blur * edges) ** 2 / 2 < -math.log(tuning.WINDOW_SHARE * tol)
         needed = int(np.flatnonzero(lasts)[-1]) + 1
         if _SCAN_BEYOND * needed <= panels:
             break

@@ -64,14 +64,16 @@ class Sample:
             return finer_responses(pathways(times), (1 - 2 * tuning.WINDOW_SHARE) * self.tol, self.progress)
 
         fastest = fastest_motion(self.hamiltonian, self.environments, np.hypot(self.resolution, self.shift))
-        return Transform(responses, signals, fastest, tuning.MOST_PANELS[axes - 1]).spectra(self.axis(axes), self.tol)
+        return Transform(responses, signals, fastest, tuning.MOST_PANELS[axes - 1]).spectra(
+            self._first_axis(axes), self.tol
+        )
 
-    def axis(self, axes: int) -> TimeAxis:
+    def _first_axis(self, axes: int) -> TimeAxis:
         """Return the first time axis of a spectrum with so many of them. Raises ValueError if its lines never decay."""
         # An echo undoes the common shift.
         blur = float(np.hypot(self.resolution, self.shift * (axes == 1)))
         if fastest := fastest_motion(self.hamiltonian, self.environments, blur):
-            if axis := first_axis(self.hamiltonian, self.environments, blur, self.tol, tuning.MOST_PANELS[axes - 1]):
+            if axis := first_axis(self.hamiltonian, self.environments, blur, self.tol, axes):
                 return axis
             is_damped = any(own.noise and not has_undamped_modes(own) for own in self.environments)
             if is_damped and np.triu(self.hamiltonian, 1).any():
@@ -110,7 +112,7 @@ class Sample:
         return Plan("correlation", (Branch(np.zeros(1)),), initial=state)
 
     def two_dimensional(self, omega1: Array, waiting: Array, omega3: Array, orientations: Array) -> Spectra:
-        """Return the rephasing and the nonrephasing map, with the axes (waiting, omega1, omega3), and the pump-probe."""
+        """Return the rephasing and the nonrephasing map (waiting, omega1, omega3), and the pump-probe spectrum."""
         model, raising, norm = self._model(2)
         one, lowering, count = np.eye(raising.shape[-1]), raising.conj().swapaxes(1, 2), len(raising)
         up, down = (tuple(action_of(own, one, "commutator") for own in half) for half in (raising, lowering))

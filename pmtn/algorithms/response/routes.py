@@ -1,4 +1,4 @@
-"""Ever finer answers for a response function: on the whole grid at once where that can be done, else branch by branch."""
+"""Ever finer answers for a response function: on the whole grid at once if possible, and else branch by branch."""
 
 import math
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ from pmtn.support.errors import InstabilityError
 from pmtn.support.progress import Progress, Task
 from pmtn.support.types import Array
 from pmtn.survey.free_fermions import require_no_bound_state
-from pmtn.survey.plan import Branch
+from pmtn.survey.plan import Branch, Plan
 from pmtn.survey.problem import Problem
 from pmtn.tuning import choices, passes
 from pmtn.tuning import response as tuning
@@ -68,7 +68,7 @@ class _Outcome:
 class _GridPasses:
     def __init__(self, pathways: Pathways, tol: float, progress: bool | None) -> None:
         self._pathways, self._progress = pathways, progress
-        run = Run(Problem.of(pathways.model, replace(pathways.beginning, **self._outline()), tol, pathways.method))
+        run = Run(Problem.of(pathways.model, self._outline(), tol, pathways.method))
         require_no_bound_state(run.problem)
         renew_initial_state(run, progress)
         self._problem, self._warnings = run.problem, run.warnings
@@ -77,14 +77,14 @@ class _GridPasses:
         constraints = Constraints(may_share=False, prefers_sparse=has_several, reduces=False if has_several else None)
         self._constraints = first_constraints(self._problem, constraints)
 
-    def _outline(self) -> dict[str, object]:
-        """Return a plan's fields that say which operators act, and for how long the run goes."""
+    def _outline(self) -> Plan:
+        """Return a plan that says which operators act, and for how long the run goes."""
         pathways, t = self._pathways, self._pathways.time
         branches = list(pathways.beginning.branches)
         for stage in pathways.stages:
             branches += [Branch(np.array([t]), action=(a, b)) for action in stage.actions for _, a, b in action]
             branches.append(Branch(np.unique([t, t := t + stage.delays[-1]])))
-        return {"kind": "response", "branches": tuple(branches), "readout": pathways.readouts[0]}
+        return replace(pathways.beginning, kind="response", branches=tuple(branches), readout=pathways.readouts[0])
 
     def responses(self) -> Iterator[Response]:
         coarser = self._outcome(first_precision(self._problem.tol), None)
