@@ -14,20 +14,20 @@ from threadpoolctl import threadpool_limits
 import pmtn
 
 sys.path.insert(0, str(TESTS))
-from line_shapes import ECHO_BATH, ECHO_DIMER, FEMTOSECOND, dimer_by_heom, fourier  # noqa: E402
+from line_shapes import ECHO_BATH, ECHO_DIMER, FEMTOSECOND, dimer_by_heom  # noqa: E402
 
 OMEGAS, WAITING = np.linspace(-600, 600, 128), np.array([0, 100, 200, 400, 700]) * FEMTOSECOND
+DURATION, GAUSS_NODES = 0.09, 32
 HEOM_LADDER = (6, 1), (8, 1), (8, 2), (10, 2), (10, 3), (12, 3)  # the depth, and the number of Padé terms
 
 
 def by_heom(depth, terms):
-    """The time axis is the shortest and the coarsest that errs by less than about 3e-4."""
-    times = np.linspace(0, 0.1, 81)
+    """Its Gauss rule is about the shortest and the coarsest that errs by less than 3e-4."""
+    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_NODES)
+    times, weights = DURATION * (nodes + 1) / 2, DURATION * weights / 2
     signals = dimer_by_heom(*ECHO_DIMER, ECHO_BATH, times, WAITING, depth, terms, rtol=1e-4)
-    last = fourier(times, OMEGAS).T
-    return sum(
-        np.tensordot(fourier(times, s * OMEGAS), own @ last, 1) for s, own in zip((-1, 1), signals, strict=True)
-    ).real
+    waves = np.exp(1j * np.outer(OMEGAS, times)) * weights
+    return (np.tensordot(waves.conj(), signals[0] @ waves.T, 1) + np.tensordot(waves, signals[1] @ waves.T, 1)).real
 
 
 def dimer():

@@ -51,7 +51,7 @@ def thermal_in_sectors(
 ) -> EmbeddedState:
     """Return the thermal state. Each of `bases` has the orthonormal columns of one conserved subspace."""
     sectors = [_Sector(model, basis) for basis in bases]
-    weights = refined(_weights(sectors, beta, tol, progress))
+    weights = refined(_weights(sectors, beta, tol, progress)) if len(bases) > 1 else Attempt(np.ones(1), 0.0)
     present = [(float(w), sector) for w, sector in zip(weights.answer, sectors, strict=True) if w > 1e-6 * tol]
     last = refined(_states(model, present, tol, method, progress))
     (state, messages), of_weights, of_baths = last.answer, weights.miss * tol / 2, last.miss * tol

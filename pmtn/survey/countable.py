@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmtn.baths.components import Component, require_chemical_potential, require_lead
-from pmtn.baths.counting.spectra import diverges, weighted
+from pmtn.baths.counting.spectra import diverges, is_undamped, weighted
 from pmtn.baths.counting.stages import as_counted
 from pmtn.baths.modes.pseudomodes import Pseudomodes, is_stationary
 from pmtn.baths.stage import Expansion
@@ -78,7 +78,7 @@ def _moves_suddenly(problem: Problem, component: Component) -> bool:
 
 
 def nothing_flows(problem: Problem, counting: Counting) -> bool:
-    """Return whether all steady rates vanish, by a conservation law or because all is in its ground state."""
+    """Return whether all steady rates vanish: by a conservation law, in a ground state, or in a finite bath."""
     model = problem.model
     if model.drives:
         return False
@@ -87,7 +87,8 @@ def nothing_flows(problem: Problem, counting: Counting) -> bool:
     mus = {getattr(part.environment, "mu", None) for part in model.components if part.is_lead}
     is_cold = all(part.environment.beta == math.inf for part in model.components) and len(mus) < 2
     is_alone = counting.of == "heat" and len(model.baths) == len(counting.baths) and len(mus) < 2
-    return not model.system.lindblad and (is_cold or is_alone)
+    is_finite = all(is_undamped(as_counted(part)) for part in counting.among(model.components))
+    return not model.system.lindblad and (is_cold or is_alone or is_finite)
 
 
 def with_scales(problem: Problem, counting: Counting) -> Counting:

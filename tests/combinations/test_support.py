@@ -36,6 +36,16 @@ def chain():
     return model, sites.product([[1, 0], [0, 1]]), sites.on(0, sigma_z)
 
 
+def with_a_hot_bath(model, coupling):
+    """With one bath alone no heat flows, and there would be nothing to compute."""
+    hot = pmtn.Bath(coupling, pmtn.Underdamped(0.2, 0.5, 1.2, temperature=3))
+    return pmtn.Model(model.hamiltonian, [*model.baths, hot], model.lindblad)
+
+
+def counted(model):
+    return {"of": "charge"} if isinstance(model.baths[0], pmtn.Lead) else {"resolution": 2}
+
+
 MODELS = {
     "thermal bath": lambda: qubit(smooth()),
     "periodic drive": lambda: qubit(
@@ -44,7 +54,7 @@ MODELS = {
     "Lindblad terms": lambda: qubit(smooth(), lindblad=[(0.2, sigma_minus)]),
     "leads": dot,
     "undamped modes": lambda: qubit(pmtn.DiscreteModes([1.3], [0.05], temperature=0)),
-    "given cutoffs": lambda: qubit(pmtn.Pseudomodes([pmtn.Pseudomode(1.2, 0.8, 0, 0.05, cutoff=4)])),
+    "given cutoffs": lambda: qubit(pmtn.Underdamped(0.1, 0.5, 1.2, temperature=1).matsubara(0).pseudomodes(5)),
     "lattice": chain,
 }
 
@@ -62,9 +72,9 @@ CALLS = {
     "bath_energy_spectrum": lambda m, rho, a: pmtn.bath_energy_spectrum(m, rho, TIMES, [0.7, 1.2], **TOL),
     "entanglement": lambda m, rho, a: pmtn.entanglement(m, rho, TIMES, **TOL).negativity,
     "cumulants": lambda m, rho, a: pmtn.cumulants(m, rho, TIMES, order=1, **TOL),
-    "cumulant_rates": lambda m, rho, a: pmtn.cumulant_rates(m, order=1, **TOL),
+    "cumulant_rates": lambda m, rho, a: pmtn.cumulant_rates(with_a_hot_bath(m, a), order=1, **TOL),
     "characteristic_function": lambda m, rho, a: pmtn.characteristic_function(m, rho, TIMES, [0.4], **TOL),
-    "distribution": lambda m, rho, a: pmtn.distribution(m, rho, 0.5, [0, 1], resolution=2, **TOL),
+    "distribution": lambda m, rho, a: pmtn.distribution(m, rho, 0.5, [0, 1], **counted(m), **TOL),
     "ControlProblem": lambda m, rho, a: pmtn.ControlProblem(m, [a], TIMES, rho, a, **TOL).value_and_gradient([[0.3]])[
         1
     ],
