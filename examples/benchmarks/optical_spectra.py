@@ -17,8 +17,8 @@ sys.path.insert(0, str(TESTS))
 from line_shapes import ECHO_BATH, ECHO_DIMER, FEMTOSECOND, dimer_by_heom  # noqa: E402
 
 OMEGAS, WAITING = np.linspace(-600, 600, 128), np.array([0, 100, 200, 400, 700]) * FEMTOSECOND
-DURATION, GAUSS_NODES = 0.09, 32
-HEOM_LADDER = (6, 1), (8, 1), (8, 2), (10, 2), (10, 3), (12, 3)  # the depth, and the number of Padé terms
+DURATION, GAUSS_NODES = 0.13, 48
+HEOM_LADDER = (6, 1), (8, 1), (6, 2), (8, 2), (8, 3), (10, 3)  # the depth, and the number of Padé terms
 
 
 def by_heom(depth, terms):
