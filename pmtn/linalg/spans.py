@@ -85,7 +85,7 @@ def _principal_axes(vectors: Array) -> tuple[Array, Array]:
     """Return the left singular vectors and the singular values of a wide matrix."""
     if not vectors.size:
         return np.zeros((len(vectors), 0)), np.zeros(0)
-    return np.linalg.svd(np.linalg.qr(vectors.T, mode="r").T, full_matrices=False)[:2]
+    return np.linalg.svd(np.transpose(np.linalg.qr(vectors.T, mode="r")), full_matrices=False)[:2]
 
 
 def moved(generator: Sparse, vectors: Array, times: Array, error: float) -> Iterator[Array]:

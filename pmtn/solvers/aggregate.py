@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
-from functools import partial
 from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
@@ -161,7 +160,8 @@ class Aggregate(Adjustable):
 
     def _linear(self, omegas: ArrayLike, emits: bool, options: SpectrumOptions) -> tuple[Array, float]:
         omegas, directions = _frequencies("omegas", omegas), 3 if self.dipoles.ndim > 1 else 1
-        spectra = self._spectra(partial(Sample.linear, omegas=omegas.ravel() - self._center, emits=emits), options)
+        detunings = omegas.ravel() - self._center
+        spectra = self._spectra(lambda sample: sample.linear(detunings, emits), options)
         return spectra.values[0].real.reshape(omegas.shape) / directions, float(spectra.errors[0]) / directions
 
     @overload
@@ -227,8 +227,8 @@ class Aggregate(Adjustable):
             orientations = isotropic_weights(pulses, len(components_of_dipoles(self.dipoles)))
         elif polarizations is not None:
             raise ValueError("polarizations need dipoles that are vectors, of the shape (N, 3)")
-        grid = {"omega1": omega1 - self._center, "waiting": waits, "omega3": omega3 - self._center}
-        spectra = self._spectra(partial(Sample.two_dimensional, **grid, orientations=orientations), options)
+        first, last = omega1 - self._center, omega3 - self._center
+        spectra = self._spectra(lambda sample: sample.two_dimensional(first, waits, last, orientations), options)
         rephasing, nonrephasing = (own[places].swapaxes(0, 1) for own in spectra.values[:2])
         errors = float(spectra.errors[:2].sum()), float(spectra.errors[2])
         return Maps(omega1, waits[places], omega3, rephasing, nonrephasing, spectra.values[2][places].real, *errors)

@@ -26,7 +26,9 @@ _BYTES_PER_VALUE = 100  # in two passes, their difference and the answer
 
 def _checked_actions(actions: Actions) -> list[tuple[OperatorLike, str]]:
     entries = list(actions) if isinstance(actions, Iterable) else []
-    for entry in entries or [()]:
+    if not entries:
+        raise TypeError(f"actions must be pairs of an operator and a side, at least one, got {actions!r}")
+    for entry in entries:
         is_pair = isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], str)
         if not (is_pair and entry[1] in ("left", "right", "commutator")):
             raise TypeError(f'actions must be pairs of an operator and "left", "right" or "commutator", got {entry!r}')

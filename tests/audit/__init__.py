@@ -51,6 +51,7 @@ FAMILIES = {
     "spin_echo": dephasing.echo,
     "third_order": optical.third_order_response,
     "absorption": optical.absorption,
+    "two_dimensional": optical.two_dimensional,
 }
 
 

@@ -51,3 +51,26 @@ def absorption(draw):
 
     height = np.abs(spectrum(FINE)).max()
     return draw.problem(solve, converged(lambda grade: spectrum(grade).real / height, draw.tol))
+
+
+def two_dimensional(draw):
+    """The absorptive map of one molecule."""
+    density, resolution = draw_density(draw, draw.temperature()), draw.scale("resolution", 0.1, 3)
+    times = np.linspace(0, 5 / resolution, 301)
+    exponent = draw.scale("exponent", 0.1, 10) / cumulant(density, times[::30], FINE).real.max()
+    density, energy = density * draw.note("lam", exponent), draw.scale("energy", 1, 1e4)
+    waiting, detunings = times[[0, draw.choice("wait", [10, 60, 300])]], resolution * np.linspace(-5, 5, 21)
+
+    def solve():
+        aggregate = pmtn.Aggregate([[draw.unit * energy]], [1], density.environment(draw.unit))
+        omegas, options = draw.unit * (energy + detunings), {"tol": draw.tol, "resolution": draw.unit * resolution}
+        maps = aggregate.two_dimensional(omegas, waiting / draw.unit, omegas, **options)
+        return maps.absorptive * draw.unit**2 / height, maps.error_estimate * draw.unit**2 / height
+
+    def spectrum(grade):
+        signals = third_order(lambda t: cumulant(density, t, grade), 0, *np.ix_(times, waiting, times))
+        waves = fourier(times, detunings) * np.exp(-((resolution * times) ** 2) / 2)
+        return (np.tensordot(waves.conj(), signals[0] @ waves.T, 1) + np.tensordot(waves, signals[1] @ waves.T, 1)).real
+
+    height = np.abs(spectrum(FINE)).max()
+    return draw.problem(solve, converged(lambda grade: spectrum(grade) / height, draw.tol))

@@ -36,6 +36,7 @@ SEEDS = {
     "spin_echo": [0, 1],
     "third_order": [0, 1, 2],
     "absorption": [0, 1, 2],
+    "two_dimensional": [0, 1],
 }
 
 

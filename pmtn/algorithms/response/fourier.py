@@ -145,10 +145,8 @@ class Transform:
         responses = self.responses(axis.times)
         while (response := next(responses, None)) is not None:
             spectra = [_Spectrum(own, axis, self.fastest) for own in self.signals(response.values, axis.times)]
-            (tail, fall), (rough, shares) = (
-                max(errors, key=lambda own: own[0])
-                for errors in ([own.tail() for own in spectra], [own.roughness() for own in spectra])
-            )
+            tail, fall = max(own.tail() for own in spectra)
+            rough, shares = max((own.roughness() for own in spectra), key=lambda pair: pair[0])
             allowed, better = tuning.WINDOW_SHARE * tol, axis
             if rough > allowed:
                 better = better.halved(shares > min(shares.max() / 10, allowed / len(shares)))

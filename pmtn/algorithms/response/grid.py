@@ -72,14 +72,15 @@ class GridPass:
                 span = self._moved_span(self._generator(level), image, stage.delays)
                 span = Span(span.basis, span.coefficients.reshape(*span.coefficients.shape[:2], -1))
                 phases = np.tile(_phases(level, stage.delays), image.coefficients.shape[-1])
-        return self._read(image, levels[-2], self._readouts(*levels[-2:], cores[-1])).reshape(pathways.shape)
+        return self._read(image, levels[-2], self._readouts(levels[-2], levels[-1], cores[-1])).reshape(pathways.shape)
 
     # The pilot runs.
 
     def _levels(self, trunk: Flat) -> list[_Level]:
         """Return a level for the trunk and for each stage, all on the same sites."""
         one = scipy.sparse.eye_array(self._engine.problem.levels**2, format="csr")
-        levels, t, earlier = [_Level(trunk, (), np.zeros(1), [one])], self._pathways.time, []
+        levels, t = [_Level(trunk, (), np.zeros(1), [one])], self._pathways.time
+        earlier: list[tuple[Array, Array]] = []
         for stage in self._pathways.stages:
             sides = [[(sign, dense(left), dense(right)) for sign, left, right in own] for own in stage.actions]
             insertion = partial(self._engine.embedding.insertion, earlier=tuple(earlier))

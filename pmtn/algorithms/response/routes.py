@@ -23,6 +23,7 @@ from pmtn.linalg.spans import GRAM_ERROR
 from pmtn.methods.choices import Exact
 from pmtn.network.joint import Flat
 from pmtn.strategy.choosing import first_constraints, first_precision, new_strategy, scales_for
+from pmtn.strategy.closed_form import has_closed_form
 from pmtn.strategy.obstacles import Blocked, limits_of, remedy_for
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints, StateForm, Strategy
@@ -40,7 +41,7 @@ _ONE_VECTOR = StateForm.VECTOR, StateForm.SPARSE, StateForm.LEADS
 
 
 class _NoGrid(Exception):
-    """The state cannot be held as one vector."""
+    """The state cannot be held as one vector, or is better held otherwise."""
 
 
 def finer_responses(pathways: Pathways, tol: float, progress: bool | None) -> Iterator[Response]:
@@ -112,12 +113,18 @@ class _GridPasses:
         with Progress(self._progress, PREPARING) as shown, own_threads():
             while True:
                 strategy = self._strategy(precision, coarser)
-                engine = new_engine(named, strategy, limits_of(named, self._constraints, strategy, coarser is None))
+                limits = limits_of(named, self._constraints, strategy, coarser is None)
+                if only_dephases := has_closed_form(self._problem, self._constraints, strategy.layout(named.model)):
+                    # An output of the closed form costs about as much as an entry of the hierarchy does.
+                    largest = max(self._pathways.outputs, choices.LARGEST_DEPHASING_HIERARCHY)
+                    limits = replace(limits, size_worth_reducing=largest)
+                engine = new_engine(named, strategy, limits)
                 assert isinstance(engine, VectorEngine)
                 try:
                     return self._pass(engine, shown, coarser is None)
                 except Blocked as blocked:
-                    if (remedy := remedy_for(blocked.obstacle, named, self._constraints, strategy, True)) is None:
+                    remedy = remedy_for(blocked.obstacle, named, self._constraints, strategy, has_open_sites=True)
+                    if remedy is None or only_dephases:
                         raise _NoGrid from blocked
                     self._constraints = remedy.constraints
                 except InstabilityError as error:

@@ -1,5 +1,6 @@
 """A response function from ordinary runs, with a branch for each combination of delays. It serves every model."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from pmtn.algorithms.continuation import renew_initial_state
 from pmtn.algorithms.evolution import complete
 from pmtn.algorithms.response.pathways import Action, Pathways, Response
 from pmtn.support.types import Array
-from pmtn.survey.plan import Branch, Plan
+from pmtn.survey.plan import Branch
 from pmtn.survey.problem import Problem, require_room
 from pmtn.tuning import passes
 
@@ -40,7 +41,7 @@ class _Tree:
                 rows.append(self._outputs + np.searchsorted(times, ends))
                 self._added(Branch(times, action=(left, right), keep=False, parent=parent))
                 continue
-            last, own = parent, []
+            last, own = parent, list[Array]()
             for start, end in zip([t, *ends], ends, strict=False):
                 action = None if own else (left, right)
                 last = self._added(Branch(np.unique([start, end]), action=action, keep=False, parent=last))
@@ -57,10 +58,10 @@ class _Tree:
 
 def _one_pathway(pathways: Pathways, choice: Sequence[int], tol: float, progress: bool | None) -> Response:
     actions = [stage.actions[own] for stage, own in zip(pathways.stages, choice, strict=False)]
-    terms = int(np.prod([len(action) for action in actions]))
-    require_room(terms * int(np.prod(pathways.shape[1:])), pathways.model.levels(pathways.time))
+    terms = math.prod(map(len, actions))
+    require_room(terms * math.prod(pathways.shape[1:]), pathways.model.levels(pathways.time))
     tree, readout = _Tree(pathways, actions), pathways.readouts[choice[-1]]
-    plan: Plan = replace(pathways.beginning, branches=tuple(tree.branches), readout=readout, selection=tree.selection)
+    plan = replace(pathways.beginning, branches=tuple(tree.branches), readout=readout, selection=tree.selection)
     run = Run(Problem.of(pathways.model, plan, tol / terms, pathways.method))
     renew_initial_state(run, progress)
     complete(run, progress)
@@ -75,7 +76,7 @@ def _one_pathway(pathways: Pathways, choice: Sequence[int], tol: float, progress
 
 def by_branches(pathways: Pathways, tol: float, progress: bool | None) -> Iterator[Response]:
     """Yield the response to `tol`, and then ever finer ones."""
-    choices = np.argwhere(np.abs(pathways.weights).max(axis=-1) > 0)
+    choices = np.argwhere(np.abs(pathways.weights).max(axis=-1) > 0).tolist()
     total = np.abs(pathways.weights).reshape(-1, pathways.shape[0]).sum(axis=0).max() or 1.0
     while True:
         values, change = np.zeros((2, *pathways.shape), complex)
