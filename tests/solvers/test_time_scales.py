@@ -238,4 +238,6 @@ def test_many_levels_without_a_bath_meet_every_solver():
     np.testing.assert_allclose(pmtn.dynamical_map(model, times)[:, ::15, 15] @ np.arange(14), filling, atol=1e-4)
     assert pmtn.steady_state(model).expect(number(a)) == pytest.approx(0.25, abs=1e-4)
     np.testing.assert_allclose(pmtn.correlation(model, None, a.T, a, times), 0.25 * decay, atol=1e-4)
+    values = pmtn.response(model, None, [(a, "left"), (np.eye(14), "left")], a.T, [np.linspace(0, 2, 5), [0]])
+    np.testing.assert_allclose(values[::2, 0], 0.25 * decay, atol=1e-4)
     np.testing.assert_allclose(pmtn.spectrum(model, a.T, a, omegas), 0.1 / ((omegas + 30) ** 2 + 0.04), rtol=1e-3)

@@ -139,7 +139,8 @@ class _Resolvent:
         """Return the free generator and each coupling term, on the legs (harmonic, system)."""
         period, engine, count = self._request.period, self._engine, self._harmonics
         if period is None:
-            return [engine.terms(0.0).free, *engine.terms(0.0).couplings.terms]
+            matrices = engine.terms(0.0).free, *engine.terms(0.0).couplings.terms
+            return [own.toarray() if scipy.sparse.issparse(own) else own for own in matrices]
         orders, coefficients = np.arange(-2 * count, 2 * count + 1), np.zeros(())
         for piece in engine.schedule.pieces:
             even = np.linspace(piece.start, piece.end, 2 + int(2 * count * (piece.end - piece.start) / period))
@@ -223,7 +224,7 @@ class _Resolvent:
 
     def _fluctuation(self, steady: Array, trace: Array, action: tuple[Array, Array]) -> Array:
         """Return (b - <b>(t)) rho(t), or the like from the right."""
-        acted = steady @ self._engine.embedding.insertion(*action).T
+        acted = (steady.reshape(-1, self._size) @ self._engine.embedding.insertion(*action).T).reshape(steady.shape)
         means = np.tensordot(trace, acted, 1)[:, : len(self._request.a)].sum(axis=1)
         n, count = np.arange(len(means)), self._harmonics
         product = np.pad(means, count)[np.subtract.outer(n, n) + 2 * count]
