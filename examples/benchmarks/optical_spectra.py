@@ -18,7 +18,7 @@ from line_shapes import ECHO_BATH, ECHO_DIMER, FEMTOSECOND, dimer_by_heom  # noq
 
 OMEGAS, WAITING = np.linspace(-600, 600, 128), np.array([0, 100, 200, 400, 700]) * FEMTOSECOND
 DURATION, GAUSS_NODES = 0.13, 48
-HEOM_LADDER = (6, 1), (8, 1), (6, 2), (8, 2), (8, 3), (10, 3)  # the depth, and the number of Padé terms
+HEOM_LADDER = (6, 1), (8, 1), (6, 2), (8, 2), (8, 3)  # the depth, and the number of Padé terms
 
 
 def by_heom(depth, terms):
@@ -41,7 +41,6 @@ def dimer():
         error = np.abs(values - exact).max() / exact.max()
         print(f"| HEOM at depth {depth} with {terms} Padé terms | {seconds:.3g} | {error:.0e} |", flush=True)
         if error < 1e-3:
-            print(f"pmtn is {seconds / ours:.0f} times faster")
             break
 
 

@@ -4,6 +4,7 @@ They are found in a rational Krylov space (Ruhe, 1984), whose next shift is the 
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
@@ -25,10 +26,11 @@ class Factors:
         from scipy.sparse.linalg import spilu, splu
 
         options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+        factors = None
         if drop:
-            self._factors = spilu(matrix.tocsc(), drop_tol=drop, drop_rule="basic", **options)
-        else:
-            self._factors = splu(matrix.tocsc(), **options)
+            with suppress(RuntimeError):  # What it leaves out may make a pivot vanish.
+                factors = spilu(matrix.tocsc(), drop_tol=drop, drop_rule="basic", **options)
+        self._factors = splu(matrix.tocsc(), **options) if factors is None else factors
         self.entries: int = self._factors.nnz
 
     def __call__(self, vector: Array) -> Array:

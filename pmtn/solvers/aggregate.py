@@ -67,8 +67,8 @@ class Aggregate(Adjustable):
     Parameters
     ----------
     hamiltonian
-        That of one exciton: the vertical excitation energies on the diagonal, and the couplings beside it. The ground
-        state has the energy 0, and no reorganization energy is added.
+        That of one exciton: the vertical excitation energies on the diagonal, and the couplings beside it. It leaves
+        out the ground state, whose energy is 0. No reorganization energy is added.
     dipoles
         One number for each molecule, or one vector. Vectors are averaged over all orientations of the aggregate.
     environment
@@ -139,6 +139,8 @@ class Aggregate(Adjustable):
         if widths.shape not in ((), (sites,)) or widths.min() < 0:
             raise ValueError(f"disorder must be a width, or one for each of the {sites} molecules, got {widths}")
         count, seed = options.get("count"), options.get("seed")
+        if count is not None and "disorder" not in options:
+            raise ValueError("count is the number of samples of the static disorder, so it needs `disorder`")
         disorder = Disorder(
             np.broadcast_to(widths, sites),
             None if count is None else checks.integer("count", count, 2),

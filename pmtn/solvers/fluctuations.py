@@ -33,6 +33,8 @@ def _checked(model: Model, bath: Baths, of: Counted, tol: float) -> tuple[Dynami
     dynamics = dynamics_of(model)
     if not (isinstance(of, str) and of in ("heat", "charge")):
         raise ValueError(f'of must be "heat" or "charge", got {of!r}')
+    if not dynamics.baths:
+        raise ValueError("the model has no bath or lead to count; the jumps of Lindblad terms cannot be counted")
     given = list(bath) if isinstance(bath, Iterable) and np.ndim(bath) else [bath]
     baths = tuple(checks.index("bath", each, len(dynamics.baths)) for each in given)
     if not baths or len(set(baths)) < len(baths):

@@ -89,8 +89,9 @@ def _why_sparse(
         return "the conservation laws of leads leave most elements of the hierarchy empty"
     if constraints.prefers_sparse:
         return "the whole hierarchy has grown large, and most of its elements stay empty"
-    # A few levels have faster ways with very fast modes and with steady states.
-    has_faster_way = problem.plan.settles or _is_stiff(problem, layout, scales, precision)
+    # A few levels have faster ways with very fast modes, and with steady states that fill all their elements.
+    plan = problem.plan
+    has_faster_way = not plan.sectors and (plan.settles or _is_stiff(problem, layout, scales, precision))
     if problem.levels < choices.FEWEST_SPARSE_LEVELS or (problem.levels <= choices.FEW_LEVELS and has_faster_way):
         return None
     return f"with {problem.levels} levels most elements of the hierarchy stay empty"

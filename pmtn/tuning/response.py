@@ -24,6 +24,11 @@ MOST_PANELS = 2000, 80
 WINDOW_SHARE = 0.25
 # The polynomials err by this share of what their two highest orders add.
 ROUGHNESS_SHARE = 0.3
-# Static disorder is sampled so many times unless a count is given, in so many independent sequences.
+
+# Without a count, disorder in one variable or in two is integrated by Gauss rules of these orders.
+HERMITE_ORDERS = (3, 5, 8, 13, 21, 34), (3, 5, 8, 12)
+# Nodes whose weights together are below this share of tol are left out.
+FAINTEST_NODE = 0.05
+# More variables are sampled so many times, in so many independent sequences.
 SAMPLES = 64
 SEQUENCES = 8

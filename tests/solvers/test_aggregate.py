@@ -142,8 +142,14 @@ def test_disorder_is_averaged_with_an_honest_error_for_any_workers():
         exact += weights[i] * weights[j] / (2 * np.pi) * lines
     assert np.abs(values - exact).max() < error < 0.1 * exact.max()
     np.testing.assert_array_equal(aggregate.absorption(omegas, workers=2, **options), values)
+    assert_close(aggregate.absorption(omegas, workers=1, **options | {"count": None}), exact, 1e-3)
+
+
+@pytest.mark.slow
+def test_too_few_samples_of_the_disorder_warn():
+    aggregate = pmtn.Aggregate(np.eye(4, k=1) + np.eye(4, k=-1), np.ones(4), NO_BATH)
     with pytest.warns(pmtn.AccuracyWarning, match="larger `count`"):
-        aggregate.absorption(omegas, workers=1, **options | {"count": None})
+        aggregate.absorption([0, 1, 2], disorder=1, resolution=0.5, seed=0, workers=1)
 
 
 def test_maps_plot_and_follow_assignments():
@@ -167,6 +173,7 @@ def test_maps_plot_and_follow_assignments():
         (lambda a: a.absorption([]), ValueError, "empty"),
         (lambda a: a.absorption(OMEGAS, disorder=[1, 2, 3]), ValueError, "disorder"),
         (lambda a: a.absorption(OMEGAS, disorder=1, count=1), ValueError, "count"),
+        (lambda a: a.absorption(OMEGAS, count=4), ValueError, "needs `disorder`"),
         (lambda a: a.emission(OMEGAS, toll=1), TypeError, "toll"),
         (lambda a: a.two_dimensional(OMEGAS, [-1], OMEGAS), ValueError, "waiting"),
         (lambda a: a.two_dimensional(OMEGAS, [0], OMEGAS, polarizations="xxyy"), ValueError, "vectors"),

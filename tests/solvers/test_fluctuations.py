@@ -307,3 +307,8 @@ def test_the_other_calls_refuse_likewise():
         pmtn.distribution(dephasing(LINE), [1, 0], 1, [0.5])
     with pytest.raises(TypeError, match="system alone"):
         pmtn.cumulants(dephasing(LINE), pmtn.evolve(dephasing(LINE), [1, 0], [0, 0.1]).final_state, [0.1, 1])
+
+
+def test_lindblad_terms_are_not_counted():
+    with pytest.raises(ValueError, match="jumps of Lindblad terms"):
+        pmtn.cumulant_rates(pmtn.Model(sigma_z, lindblad=[sigma_x]))

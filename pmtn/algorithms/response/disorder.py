@@ -1,12 +1,14 @@
 """Means of spectra over Gaussian static disorder of the site energies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
+from pmtn.accuracy.refinement import Attempt, refined
 from pmtn.algorithms.response.fourier import Spectra
 from pmtn.algorithms.response.optical import Sample
 from pmtn.support.progress import Progress, Task
@@ -14,7 +16,9 @@ from pmtn.support.types import Array
 from pmtn.support.workers import Workers
 from pmtn.tuning import response as tuning
 
-_TASK = Task("disorder", "lower the count, loosen tol, or add workers")
+_TASK = Task("disorder", "give a small count, loosen tol, or add workers")
+
+SpectraAt = Callable[[Array], list[Spectra]]  # for each row of independent normal variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,50 +30,81 @@ class Disorder:
     seed: int | None
     workers: Workers
 
-    def _offsets(self) -> tuple[float, Array]:
-        """Return the width of the shift that all sites share, and samples (count, site) of the independent rest."""
-        from scipy.special import ndtri
-        from scipy.stats import qmc
-
+    def mean(self, sample: Sample, spectra_of: Callable[[Sample], Spectra]) -> Spectra:
+        """Return the mean spectra. The shift that all sites share is independent of the rest, and has a closed form."""
         common = float(np.sum(self.widths**-2.0) ** -0.5) if self.widths.all() else 0.0
         variances, axes = np.linalg.eigh(np.diag(self.widths**2) - common**2)
         factors = (axes * np.sqrt(np.abs(variances)))[:, variances > 1e-12 * self.widths.max() ** 2][:, ::-1]
-        if not factors.size:
-            return common, np.zeros((1, len(self.widths)))
-        count, random = self.count or tuning.SAMPLES, np.random.default_rng(self.seed)
-        points = np.zeros((count, factors.shape[1]))
-        for i in range(min(count, tuning.SEQUENCES)):  # Their scatter shows the error, which that of one would not.
-            own = points[i :: tuning.SEQUENCES]
-            own[:] = qmc.Halton(factors.shape[1], seed=random).random(len(own))
-        return common, ndtri(points) @ factors.T
-
-    def mean(self, sample: Sample, spectra_of: Callable[[Sample], Spectra]) -> Spectra:
-        """Return the mean spectra. Their errors include twice the standard error of the sampling."""
-        common, offsets = self._offsets()
-        sample = replace(sample, shift=common)
-        if len(offsets) == 1:
+        sample, variables = replace(sample, shift=common), factors.shape[1]
+        if not variables:
             return spectra_of(sample)
-        samples = [replace(sample, hamiltonian=sample.hamiltonian + np.diag(own), progress=False) for own in offsets]
+
+        def spectra_at(points: Array) -> list[Spectra]:
+            hamiltonians = (sample.hamiltonian + np.diag(factors @ point) for point in points)
+            samples = [replace(sample, hamiltonian=own, progress=False) for own in hamiltonians]
+            return self._each(spectra_of, samples, sample.progress)
+
+        if self.count is not None:
+            return self._sampled(spectra_at, variables, self.count)[0]
+        if variables <= len(tuning.HERMITE_ORDERS):
+            last = refined(_by_quadrature(spectra_at, variables, sample.tol))
+            spectra, share = last.answer, last.miss * sample.tol
+        else:
+            spectra, share = self._sampled(spectra_at, variables, tuning.SAMPLES)
+        missed = (
+            f"the mean over the disorder has an error of {share:.1e} of its height, above tol; give a larger `count` "
+            f"than {tuning.SAMPLES}, or any `count` to accept the error of the sampling"
+        )
+        return replace(spectra, warnings=(*spectra.warnings, missed)) if share > sample.tol else spectra
+
+    def _each(
+        self, spectra_of: Callable[[Sample], Spectra], samples: Sequence[Sample], progress: bool | None
+    ) -> list[Spectra]:
         found: dict[int, Spectra] = {}
-        with Progress(sample.progress, _TASK) as shown, closing(self.workers.each(spectra_of, samples)) as outcomes:
+        with Progress(progress, _TASK) as shown, closing(self.workers.each(spectra_of, samples)) as outcomes:
             for number, outcome in outcomes:
                 if isinstance(outcome, BaseException):
                     raise outcome
                 found[number] = outcome
                 shown.show(_TASK, len(found) / len(samples))
-        return self._averaged([found[number] for number in range(len(samples))], sample.tol)
+        return [found[number] for number in range(len(samples))]
 
-    def _averaged(self, found: list[Spectra], tol: float) -> Spectra:
-        sequences, means, scatter = min(len(found), tuning.SEQUENCES), [], []
-        for values in zip(*(own.values for own in found), strict=True):
-            parts = [np.mean(values[i :: tuning.SEQUENCES], axis=0) for i in range(sequences)]
-            means.append(np.mean(parts, axis=0))
-            scatter.append(2 * np.std(parts, axis=0, ddof=1).max() / math.sqrt(sequences))
-        warnings = next((own.warnings for own in found if own.warnings), ())
-        share = max(error / (np.abs(mean).max() or 1) for error, mean in zip(scatter, means, strict=True))
-        if self.count is None and share > tol:
-            warnings += (
-                f"the mean over {len(found)} samples of the disorder has an error of {share:.1e} of its height, above "
-                "tol; give a larger `count`, or any `count` to accept the error of the sampling",
-            )
-        return Spectra(means, np.mean([own.errors for own in found], axis=0) + scatter, warnings)
+    def _sampled(self, spectra_at: SpectraAt, variables: int, count: int) -> tuple[Spectra, float]:
+        """Take several quasi-random sequences, whose scatter shows the error as that within one would not."""
+        from scipy.special import ndtri
+        from scipy.stats import qmc
+
+        sequences, random = min(count, tuning.SEQUENCES), np.random.default_rng(self.seed)
+        sizes = [len(own) for own in np.array_split(range(count), sequences)]
+        found = spectra_at(ndtri(np.vstack([qmc.Halton(variables, seed=random).random(size) for size in sizes])))
+        weights = np.repeat(np.diag(1 / np.array(sizes)), sizes, axis=1)
+        parts = [_weighted(found, own).values for own in weights]
+        scatter = [2 * np.std(own, axis=0, ddof=1).max() / math.sqrt(sequences) for own in zip(*parts, strict=True)]
+        return _with_errors(_weighted(found, weights.mean(axis=0)), scatter)
+
+
+def _by_quadrature(spectra_at: SpectraAt, variables: int, tol: float) -> Iterator[Attempt[Spectra]]:
+    """Yield the means by Gauss-Hermite rules of rising order. Each is judged by its distance from the one before."""
+    coarser = None
+    for order in tuning.HERMITE_ORDERS[variables - 1]:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+        points, factors = (np.array(list(product(own, repeat=variables))) for own in (nodes, weights / weights.sum()))
+        is_kept = factors.prod(axis=1) > tuning.FAINTEST_NODE * tol / len(points)
+        finer = _weighted(spectra_at(points[is_kept]), factors.prod(axis=1)[is_kept])
+        if coarser is not None:
+            changes = [np.abs(a - b).max() for a, b in zip(finer.values, coarser.values, strict=True)]
+            spectra, share = _with_errors(finer, changes)
+            yield Attempt(spectra, share / tol, is_ragged=True)
+        coarser = finer
+
+
+def _weighted(found: Sequence[Spectra], weights: Array) -> Spectra:
+    values = [np.tensordot(weights, own, 1) for own in zip(*(each.values for each in found), strict=True)]
+    warnings = next((each.warnings for each in found if each.warnings), ())
+    return Spectra(values, weights @ [each.errors for each in found], warnings)
+
+
+def _with_errors(spectra: Spectra, errors: Sequence[float]) -> tuple[Spectra, float]:
+    """Return the spectra with these errors added, and the largest of them relative to its spectrum."""
+    share = max(error / (np.abs(own).max() or 1) for error, own in zip(errors, spectra.values, strict=True))
+    return replace(spectra, errors=spectra.errors + errors), float(share)
