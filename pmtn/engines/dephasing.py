@@ -24,7 +24,7 @@ _SERIES_BELOW = 1e-2  # Below this |z|, five terms of its series give (exp(z) - 
 class DephasingEngine(VectorEngine):
     """It is its own stepper, and any step is exact."""
 
-    _motion: "_Motion | None" = None
+    _motion: "Motion | None" = None
 
     def _new_stepper(self) -> Stepper[Joint]:
         return self
@@ -38,6 +38,16 @@ class DephasingEngine(VectorEngine):
         assert eigenstates is not None
         return eigenstates
 
+    @property
+    def motion(self) -> "Motion":
+        """That of the states which begin as products."""
+        return self._motion or self._motion_of(Displaced.at_rest(np.ones(self._size), self._sites(), self._eigenstates))
+
+    def _motion_of(self, state: Displaced) -> "Motion":
+        if self._motion is None:
+            self._motion = Motion(state, self.terms(0.0).free, self.terms(0.0).couplings.terms)
+        return self._motion
+
     def product_state(self, start: SystemState) -> Joint:
         return Displaced.at_rest(self._system_vector(start), self._sites(), self._eigenstates)
 
@@ -49,8 +59,7 @@ class DephasingEngine(VectorEngine):
 
     def step(self, state: Joint, flow: Flow, stride: Stride) -> Step[Joint]:
         assert isinstance(state, Displaced)
-        terms, t = flow.terms(stride.start), stride.start
-        motion = self._motion = self._motion or _Motion(state, terms.free, terms.couplings.terms)
+        motion, t = self._motion_of(state), stride.start
         return Step(
             stride.stop,
             motion.after(state, stride.stop - t),
@@ -60,7 +69,7 @@ class DephasingEngine(VectorEngine):
         )
 
 
-class _Motion:
+class Motion:
     """For each element the generator is c + v b + u b† - b† K b. So alpha' = u - K alpha, and w'/w = c + v alpha.
 
     All of this is held in the eigenvectors of K.
@@ -81,12 +90,7 @@ class _Motion:
     def _path(self, state: Displaced, duration: float) -> tuple[Array, Array]:
         """Return the displacements after `duration`, and their means over it."""
         z, start = -self._rates * duration, state.displacements @ self._inverse.T
-        is_small = np.abs(z) < _SERIES_BELOW
-        large = np.where(is_small, 1, z)
-        second = np.where(
-            is_small, np.polyval([1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2], z), (np.expm1(z) - z) / large**2
-        )
-        first = np.where(is_small, 1 + z * second, np.expm1(z) / large)
+        first, second = _integrals_of_exponentials(z)
         push = duration * self._couplings[tuple(state.elements.T)] @ self._raising
         return np.exp(z) * start + first * push, first * start + second * push
 
@@ -98,6 +102,29 @@ class _Motion:
     def mean(self, state: Displaced, duration: float) -> Displaced:
         """Return a state whose populations are the means over `duration`. No current depends on its coherences."""
         return replace(state, displacements=self._path(state, duration)[1] @ self._vectors.T)
+
+    def exponent_along(self, elements: Sequence[tuple[int, int]], delays: Sequence[Array]) -> Array:
+        """Return the log of the weight after waits in each of `elements`, with an axis for each list of `delays`."""
+        exponent, earlier = np.zeros(()), list[Array]()
+        for stage, (element, times) in enumerate(zip(elements, delays, strict=True)):
+            push, pull = self._couplings[element] @ self._raising, self._couplings[element] @ self._lowering
+            z = -np.outer(times, self._rates)
+            first, second = _integrals_of_exponentials(z)
+            exponent = exponent[..., None] + times * (self._free[element] + times * (second @ (push * pull)))
+            # What each earlier wait has displaced depends only on that wait and the later ones.
+            for displacement in earlier:
+                exponent = exponent + displacement @ (times[:, None] * first * pull).T
+            if stage + 1 < len(elements):
+                earlier = [*(own[..., None, :] * np.exp(z) for own in earlier), times[:, None] * first * push]
+        return exponent
+
+
+def _integrals_of_exponentials(z: Array) -> tuple[Array, Array]:
+    """Return (exp(z) - 1)/z and (exp(z) - 1 - z)/z²."""
+    is_small = np.abs(z) < _SERIES_BELOW
+    large = np.where(is_small, 1, z)
+    second = np.where(is_small, np.polyval([1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2], z), (np.expm1(z) - z) / large**2)
+    return np.where(is_small, 1 + z * second, np.expm1(z) / large), second
 
 
 def _eigenvalues(superoperator: Array, eigenstates: Array) -> Array:

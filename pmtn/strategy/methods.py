@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pmtn.baths.modes.pseudomodes import Pseudomodes
 from pmtn.methods.choices import TEBD, Exact, Method
 from pmtn.methods.exact import LARGEST_DENSE
+from pmtn.model.dynamics import Dynamics
 from pmtn.network.joint import Flat
 from pmtn.sites.ladders.sparse_hierarchy import SparseHierarchy
 from pmtn.sites.layout import Layout
@@ -71,6 +72,11 @@ def ket_method(problem: Problem, modes: Sequence[Pseudomodes], method: Method | 
 def method_after(problem: Problem, settings: Settings) -> Method | None:
     """Return the method of the pass after one with `settings`. A run never goes back from a chain to a vector."""
     return TEBD() if problem.method is None and settings.method != Exact() else problem.method
+
+
+def may_be_one_constant_vector(model: Dynamics, method: Method | None) -> bool:
+    """Return whether a run might hold its state as one vector, whose generator does not change."""
+    return not model.drives and not model.is_lattice and method in (None, Exact())
 
 
 def _has_many_lines(problem: Problem, layout: Layout) -> bool:

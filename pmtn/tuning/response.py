@@ -2,6 +2,8 @@
 
 # Up to so many combinations of the earlier delays are followed one by one.
 MOST_BRANCHES = 4
+# Pure dephasing is summed in closed form if it has at most so many paths through the elements of the state.
+MOST_PATHS = 20_000
 # A span of states may miss each of them by this share of the precision. So may the steps that move it.
 SPAN_ERROR = 0.1
 # The elements of a sparse hierarchy that an action makes are left out while their norm is below this share of it.

@@ -26,9 +26,11 @@ def random_matrices(count, levels, seed=0):
 class Dense:
     """Three levels with a damped mode, as one Lindblad equation."""
 
-    def __init__(self, cutoff=7, given=None, offset=0.0):
+    def __init__(self, cutoff=7, given=None, offset=0.0, commutes=False):
         h, q, self.jump = random_matrices(3, 3)
         self.h, self.q = h + h.conj().T, (q + q.conj().T) / 2
+        if commutes:
+            self.q, self.jump = self.h @ self.h / 3, (0.3j + 0.2) * self.h
         if offset:  # The last level lies at an optical frequency, and only decays.
             block = scipy.linalg.block_diag(np.ones((2, 2)), 1)
             self.h, self.q, self.jump = (
@@ -77,6 +79,7 @@ class Dense:
         slow(2, pmtn.TEBD(), {}),
         slow(3, None, {"cutoff": 5, "given": 5}),
         slow(3, None, {"offset": 3000.0}),
+        slow(4, None, {"commutes": True}),
     ],
 )
 def test_any_row_of_actions_is_that_of_a_dense_equation(stages, method, options):
@@ -99,12 +102,16 @@ def test_it_starts_from_correlated_states(start, offset):
     assert np.abs(pmtn.response(dense.model, rho0, *arguments) - dense.response(joint, *arguments)).max() < 1e-4
 
 
-@pytest.mark.parametrize("first", [np.linspace(0, 3, 7), [1.5]], ids=["grid", "branches"])
-def test_the_echo_of_a_molecule_at_its_optical_frequency(first):
+@pytest.mark.parametrize(
+    ("first", "method"),
+    [(np.linspace(0, 3, 7), None), (np.linspace(0, 3, 7), pmtn.Exact()), ([1.5], None)],
+    ids=["closed form", "hierarchy", "branches"],
+)
+def test_the_echo_of_a_molecule_at_its_optical_frequency(first, method):
     model = pmtn.Model(np.diag([0, 500]), [pmtn.Bath(np.diag([0, 1]), pmtn.DrudeLorentz(0.3, 1, temperature=1.5))])
     delays, actions = [first, [1, 0], np.linspace(0, 3, 5)], [(a, "commutator") for a in (RAISING.T, RAISING, RAISING)]
     exact = third_order(drude_lineshape(0.3, 1, 1.5), 500, *np.ix_(*delays))[0]
-    assert np.abs(pmtn.response(model, [1, 0], actions, RAISING.T, delays) - exact).max() < 1e-4
+    assert np.abs(pmtn.response(model, [1, 0], actions, RAISING.T, delays, method=method) - exact).max() < 1e-4
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """What is asked of a response function, and its answer."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,12 +51,6 @@ class Pathways:
     def shape(self) -> tuple[int, ...]:
         """That of the answer: the sums, and then the delays of each stage."""
         return self.weights.shape[-1], *(len(stage.delays) for stage in self.stages)
-
-    @property
-    def outputs(self) -> int:
-        """How many states there are at the ends, if each pathway and each term of its actions is followed alone."""
-        terms = math.prod(len(stage.actions[0]) * len(stage.delays) for stage in self.stages)
-        return terms * int(np.count_nonzero(np.abs(self.weights).max(axis=-1)))
 
 
 @dataclass(frozen=True, eq=False)

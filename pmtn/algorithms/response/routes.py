@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from pmtn.accuracy.estimates import shared_error_of_fits
 from pmtn.accuracy.run import Run
 from pmtn.algorithms.advice import PREPARING
 from pmtn.algorithms.continuation import renew_initial_state
+from pmtn.algorithms.response.closed_form import paths_of, sum_over
 from pmtn.algorithms.response.grid import GridPass
 from pmtn.algorithms.response.pathways import Pathways, Response, Stage
 from pmtn.algorithms.response.tree import by_branches
 from pmtn.algorithms.single_pass import make_trunk
+from pmtn.engines.dephasing import DephasingEngine
 from pmtn.engines.factory import new_engine
 from pmtn.engines.passes import Pass
 from pmtn.engines.rotating import turned
@@ -23,7 +26,7 @@ from pmtn.linalg.spans import GRAM_ERROR
 from pmtn.methods.choices import Exact
 from pmtn.network.joint import Flat
 from pmtn.strategy.choosing import first_constraints, first_precision, new_strategy, scales_for
-from pmtn.strategy.closed_form import has_closed_form
+from pmtn.strategy.methods import may_be_one_constant_vector
 from pmtn.strategy.obstacles import Blocked, limits_of, remedy_for
 from pmtn.strategy.settings import Settings
 from pmtn.strategy.strategy import Constraints, StateForm, Strategy
@@ -46,9 +49,12 @@ class _NoGrid(Exception):
 
 def finer_responses(pathways: Pathways, tol: float, progress: bool | None) -> Iterator[Response]:
     """Yield ever finer responses. One of the first two is meant to meet `tol`."""
-    model, branches = pathways.model, math.prod(pathways.shape[1:-1]) * np.count_nonzero(pathways.weights)
-    is_constant = not model.drives and not model.is_lattice and pathways.method in (None, Exact())
-    if is_constant and len(pathways.stages) > 1 and branches > tuning.MOST_BRANCHES:
+    branches = math.prod(pathways.shape[1:-1]) * np.count_nonzero(pathways.weights)
+    if (
+        may_be_one_constant_vector(pathways.model, pathways.method)
+        and len(pathways.stages) > 1
+        and branches > tuning.MOST_BRANCHES
+    ):
         try:
             yield from _GridPasses(pathways, tol, progress).responses()
             return
@@ -75,7 +81,13 @@ class _GridPasses:
         self._problem, self._warnings = run.problem, run.warnings
         # Several reduced baths would need a chain, and most of their hierarchy stays empty.
         has_several = len(pathways.model.components) > 1
-        constraints = Constraints(may_share=False, prefers_sparse=has_several, reduces=False if has_several else None)
+        self._paths = paths_of(pathways)
+        constraints = Constraints(
+            may_hold_kets=self._paths is None,
+            prefers_closed_form=self._paths is not None,
+            prefers_sparse=has_several,
+            reduces=False if has_several or self._paths is not None else None,
+        )
         self._constraints = first_constraints(self._problem, constraints)
 
     def _outline(self) -> Plan:
@@ -113,18 +125,13 @@ class _GridPasses:
         with Progress(self._progress, PREPARING) as shown, own_threads():
             while True:
                 strategy = self._strategy(precision, coarser)
-                limits = limits_of(named, self._constraints, strategy, coarser is None)
-                if only_dephases := has_closed_form(self._problem, self._constraints, strategy.layout(named.model)):
-                    # An output of the closed form costs about as much as an entry of the hierarchy does.
-                    largest = max(self._pathways.outputs, choices.LARGEST_DEPHASING_HIERARCHY)
-                    limits = replace(limits, size_worth_reducing=largest)
-                engine = new_engine(named, strategy, limits)
+                engine = new_engine(named, strategy, limits_of(named, self._constraints, strategy, coarser is None))
                 assert isinstance(engine, VectorEngine)
                 try:
                     return self._pass(engine, shown, coarser is None)
                 except Blocked as blocked:
                     remedy = remedy_for(blocked.obstacle, named, self._constraints, strategy, has_open_sites=True)
-                    if remedy is None or only_dephases:
+                    if remedy is None:
                         raise _NoGrid from blocked
                     self._constraints = remedy.constraints
                 except InstabilityError as error:
@@ -134,15 +141,22 @@ class _GridPasses:
         problem, constraints = self._problem, self._constraints
         scales = scales_for(problem, constraints, precision)
         strategy = new_strategy(problem, constraints, scales, precision, Exact(), coarser=coarser)
-        has_many_lines = (
-            problem.method is None and strategy.layout(problem.model).lines > choices.MOST_LINES_OF_A_VECTOR
+        if strategy.form is StateForm.CLOSED_FORM and self._paths is not None:
+            return strategy
+        layout = strategy.layout(problem.model)
+        needs_a_chain = layout.lines > choices.MOST_LINES_OF_A_VECTOR or any(
+            p.has_exact_gate_only for p in layout.parts
         )
-        if strategy.form not in _ONE_VECTOR or has_many_lines:
+        if strategy.form not in _ONE_VECTOR or (needs_a_chain and problem.method is None):
             raise _NoGrid
         return strategy
 
     def _pass(self, engine: VectorEngine, shown: Progress, is_first: bool) -> _Outcome:
         task, plan = Task("trial run" if is_first else "run", _ADVICE), self._problem.plan
+        if isinstance(engine, DephasingEngine) and self._paths is not None:
+            return _Outcome(
+                sum_over(self._paths, self._pathways, engine, partial(shown.show, task)), engine.settings, 0
+            )
         make_trunk(engine, work := Pass(engine.strategy, is_first), shown.creeping(task, 0, 0.1), from_two_starts=True)
         if work.trunk is None:
             assert plan.branches[0].start is not None
