@@ -8,7 +8,7 @@ MOST_PATHS = 20_000
 SPAN_ERROR = 0.1
 # The elements of a sparse hierarchy that an action makes are left out while their norm is below this share of it.
 PRUNED_NORM = 0.3
-# The levels of a stage grow for a mixture of the states at so many of the earlier delays.
+# The levels of a stage grow for a mixture of the states at so many of the earlier delays, and at both ends.
 PILOT_DELAYS = 8
 # States move together in groups of at most so many, or so many entries. More would share more work, and fill the cache.
 STATES_OF_A_GROUP = 16

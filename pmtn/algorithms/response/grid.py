@@ -6,7 +6,7 @@ readouts go backward through the last stage, so that its delays add to the cost 
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 from typing import cast
@@ -51,7 +51,9 @@ class GridPass:
 
     def __init__(self, pathways: Pathways, engine: VectorEngine, shown: Progress, task: Task) -> None:
         self._pathways, self._engine, self._shown, self._task = pathways, engine, shown, task
-        self._error, self._random = tuning.SPAN_ERROR * engine.settings.precision, np.random.default_rng(0)
+        self._error = tuning.SPAN_ERROR * engine.settings.precision
+        # Each pass draws anew, so that two do not overlook the same states.
+        self._random = np.random.default_rng(round(-10 * math.log(self._error)))
         self.indicators = Indicators()
 
     def values(self, trunk: Flat) -> Array:
@@ -91,9 +93,7 @@ class GridPass:
             levels.append(_Level(state, actions, *self._rotating_parts(state)))
             t, earlier = t + stage.delays[-1], [*earlier, sides[0][0][1:]]
         sites = dict(enumerate(levels[-1].state.sites))
-        return [
-            _Level(own.state.on_larger_sites(sites), own.actions, own.frequencies, own.projectors) for own in levels
-        ]
+        return [replace(own, state=own.state.on_larger_sites(sites)) for own in levels]
 
     def _mixture(self, count: int) -> Array:
         return np.exp(2j * np.pi * self._random.random(count)) / math.sqrt(count)
@@ -102,7 +102,9 @@ class GridPass:
         """Let the levels grow through a stage. Return a mixture of its states, as large as the largest of them."""
         engine, states = self._engine, list[Flat]()
         cursor, (first, last) = engine.cursor(start, state, self.indicators), engine.problem.plan.span
-        for t in start + delays[np.unique(np.linspace(len(delays) - 1, 0, tuning.PILOT_DELAYS).astype(int))]:
+        # Even spaces could meet an oscillation always in the same phase.
+        places = (np.arange(tuning.PILOT_DELAYS) + self._random.random(tuning.PILOT_DELAYS)) / tuning.PILOT_DELAYS
+        for t in start + delays[np.union1d([0, len(delays) - 1], (len(delays) * places).astype(int))]:
             while cursor.time < t:
                 cursor = engine.advance(cursor, t, t)[2]
                 self._shown.show(self._task, _SHARES[0] * (cursor.time - first) / (last - first), is_guessed=True)
@@ -141,9 +143,7 @@ class GridPass:
         squares, axes = np.linalg.eigh((entries @ entries.T).toarray())
         axes = axes[:, squares >= round_off.ARITHMETIC * squares[-1]]
         maps = [(entries.T @ scipy.sparse.csr_array(axis[:, None])).reshape(parts[0].shape) for axis in axes.T]
-        mixing = (axes[: len(wanted)] + 1j * axes[len(wanted) :]).reshape(
-            len(before.projectors), len(level.actions), -1
-        )
+        mixing = (axes[: len(wanted)] + 1j * axes[len(wanted) :]).reshape(-1, len(level.actions), len(maps))
         return [before.state.action_onto(scipy.sparse.csr_array(own), level.state) for own in maps], mixing
 
     @staticmethod
@@ -182,18 +182,16 @@ class GridPass:
         weighted = np.einsum("waj,baro,yrt->jywbot", mixing, core, turned, optimize=True)
         image = Image.of([own.T.tocsr() for own in maps], span.basis, weighted, self._error)
         checks.fits_in_memory("the readouts of all delays", 16 * image.size * len(image), "loosen tol")
-        return Span(
-            np.hstack([np.zeros((image.size, 0)), *map(image.columns, self._groups(image))]), image.coefficients
-        )
+        columns = np.hstack([np.zeros((image.size, 0)), *map(image.columns, self._groups(image))])
+        return Span(columns, image.coefficients)
 
     def _read(self, image: Image, level: _Level, readouts: Span) -> Array:
         """Move the states through the last stage but one, and read them. The axes are (sum, earlier, own, last)."""
         generator, delays, groups = self._generator(level), self._pathways.stages[-2].delays, self._groups(image)
 
         def overlaps(part: slice) -> Array:
-            return np.array(
-                [own.T @ readouts.basis for own in moved(generator, image.columns(part), delays, self._error)]
-            )
+            states = moved(generator, image.columns(part), delays, self._error)
+            return np.array([own.T @ readouts.basis for own in states])
 
         found = [np.zeros((len(delays), 0, readouts.basis.shape[1]))]
         for first in range(0, len(groups), _GROUPS_BETWEEN_REPORTS):

@@ -50,11 +50,8 @@ class _NoGrid(Exception):
 def finer_responses(pathways: Pathways, tol: float, progress: bool | None) -> Iterator[Response]:
     """Yield ever finer responses. One of the first two is meant to meet `tol`."""
     branches = math.prod(pathways.shape[1:-1]) * np.count_nonzero(pathways.weights)
-    if (
-        may_be_one_constant_vector(pathways.model, pathways.method)
-        and len(pathways.stages) > 1
-        and branches > tuning.MOST_BRANCHES
-    ):
+    is_grid = len(pathways.stages) > 1 and branches > tuning.MOST_BRANCHES
+    if is_grid and may_be_one_constant_vector(pathways.model, pathways.method):
         try:
             yield from _GridPasses(pathways, tol, progress).responses()
             return
@@ -79,9 +76,9 @@ class _GridPasses:
         require_no_bound_state(run.problem)
         renew_initial_state(run, progress)
         self._problem, self._warnings = run.problem, run.warnings
+        self._paths = paths_of(pathways)
         # Several reduced baths would need a chain, and most of their hierarchy stays empty.
         has_several = len(pathways.model.components) > 1
-        self._paths = paths_of(pathways)
         constraints = Constraints(
             may_hold_kets=self._paths is None,
             prefers_closed_form=self._paths is not None,
@@ -102,7 +99,7 @@ class _GridPasses:
     def responses(self) -> Iterator[Response]:
         coarser = self._outcome(first_precision(self._problem.tol), None)
         yield Response(coarser.values, np.zeros(coarser.values.shape), math.inf)
-        warnings, share, before = (*self._warnings, *self._warnings_of_given_cutoffs(coarser.settings)), 1.0, 0.0
+        warnings, before = (*self._warnings, *self._warnings_of_given_cutoffs(coarser.settings)), 0.0
         while coarser.settings.precision > GRAM_ERROR / passes.REFINEMENT or not before:
             finer = self._outcome(coarser.settings.precision / passes.REFINEMENT, coarser.settings)
             change, settings = float(np.abs(finer.values - coarser.values).max()), finer.settings
@@ -144,9 +141,8 @@ class _GridPasses:
         if strategy.form is StateForm.CLOSED_FORM and self._paths is not None:
             return strategy
         layout = strategy.layout(problem.model)
-        needs_a_chain = layout.lines > choices.MOST_LINES_OF_A_VECTOR or any(
-            p.has_exact_gate_only for p in layout.parts
-        )
+        has_shared_site = any(part.has_exact_gate_only for part in layout.parts)
+        needs_a_chain = has_shared_site or layout.lines > choices.MOST_LINES_OF_A_VECTOR
         if strategy.form not in _ONE_VECTOR or (needs_a_chain and problem.method is None):
             raise _NoGrid
         return strategy
@@ -154,9 +150,8 @@ class _GridPasses:
     def _pass(self, engine: VectorEngine, shown: Progress, is_first: bool) -> _Outcome:
         task, plan = Task("trial run" if is_first else "run", _ADVICE), self._problem.plan
         if isinstance(engine, DephasingEngine) and self._paths is not None:
-            return _Outcome(
-                sum_over(self._paths, self._pathways, engine, partial(shown.show, task)), engine.settings, 0
-            )
+            values = sum_over(self._paths, self._pathways, engine, partial(shown.show, task))
+            return _Outcome(values, engine.settings, 0.0)
         make_trunk(engine, work := Pass(engine.strategy, is_first), shown.creeping(task, 0, 0.1), from_two_starts=True)
         if work.trunk is None:
             assert plan.branches[0].start is not None

@@ -140,7 +140,7 @@ class _Resolvent:
         period, engine, count = self._request.period, self._engine, self._harmonics
         if period is None:
             matrices = engine.terms(0.0).free, *engine.terms(0.0).couplings.terms
-            return [own.toarray() if scipy.sparse.issparse(own) else own for own in matrices]
+            return [scipy.sparse.csr_array(own).toarray() for own in matrices]
         orders, coefficients = np.arange(-2 * count, 2 * count + 1), np.zeros(())
         for piece in engine.schedule.pieces:
             even = np.linspace(piece.start, piece.end, 2 + int(2 * count * (piece.end - piece.start) / period))
