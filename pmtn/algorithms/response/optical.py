@@ -48,6 +48,10 @@ class Sample:
     tol: float
     progress: bool | None
 
+    @property
+    def _tol_of_responses(self) -> float:
+        return (1 - 2 * tuning.WINDOW_SHARE) * self.tol
+
     def _model(self, excitons: int) -> tuple[Dynamics, Array, float]:
         """Return the model, the dipoles that raise it with norms of at most 1, and by what they were divided."""
         states = ExcitonStates(len(self.hamiltonian), excitons)
@@ -61,7 +65,7 @@ class Sample:
         self, pathways: Callable[[Array], Pathways], signals: Callable[[Array, Array], list[Signal]], axes: int
     ) -> Spectra:
         def responses(times: Array) -> Iterator[Response]:
-            return finer_responses(pathways(times), (1 - 2 * tuning.WINDOW_SHARE) * self.tol, self.progress)
+            return finer_responses(pathways(times), self._tol_of_responses, self.progress)
 
         fastest = fastest_motion(self.hamiltonian, self.environments, np.hypot(self.resolution, self.shift))
         return Transform(responses, signals, fastest, tuning.MOST_PANELS[axes - 1]).spectra(
@@ -108,7 +112,9 @@ class Sample:
         now, beta = model.at(0.0), common_beta(model)
         acting = [now.channels[c][1:, 1:] for part in model.components if part.noise for c in part.channels]
         bases = [np.pad(own, ((1, 0), (0, 0))) for own in sectors_of([self.hamiltonian, *acting])]
-        state = thermal_in_sectors(model, bases, beta, passes.REMADE_SHARE * self.tol, None, self.progress)
+        state = thermal_in_sectors(
+            model, bases, beta, passes.REMADE_SHARE * self._tol_of_responses, None, self.progress
+        )
         return Plan("correlation", (Branch(np.zeros(1)),), initial=state)
 
     def two_dimensional(self, omega1: Array, waiting: Array, omega3: Array, orientations: Array) -> Spectra:

@@ -56,7 +56,10 @@ class _Tree:
         return values
 
 
-def _one_pathway(pathways: Pathways, choice: Sequence[int], tol: float, progress: bool | None) -> Response:
+def _one_pathway(
+    pathways: Pathways, choice: Sequence[int], tol: float, progress: bool | None
+) -> tuple[Response, Pathways]:
+    """Return its response, and the pathways with their initial state as the run has made it again."""
     actions = [stage.actions[own] for stage, own in zip(pathways.stages, choice, strict=False)]
     terms = math.prod(map(len, actions))
     require_room(terms * math.prod(pathways.shape[1:]), pathways.model.levels(pathways.time))
@@ -71,7 +74,8 @@ def _one_pathway(pathways: Pathways, choice: Sequence[int], tol: float, progress
         share = error_share(run, run.previous, difference(run.problem, run.latest, run.previous))
         change = share * (values - tree.summed(plan.read(run.previous.column("states"))))
     unseen = max(terms * run.estimate.states - np.abs(change).max(), passes.SMALLEST_ESTIMATE * run.estimate.states)
-    return Response(values, change, float(unseen), tuple(run.warnings))
+    renewed = replace(pathways, beginning=replace(pathways.beginning, initial=run.problem.plan.initial))
+    return Response(values, change, float(unseen), tuple(run.warnings)), renewed
 
 
 def by_branches(pathways: Pathways, tol: float, progress: bool | None) -> Iterator[Response]:
@@ -82,11 +86,10 @@ def by_branches(pathways: Pathways, tol: float, progress: bool | None) -> Iterat
         values, change = np.zeros((2, *pathways.shape), complex)
         unseen, warnings = np.zeros(pathways.shape[0]), list[str]()
         for choice in choices:
-            own, weights = _one_pathway(pathways, choice, tol / max(total, 1), progress), pathways.weights[*choice]
-            values, change = (
-                values + np.multiply.outer(weights, own.values),
-                change + np.multiply.outer(weights, own.change),
-            )
+            own, pathways = _one_pathway(pathways, choice, tol / max(total, 1), progress)
+            weights = pathways.weights[*choice]
+            values += np.multiply.outer(weights, own.values)
+            change += np.multiply.outer(weights, own.change)
             unseen, warnings = unseen + np.abs(weights) * own.unseen, warnings or list(own.warnings)
         yield Response(values, change, float(unseen.max()), tuple(warnings))
         tol /= passes.REFINEMENT
