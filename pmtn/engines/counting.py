@@ -221,6 +221,8 @@ class CountingEngine(Engine):
         Nor must the highest power of the field, of which only the trace is felt.
         """
         samples = [self.renormalized(each) for each in samples]
+        if self.counting.is_rate and self.counting.order > 2:  # A cumulant is its coefficient times a factorial.
+            weight *= math.sqrt(math.factorial(self.counting.order) / 2)
         factors = weight * (np.arange(self._copies) < (self.counting.order or self._copies))
         return super().examine([self._mixed(each, np.diag(factors)) for each in samples], t)
 

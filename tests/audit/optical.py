@@ -56,10 +56,10 @@ def absorption(draw):
 def two_dimensional(draw):
     """The absorptive map of one molecule."""
     density, resolution = draw_density(draw, draw.temperature()), draw.scale("resolution", 0.1, 3)
-    times = np.linspace(0, 5 / resolution, 301)
-    exponent = draw.scale("exponent", 0.1, 10) / cumulant(density, times[::30], FINE).real.max()
+    times = np.linspace(0, 5 / resolution, 601)
+    exponent = draw.scale("exponent", 0.1, 10) / cumulant(density, times[::60], FINE).real.max()
     density, energy = density * draw.note("lam", exponent), draw.scale("energy", 1, 1e4)
-    waiting, detunings = times[[0, draw.choice("wait", [10, 60, 300])]], resolution * np.linspace(-5, 5, 21)
+    waiting, detunings = times[[0, 2 * draw.choice("wait", [10, 60, 300])]], resolution * np.linspace(-5, 5, 21)
 
     def solve():
         aggregate = pmtn.Aggregate([[draw.unit * energy]], [1], density.environment(draw.unit))
@@ -69,7 +69,9 @@ def two_dimensional(draw):
 
     def spectrum(grade):
         signals = third_order(lambda t: cumulant(density, t, grade), 0, *np.ix_(times, waiting, times))
-        waves = fourier(times, detunings) * np.exp(-((resolution * times) ** 2) / 2)
+        waves = 16 / 15 * fourier(times, detunings)
+        waves[:, ::2] -= fourier(times[::2], detunings) / 15  # Boole's rule, since a Stokes shift may be fast.
+        waves *= np.exp(-((resolution * times) ** 2) / 2)
         return (np.tensordot(waves.conj(), signals[0] @ waves.T, 1) + np.tensordot(waves, signals[1] @ waves.T, 1)).real
 
     height = np.abs(spectrum(FINE)).max()
