@@ -81,7 +81,7 @@ class ShiftedSolver:
             return self._sweep(z, kind)(z * x - times_vector(self._matrix, x))
 
         operator, errors = LinearOperator(self._matrix.shape, image, dtype=kind), [np.inf]
-        understated, aim = 1.0, 0.0
+        understated, aim, is_checked = 1.0, 0.0, is_relative
         for _ in range(kernels.GMRES_RESTARTS):
             if len(self._levels.parts) == 1:
                 return Solution(self._sweep(z, kind)(vector), 0.0)
@@ -90,9 +90,12 @@ class ShiftedSolver:
             allowed = tol * (float(np.linalg.norm(solution)) or errors[-1]) if is_relative else tol
             allowed /= understated
             is_stuck = len(errors) > 3 and errors[-1] > errors[-3] / 2
-            if errors[-1] <= allowed or is_stuck or not np.isfinite(errors[-1]):
+            # One more cycle shows whether the last of the residual hides a slow motion.
+            if not is_checked and kernels.FAINTEST_CHECKED_RESIDUAL * allowed < errors[-1] <= allowed:
+                is_checked, allowed = True, kernels.GAIN_OF_A_CHECK * errors[-1]
+            elif errors[-1] <= allowed or is_stuck or not np.isfinite(errors[-1]):
                 break
-            if errors[-1] > max(kernels.GAIN_OF_A_RESTART * errors[-2], 2 * aim) and self._improve():
+            elif errors[-1] > max(kernels.GAIN_OF_A_RESTART * errors[-2], 2 * aim) and self._improve():
                 errors = [np.inf]
                 continue
             aim = allowed / 2

@@ -120,6 +120,9 @@ GAIN_OF_A_RESTART = 1e-3
 
 # The matrix is then factorized as a whole, up to so many unknowns.
 LARGEST_WHOLE_FACTORIZATION = 5000
+# A residual that has met its tolerance is lowered once more by this factor, unless it is below the next share of it.
+GAIN_OF_A_CHECK = 0.3
+FAINTEST_CHECKED_RESIDUAL = 1e-3
 
 # The incomplete factors of a level leave out entries below the first share, and the better ones below the second. Lower
 # shares save iterations, and take longer to factorize.
