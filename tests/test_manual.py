@@ -21,10 +21,13 @@ from pmtn.operators import sigma_minus, sigma_x
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = "leads", "hard-baths", "cutoffs", "optical-spectra", "fluctuations", "physical-modes"
 EXAMPLES = sorted(set((ROOT / "examples").glob("*.py")) - {ROOT / "examples" / "common.py"})
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [slow(page) if page.stem in SLOW_PAGES else page for page in PAGES], ids=lambda page: page.name
+)
 def test_page_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(), {}

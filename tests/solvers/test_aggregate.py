@@ -48,6 +48,7 @@ def test_the_emission_of_a_coupled_dimer_obeys_detailed_balance():
     assert np.ptp(ratios) < 5e-3 * ratios.mean()
 
 
+@pytest.mark.slow
 def test_a_strongly_displaced_mode_returns_after_its_first_decay():
     """The signal is below 1e-8 for most of each period."""
     mode, omegas = pmtn.DiscreteModes([1.0], [10.0], temperature=0), np.linspace(-4, 4, 33)

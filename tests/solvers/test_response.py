@@ -72,7 +72,7 @@ class Dense:
 @pytest.mark.parametrize(
     ("stages", "method", "options"),
     [
-        (1, None, {}),
+        slow(1, None, {}),
         (2, None, {}),
         slow(3, None, {}),
         slow(4, None, {}),
